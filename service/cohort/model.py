@@ -1,0 +1,106 @@
+"""The cohort, as columns."""
+
+import hashlib
+import json
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from service.arrays import Floats, Ints
+from service.result import TimeKind
+
+
+@dataclass(frozen=True, eq=False, repr=False)  # No repr: it would put patients in tracebacks.
+class Cohort:
+    """Valid patients and events, as the user wrote them: none of the method's time rules is applied yet.
+
+    Patients are sorted by id, and each one's events by time, so equal content gives equal columns.
+    Dates are days since 1970-01-01.
+    """
+
+    time_kind: TimeKind
+    ids: pa.Array  # large_string
+    entry: Floats
+    exit: Floats
+    treatment_start: Floats  # NaN: none
+    match_set: pa.Array  # large_string; null: none
+    event_offsets: Ints  # Patient i has event_times[event_offsets[i] : event_offsets[i + 1]].
+    event_times: Floats
+    covariates: dict[str, pa.Array]  # Sorted by name; float64 or large_string; null: missing
+
+    @property
+    def patient_count(self) -> int:
+        return len(self.entry)
+
+    @property
+    def event_count(self) -> int:
+        return len(self.event_times)
+
+    @cached_property
+    def sha256(self) -> str:
+        """A digest of the content, the same for any row order or file format."""
+        layout = [self.time_kind, self.patient_count, self.event_count]
+        kinds = {name: pa.types.is_floating(values.type) for name, values in self.covariates.items()}
+        digest = hashlib.sha256(json.dumps([layout, kinds]).encode())
+        digest.update(self.event_offsets.astype("<i8").tobytes())
+        for times in (self.entry, self.exit, self.treatment_start, self.event_times):
+            digest.update(_number_bytes(times))
+        for column in (self.ids, self.match_set, *self.covariates.values()):
+            if pa.types.is_floating(column.type):
+                digest.update(_number_bytes(column.to_numpy(zero_copy_only=False)))
+            else:
+                digest.update(_text_bytes(column))
+        return digest.hexdigest()
+
+
+def _number_bytes(values: Floats) -> bytes:
+    # NaN and zero each have several bit patterns.
+    return np.where(np.isnan(values), np.inf, values + 0.0).astype("<f8").tobytes()
+
+
+def _text_bytes(column: pa.Array) -> bytes:
+    lengths = pc.binary_length(column).fill_null(-1).to_numpy().astype("<i8")
+    everything = pa.LargeListArray.from_arrays([0, len(column)], column.fill_null(""))
+    joined = pc.binary_join(everything, pa.scalar("", column.type))[0]
+    return bytes(lengths.tobytes() + joined.as_buffer().to_pybytes())
+
+
+def assemble_cohort(
+    *,
+    time_kind: TimeKind,
+    ids: pa.Array,
+    entry: Floats,
+    exit: Floats,
+    treatment_start: Floats,
+    match_set: pa.Array | None = None,
+    event_patient: Ints,
+    event_times: Floats,
+    covariates: dict[str, pa.Array],
+) -> Cohort:
+    """Put valid columns, in any order, in the Cohort's order. `event_patient` holds positions in `ids`."""
+    order = pc.sort_indices(ids).to_numpy().astype(np.int64)
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order))
+    owner = position[event_patient]
+    by_patient = pc.sort_indices(
+        pa.table({"owner": owner, "time": event_times}), [("owner", "ascending"), ("time", "ascending")]
+    ).to_numpy()
+
+    def ordered(column: pa.Array) -> pa.Array:
+        kind = pa.float64() if pa.types.is_floating(column.type) else pa.large_string()
+        return column.cast(kind).take(order)
+
+    return Cohort(
+        time_kind=time_kind,
+        ids=ordered(ids),
+        entry=entry[order],
+        exit=exit[order],
+        treatment_start=treatment_start[order],
+        match_set=ordered(pa.nulls(len(order)) if match_set is None else match_set),
+        event_offsets=np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=len(order)))]),
+        event_times=event_times[by_patient],
+        covariates={name: ordered(covariates[name]) for name in sorted(covariates)},
+    )

@@ -1,0 +1,74 @@
+"""Distinct times in order, with times that differ only by rounding treated as one."""
+
+from typing import Self
+
+import numpy as np
+
+from service.arrays import Floats, Ints
+from service.method.compiled import kernel
+
+# A time written with 15 digits, as Excel and R write it, is off by up to 23 epsilons.
+_OF_MAGNITUDE = 32 * float(np.finfo(np.float64).eps)
+_OF_SPAN = 1e-12
+
+
+def rounding_tolerance(times: Floats) -> float:
+    """How far apart two of these times, or sums of them, can be through rounding alone."""
+    if not len(times):
+        return 0.0
+    low, high = float(times.min()), float(times.max())
+    return max(_OF_SPAN * (high - low), _OF_MAGNITUDE * max(abs(low), abs(high)))
+
+
+class Clock:
+    """Maps a time to its tick: the number of the clock's times at or before it."""
+
+    def __init__(self, times: Floats, tolerance: float) -> None:
+        self.times = times
+        self.tolerance = tolerance
+        # Equal-width buckets make a look-up take constant time, where bisection misses the cache.
+        buckets = 2 * len(times)
+        self._origin = float(times[0]) if buckets else 0.0
+        span = float(times[-1]) - self._origin if buckets else 0.0
+        self._scale = buckets / max(span, 1e-290)
+        bucket = np.minimum((times - self._origin) * self._scale, buckets).astype(np.int64)
+        self._bucket_starts = np.cumsum(np.bincount(bucket + 1, minlength=buckets + 2))
+
+    @classmethod
+    def of(cls, times: Floats, tolerance: float) -> Self:
+        ordered = np.sort(times)
+        is_new = np.ones(len(ordered), dtype=np.bool_)
+        is_new[1:] = ordered[1:] - ordered[:-1] > tolerance
+        return cls(ordered[is_new], tolerance)
+
+    def __len__(self) -> int:
+        return len(self.times)
+
+    def tick(self, times: Floats) -> Ints:
+        return self._count_up_to(times, self.tolerance)
+
+    def last_tick_before(self, times: Floats) -> Ints:
+        return self._count_up_to(np.nextafter(times, -np.inf), -self.tolerance)
+
+    def _count_up_to(self, times: Floats, slack: float) -> Ints:
+        counts = np.empty(times.size, dtype=np.int64)
+        _look_up(self.times, self._bucket_starts, self._origin, self._scale, times.ravel(), slack, counts)
+        return counts.reshape(times.shape)
+
+
+@kernel
+def _look_up(
+    grid: Floats, bucket_starts: Ints, origin: float, scale: float, times: Floats, slack: float, counts: Ints
+) -> None:
+    last_bucket = len(bucket_starts) - 2
+    for i in range(len(times)):
+        time = times[i] + slack
+        bucket = int(min(max((time - origin) * scale, 0.0), last_bucket))
+        low, high = bucket_starts[bucket], bucket_starts[bucket + 1]
+        while low < high:
+            middle = (low + high) // 2
+            if grid[middle] <= time:
+                low = middle + 1
+            else:
+                high = middle
+        counts[i] = low

@@ -4,6 +4,7 @@ import hashlib
 import json
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -39,12 +40,18 @@ class Cohort:
     def event_count(self) -> int:
         return len(self.event_times)
 
+    @property
+    def covariate_kinds(self) -> dict[str, Literal["number", "text"]]:
+        return {
+            name: "number" if pa.types.is_floating(values.type) else "text"
+            for name, values in self.covariates.items()
+        }
+
     @cached_property
     def sha256(self) -> str:
         """A digest of the content, the same for any row order or file format."""
         layout = [self.time_kind, self.patient_count, self.event_count]
-        kinds = {name: pa.types.is_floating(values.type) for name, values in self.covariates.items()}
-        digest = hashlib.sha256(json.dumps([layout, kinds]).encode())
+        digest = hashlib.sha256(json.dumps([layout, self.covariate_kinds]).encode())
         digest.update(self.event_offsets.astype("<i8").tobytes())
         for times in (self.entry, self.exit, self.treatment_start, self.event_times):
             digest.update(_number_bytes(times))

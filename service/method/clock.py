@@ -44,6 +44,10 @@ class Clock:
     def __len__(self) -> int:
         return len(self.times)
 
+    @property
+    def has_whole_times(self) -> bool:
+        return bool((np.abs(self.times - np.round(self.times)) <= self.tolerance).all())
+
     def tick(self, times: Floats) -> Ints:
         return self._count_up_to(times, self.tolerance)
 

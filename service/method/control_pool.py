@@ -54,7 +54,13 @@ def _file_ranges(first: Ints, end: Ints, points: int, sizes: Ints, starts: Ints,
 
 @kernel
 def _draw(
-    leaves: Ints, starts: Ints, sizes: Ints, entries: Ints, taken: Flags, random: np.random.Generator, drawn: Ints
+    leaves: Ints,
+    starts: Ints,
+    sizes: Ints,
+    entries: Ints,
+    taken: Flags,
+    random: np.random.Generator,
+    drawn: Ints,
 ) -> None:
     for turn in range(len(leaves)):
         candidates, node = 0, leaves[turn]

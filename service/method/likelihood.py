@@ -61,7 +61,9 @@ class PartialLikelihood:
             squared = inverse * inverse
             log_denominators = -np.log(inverse).sum()
             hazard, inverse_squared = self._by_time(inverse), self._by_time(squared)
-            ties = TieSums(*map(self._by_time, (self._share * inverse, self._share * squared, self._share**2 * squared)))
+            ties = TieSums(
+                *map(self._by_time, (self._share * inverse, self._share * squared, self._share**2 * squared))
+            )
         else:
             log_denominators = self.tied @ np.log(total)
             hazard = self.tied / total

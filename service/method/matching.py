@@ -64,7 +64,9 @@ def _draw_sets(timeline: Timeline, ratio: int, random: np.random.Generator) -> M
     after_entry = stratum_base[controls] + indexes.tick(timeline.entry[controls])
     before_exit = stratum_base[controls] + indexes.last_tick_before(timeline.exit[controls])
     pool = ControlPool(
-        np.searchsorted(points, after_entry, "right"), np.searchsorted(points, before_exit, "right"), len(points)
+        np.searchsorted(points, after_entry, "right"),
+        np.searchsorted(points, before_exit, "right"),
+        len(points),
     )
 
     partner = np.full(len(timeline), _UNMATCHED)

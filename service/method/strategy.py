@@ -18,6 +18,7 @@ class Strategy:
     ag: PerrEstimates
     edt: Edt
     correction: Correction | None = None
+    corrected_periods: Periods | None = None
     corrected: PerrEstimates | None = None
 
     @property
@@ -37,8 +38,8 @@ def run_strategy(timeline: Timeline, sets: MatchedSets, design: Design) -> Strat
         return Strategy(periods, ag, edt)
     correction = correct_index_times(timeline, sets, design, delta=edt.delta, theta=edt.theta.hr)
     # The windows go around the moved index. Keeping their old edges would undo most of the correction.
-    corrected = fit_perr(prior_and_post(timeline, correction.sets, design), design)
-    return Strategy(periods, ag, edt, correction, corrected)
+    moved = prior_and_post(timeline, correction.sets, design)
+    return Strategy(periods, ag, edt, correction, moved, fit_perr(moved, design))
 
 
 def fit_perr(periods: Periods, design: Design, *, first_only: bool = False) -> PerrEstimates:

@@ -30,7 +30,16 @@ def tally(periods: Periods, first_only: bool) -> Tally:
     times_up_to = np.cumsum(has_event)
     shape = (2 * len(periods.names), times_up_to[-1] + 1)
     changes, events = np.zeros(shape), np.zeros((shape[0], shape[1] - 1))
-    _count(event_ticks, periods.next_event, periods.edge_ticks, periods.sets.treated, first_only, times_up_to, changes, events)
+    _count(
+        event_ticks,
+        periods.next_event,
+        periods.edge_ticks,
+        periods.sets.treated,
+        first_only,
+        times_up_to,
+        changes,
+        events,
+    )
     return Tally(np.cumsum(changes[:, :-1], axis=1), events, times_up_to)
 
 

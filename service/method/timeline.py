@@ -57,7 +57,10 @@ def build_timeline(cohort: Cohort, design: Design) -> Timeline:
     owner = np.repeat(np.arange(cohort.patient_count), np.diff(cohort.event_offsets))
 
     # Entries and exits stay out of the tolerance: a stand-in such as 9999-12-31 would widen it.
-    in_play = [times[(times > entry[owner]) & (times <= exit_[owner])], start[(start > entry) & (start < exit_)]]
+    in_play = [
+        times[(times > entry[owner]) & (times <= exit_[owner])],
+        start[(start > entry) & (start < exit_)],
+    ]
     tolerance = rounding_tolerance(np.concatenate(in_play))
     if design.time_scale == "since_entry":
         times, start, exit_, entry = times - entry[owner], start - entry, exit_ - entry, np.zeros_like(entry)
@@ -81,7 +84,9 @@ def build_timeline(cohort: Cohort, design: Design) -> Timeline:
     )
 
     stratum = assign_strata(cohort, design.matching)
-    order = order_by_history([entry, exit_, np.where(treated, start, exit_)], offsets, ticks, stratum, tolerance)
+    order = order_by_history(
+        [entry, exit_, np.where(treated, start, exit_)], offsets, ticks, stratum, tolerance
+    )
     kept = order[~prevalent[order]]
     first_event, end_event = offsets[kept], offsets[kept + 1]
     return Timeline(

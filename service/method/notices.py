@@ -1,0 +1,133 @@
+"""Warnings: every rule that touched the data, and every reason to doubt the search for EDT."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from service.cohort.model import Cohort
+from service.design import Design
+from service.method.edt import significant_run
+from service.method.matching import Matching
+from service.method.periods import prior_with_gaps
+from service.method.strategy import Strategy
+from service.method.timeline import Timeline
+from service.result import Notice
+
+_COUNTED = {
+    "prevalent_users": "Patients who started treatment at or before entry have no prior period and were "
+    "excluded. Extract earlier records to include them.",
+    "started_after_exit": "Patients who started treatment at or after exit count as controls. Check their "
+    "exit if they were followed for longer.",
+    "events_outside_observation": "Events outside a patient's observation were left out. Check entry and exit "
+    "if you expected none.",
+    "repeated_events": "Several events of one patient at one time count as one; the extra ones were left out. "
+    "Give finer times if they are separate events.",
+    "missing_matching_value": "Patients who lack a matching value were dropped. Fill it in, or match on other "
+    "variables.",
+    "set_without_treated": "Controls were dropped because their match_set has no eligible treated patient. "
+    "Check those sets.",
+    "control_not_observed": "Controls were dropped because they were not under observation at their set's "
+    "index. Check those sets.",
+    "fewer_controls_than_ratio": "Some matched treated patients have fewer controls than `matching.ratio` asks "
+    "for. They stay in the analysis; a lower ratio gives even sets.",
+    "bootstrap_replicates_failed": "Some bootstrap replicates of the original PERR had no finite value, and "
+    "count as extreme in both tails. Rely on the Andersen-Gill estimate.",
+}
+
+
+def data_notices(
+    timeline: Timeline, matching: Matching, design: Design, failed_replicates: int
+) -> list[Notice]:
+    sets, short_sets = matching.sets, 0
+    if not design.matching.use_given_sets:
+        controls = np.bincount(sets.match_set[~sets.treated])
+        short_sets = int(((controls > 0) & (controls < design.matching.ratio)).sum())
+    counts = matching.dropped | {
+        "prevalent_users": timeline.counts.prevalent_users,
+        "started_after_exit": timeline.counts.started_after_exit,
+        "events_outside_observation": timeline.counts.events_outside,
+        "repeated_events": timeline.counts.events_repeated,
+        "fewer_controls_than_ratio": short_sets,
+        "bootstrap_replicates_failed": failed_replicates,
+    }
+    return [
+        Notice(code=code, message=text, count=counts[code])
+        for code, text in _COUNTED.items()
+        if counts.get(code)
+    ]
+
+
+def design_notices(cohort: Cohort, timeline: Timeline, design: Design) -> Iterator[Notice]:
+    options = design.matching
+    if options.use_given_sets and (options.variables or options.ratio != 1):
+        yield Notice(
+            code="matching_options_unused",
+            message="The given sets were used as they are: `exact` and `bands` only form the risk-set "
+            "estimator's strata, and `ratio` has no effect. Leave out `use_given_sets` to match on them.",
+        )
+    if not options.use_given_sets and cohort.match_set.null_count < cohort.patient_count:
+        yield Notice(
+            code="given_sets_unused",
+            message="The cohort has a match_set, but new sets were drawn. Set `matching.use_given_sets` to "
+            "use your own.",
+        )
+    if design.index_day == "post" and not timeline.clock.has_whole_times:
+        yield Notice(
+            code="index_day_shift",
+            message='`index_day: "post"` moved every treatment start back by one whole time unit, but the times '
+            "are not whole numbers. Check that one unit is a day.",
+        )
+
+
+def edt_notices(strategy: Strategy, design: Design) -> Iterator[Notice]:
+    edt = strategy.edt
+    run = significant_run(edt.gaps, edt.z_threshold)
+    if not edt.testable and _only_controls_have_events_in_last_gap(strategy, design):
+        yield Notice(
+            code="edt_no_treated_events",
+            message="The treated have no events just before treatment, while their controls do. Events may all "
+            "but prevent treatment (θ near 0), which inflates the uncorrected HR. Widen `edt.gap_width`, give "
+            "`edt.delta` and `edt.theta`, or use the risk-set estimate.",
+        )
+    if unknown := [gap for gap in edt.gaps if gap.z is None]:
+        consequence = "δ may be longer than it seems" if run else "event-dependent treatment is not ruled out"
+        if edt.testable and edt.gaps[-1 - len(run)].z is not None:
+            consequence = "this did not affect the choice of δ"
+        yield Notice(
+            code="edt_gap_not_estimable",
+            message=f"Not every gap could be estimated; {consequence}. {unknown[-1].reason} Choose "
+            "`edt.gap_width` and `edt.gaps` so that each gap holds events, and the prior period goes back further "
+            "than all of them.",
+        )
+    if len(run) == len(edt.gaps):
+        yield Notice(
+            code="edt_run_reaches_all_gaps",
+            message="Every gap is significant, so δ may be longer than the gaps reach. Raise `edt.gaps` or "
+            "`edt.gap_width`.",
+        )
+    if len({gap.z > 0 for gap in run if gap.z is not None}) > 1:
+        yield Notice(
+            code="edt_mixed_signs",
+            message="The significant gaps point both ways, so one θ describes them poorly. Look at the gaps, "
+            "and prefer the risk-set estimate.",
+        )
+    if edt.delta and edt.theta and edt.theta.hr is None:
+        yield Notice(
+            code="correction_not_applied",
+            message=f"θ could not be estimated, so the headline is uncorrected. {edt.theta.reason} Choose "
+            "another `edt.delta`, or give `edt.theta` too.",
+        )
+    if edt.detected and not edt.delta:
+        yield Notice(
+            code="correction_turned_off",
+            message="Event-dependent treatment was found, but `edt.delta` is 0, so the headline is uncorrected. "
+            "Leave `edt.delta` out to correct for it.",
+        )
+
+
+def _only_controls_have_events_in_last_gap(strategy: Strategy, design: Design) -> bool:
+    sets = strategy.periods.sets
+    events = prior_with_gaps(strategy.periods.timeline, sets, design, 1, design.edt.gap_width).event_counts[
+        :, 1
+    ]
+    return bool(events[~sets.treated].any() and not events[sets.treated].any())

@@ -1,0 +1,99 @@
+"""The answer under other reasonable designs. Each row equals the analysis that its design alone would give."""
+
+import math
+from itertools import product
+from typing import Literal
+
+from service.cohort.model import Cohort
+from service.design import Design, IndexDay, RiskSetDesign, SensitivityDesign
+from service.errors import NotAnalysableError
+from service.method.matching import match
+from service.method.progress import StageProgress
+from service.method.risk_set import default_washout, risk_set_perr
+from service.method.strategy import run_strategy
+from service.method.timeline import Timeline, build_timeline
+from service.result import Estimate, Sensitivity, SensitivityRow
+
+Windows = tuple[float | None, float | None]
+Choice = tuple[Literal["gap_width", "delta"], float]
+
+
+def sensitivity(
+    cohort: Cohort, timeline: Timeline, design: Design, grid: SensitivityDesign, progress: StageProgress
+) -> Sensitivity:
+    cells = list(product(_windows(design, grid), _choices(design, grid)))
+    index_days, washouts = list(dict.fromkeys(grid.index_days)), _washouts(design, grid)
+    steps = len(index_days) * len(cells) + len(washouts)
+    rows: list[SensitivityRow] = []
+    for index_day in index_days if cells else []:
+        on_day = design.model_copy(update={"index_day": index_day})
+        own_timeline = timeline if index_day == design.index_day else build_timeline(cohort, on_day)
+        try:
+            sets = match(cohort, own_timeline, design.matching, design.seed).sets
+        except NotAnalysableError as error:
+            rows += [_empty_row(*cell, index_day, error.detail) for cell in cells]
+            continue
+        for windows, choice in cells:
+            progress(len(rows) / steps)
+            strategy = run_strategy(own_timeline, sets, _vary(on_day, windows, choice))
+            found = {"estimator": strategy.estimator, "delta": strategy.edt.delta, "perr": strategy.headline}
+            if strategy.corrected is None and strategy.edt.theta:
+                found["perr"] = Estimate(reason=f"θ could not be estimated. {strategy.edt.theta.reason}")
+            elif strategy.corrected is None and choice[0] == "gap_width" and not strategy.edt.testable:
+                found["perr"] = Estimate(
+                    reason=f"The gaps could not be tested. {strategy.edt.gaps[-1].reason}"
+                )
+            rows.append(_empty_row(windows, choice, index_day, None).model_copy(update=found))
+
+    step = (design.risk_set or RiskSetDesign()).step
+    risk_set = []
+    for done, washout in enumerate(washouts, start=len(rows)):
+        progress(done / steps)
+        risk_set.append(risk_set_perr(timeline, design, RiskSetDesign(washout=washout, step=step)))
+    return Sensitivity(corrected=rows, risk_set=risk_set)
+
+
+def _vary(design: Design, windows: Windows, choice: Choice) -> Design:
+    varied, value = choice
+    edt = design.edt.model_copy(update={"delta": None, "theta": None, varied: value})
+    return design.model_copy(update={"prior_window": windows[0], "post_window": windows[1], "edt": edt})
+
+
+def _empty_row(windows: Windows, choice: Choice, index_day: IndexDay, reason: str | None) -> SensitivityRow:
+    return SensitivityRow(
+        varied=choice[0],
+        value=choice[1],
+        prior_window=windows[0],
+        post_window=windows[1],
+        index_day=index_day,
+        estimator="ag",
+        delta=None,
+        perr=Estimate(reason=reason),
+    )
+
+
+def _choices(design: Design, grid: SensitivityDesign) -> list[Choice]:
+    width, gaps = design.edt.gap_width, design.edt.gaps
+    widths = [width / 2, width, 1.5 * width] if grid.gap_widths is None else grid.gap_widths
+    deltas = [width, math.ceil(gaps / 2) * width, gaps * width] if grid.deltas is None else grid.deltas
+    choices: list[Choice] = [("gap_width", value) for value in sorted(set(widths))]
+    return choices + [("delta", value) for value in sorted(set(deltas))]
+
+
+def _windows(design: Design, grid: SensitivityDesign) -> list[Windows]:
+    own = (design.prior_window, design.post_window)
+    if grid.windows is not None:
+        return list(dict.fromkeys((window, window) for window in grid.windows)) or [own]
+    if own == (None, None):
+        reach = default_washout(design)
+        return [(2 * reach, 2 * reach), (4 * reach, 4 * reach), own]
+    return [(own[0] and own[0] * factor, own[1] and own[1] * factor) for factor in (2 / 3, 1, 2)]
+
+
+def _washouts(design: Design, grid: SensitivityDesign) -> list[float]:
+    if grid.washouts is not None:
+        return sorted(set(grid.washouts))
+    if design.risk_set is None:
+        return []
+    own = design.risk_set.washout or default_washout(design)
+    return [0.0, own / 2, own, 2 * own]

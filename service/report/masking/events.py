@@ -1,0 +1,126 @@
+"""Incidence, event rates and life tables with no small count in them."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from service.report.masking.counts import WITHHELD, Count, Mask
+from service.report.masking.flow import Flow
+from service.report.wording import GROUPS, PERIODS, Group, Period, number
+from service.result import BinnedRates, IncidenceCell, LifeTable, Result
+
+DAYS_PER_YEAR = 365.25
+
+
+@dataclass(frozen=True)
+class Cell:
+    events: Count
+    person_time: str
+    rate: str
+
+
+@dataclass(frozen=True)
+class RateStep:
+    start: float
+    end: float
+    rate: float
+
+
+@dataclass(frozen=True)
+class PeriodEvents:
+    """One period. A dict of curves is None when they are masked."""
+
+    cells: dict[Group, Cell]
+    rates: dict[Group, list[RateStep]] | None
+    life_tables: dict[Group, LifeTable] | None
+
+
+def mask_events(result: Result, flow: Flow, mask: Mask) -> dict[Period, PeriodEvents]:
+    return {period: _mask_period(result, period, flow, mask) for period in PERIODS}
+
+
+def _mask_period(result: Result, period: Period, flow: Flow, mask: Mask) -> PeriodEvents:
+    cells: dict[Group, IncidenceCell] = {g: getattr(getattr(result.incidence, g), period) for g in GROUPS}
+    # The period's hazard ratio times one group's events is close to the other's, so both go together.
+    if flow.too_few or mask.small(*(cell.events for cell in cells.values())):
+        hidden = {
+            group: Cell(
+                mask.show(cell.events) if mask.small(cell.events) and not flow.too_few else WITHHELD,
+                WITHHELD.text,
+                WITHHELD.text,
+            )
+            for group, cell in cells.items()
+        }
+        return PeriodEvents(hidden, None, None)
+
+    per = DAYS_PER_YEAR if result.cohort.time_kind == "date" else 1.0
+    rates = result.curves.event_rates
+    tables: dict[Group, LifeTable] = {
+        group: getattr(getattr(result.curves.first_event, group), period) for group in GROUPS
+    }
+    return PeriodEvents(
+        cells={g: _show_cell(cell, per, flow.sizes[g].exact, mask) for g, cell in cells.items()},
+        rates={
+            g: _rate_steps(rates.edges, getattr(rates, g), period, cells[g].events, per, mask) for g in GROUPS
+        },
+        life_tables=None
+        if mask.small(*(sum(table.events) for table in tables.values()))
+        else {group: merge_life_table(table, mask) for group, table in tables.items()},
+    )
+
+
+def _show_cell(cell: IncidenceCell, per: float, size_shown: bool, mask: Mask) -> Cell:
+    rate = "none" if cell.rate is None else number(cell.rate)
+    if not size_shown:  # With full follow-up, person-time over the window is the group's size.
+        return Cell(WITHHELD, WITHHELD.text, rate)
+    return Cell(mask.show(cell.events), number(cell.person_time / per), rate)
+
+
+def merge_runs(counts: list[int], mask: Mask) -> list[range]:
+    """Split the positions, in order, into runs with no small total. There are none if the whole is small."""
+    if mask.small(sum(counts)):
+        return []
+    cuts, gathered, left = [0], 0, sum(counts)
+    for position, count in enumerate(counts):
+        gathered, left = gathered + count, left - count
+        if not mask.small(gathered, left):
+            cuts.append(position + 1)
+            gathered = 0
+    return [range(start, stop) for start, stop in pairwise(cuts)]
+
+
+def _rate_steps(
+    edges: list[float], binned: BinnedRates, period: Period, cell_events: int, per: float, mask: Mask
+) -> list[RateStep]:
+    # Outwards from the index, so that the bins next to it stay the finest.
+    bins = [k for k in range(len(edges) - 1) if (edges[k] < 0) == (period == "prior")]
+    bins = [k for k in (bins[::-1] if period == "prior" else bins) if binned.person_time[k] > 0]
+    runs = [bins[run.start : run.stop] for run in merge_runs([binned.events[k] for k in bins], mask)]
+    # The incidence table less the drawn events is a count too.
+    while runs and mask.small(cell_events - sum(binned.events[k] for run in runs for k in run)):
+        runs.pop()
+    return [
+        RateStep(
+            start=edges[min(run)],
+            end=edges[max(run) + 1],
+            rate=sum(binned.events[k] for k in run) / sum(binned.person_time[k] for k in run) * per,
+        )
+        for run in sorted(runs)
+    ]
+
+
+def merge_life_table(table: LifeTable, mask: Mask) -> LifeTable:
+    """The table with events, and censorings, held back until enough have gathered."""
+    events, censored = _gathered(table.events, mask), list(table.censored)
+    if mask.small(sum(censored)) and any(events):
+        # The curve's end would give away the few with no event, so it stops a step early.
+        last = max(position for position, count in enumerate(events) if count)
+        censored[last] += events[last]
+        events[last] = 0
+    return LifeTable(time=table.time, events=events, censored=_gathered(censored, mask))
+
+
+def _gathered(counts: list[int], mask: Mask) -> list[int]:
+    merged = [0] * len(counts)
+    for run in merge_runs(counts, mask):
+        merged[run[-1]] = sum(counts[run.start : run.stop])
+    return merged

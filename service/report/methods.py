@@ -1,0 +1,160 @@
+"""A methods paragraph for a manuscript, from the design and what the analysis did."""
+
+from service.report.view import View
+from service.report.wording import level, listed, number, plain, setting, with_interval
+
+CITATION = (
+    "Ma X, Yang GM, Zhuang Q, Cheung YB. Strategy to control biases in prior event rate ratio method, with "
+    "application to palliative care in patients with advanced cancer. arXiv:2412.17879."
+)
+
+
+def methods_paragraph(view: View) -> str:
+    opening = (
+        "We estimated the effect of treatment on the rate of a recurrent event by the prior event rate ratio "
+        "(PERR) method, following Ma, Yang, Zhuang and Cheung (arXiv:2412.17879)."
+    )
+    closing = (
+        f"Confidence intervals are at the {view.confidence} level. The analysis was run with "
+        f"{view.provenance.software} {view.provenance.version} and random seed {view.design.seed}."
+    )
+    parts = [_matching, _periods, _models, _detection, _correction, _further]
+    return " ".join([opening, *(sentence for part in parts for sentence in part(view) if sentence), closing])
+
+
+def _matching(view: View) -> list[str]:
+    design, flow = view.design.matching, view.flow
+    if design.use_given_sets:
+        how = (
+            "Matched sets, each of one treated patient and one or more untreated controls, were supplied with "
+            "the data; controls not under observation when the treatment started were excluded."
+        )
+    else:
+        alike = [plain(name) for name in dict.fromkeys(design.exact)]
+        alike += [f"{plain(name)} (in bands of {setting(width)})" for name, width in design.bands.items()]
+        controls = "one control" if design.ratio == 1 else f"up to {design.ratio} controls"
+        how = (
+            f"Each treated patient was matched at random, without replacement, to {controls} who remained "
+            "untreated throughout follow-up and "
+            f"{'was' if design.ratio == 1 else 'were'} under observation when the treatment started"
+            + (f", with the same {listed(alike)}." if alike else "; no covariates were matched on.")
+        )
+    treated, controls_matched = flow.sizes["treated"].prose, flow.sizes["control"].prose
+    sizes = ""
+    if treated and controls_matched:
+        sizes = f"The matched cohort held {treated} treated patients and {controls_matched} controls"
+        sizes += f", out of {flow.patients.prose} patients." if flow.patients.prose else "."
+    return ["Patients already treated at entry were not eligible.", how, sizes]
+
+
+def _periods(view: View) -> list[str]:
+    design = view.design
+    prior = f"up to {view.duration(design.prior_window)}" if design.prior_window else "all follow-up"
+    post = f"up to {view.duration(design.post_window)}" if design.post_window else "all follow-up"
+    if design.time_scale == "since_entry":
+        scale = "time since entry"
+    else:
+        scale = "calendar time" if view.time_kind == "date" else "time as recorded"
+    on_index = (
+        "events at the index counted in the prior period"
+        if design.index_day == "prior"
+        else f"the index was set {view.duration(1)} earlier, so that events at the start of treatment counted "
+        "in the post period"
+    )
+    return [
+        "The start of treatment was the index time for the whole set.",
+        f"The prior period covered {prior} before the index and the post period {post} after it; {on_index}.",
+        f"The time scale was {scale}, and was not reset at the index.",
+    ]
+
+
+def _models(view: View) -> list[str]:
+    design = view.design
+    if view.estimators["original"].perr.ci_low is None:
+        original = "for which no interval is reported"
+    else:
+        original = f"with a percentile interval from {design.bootstrap:,} bootstrap samples of patients"
+    return [
+        "The PERR hazard ratio was the treatment-by-period interaction in an Andersen-Gill model of all events, "
+        f"with {design.ties.capitalize()}’s method for ties and robust standard errors clustered on the patient.",
+        "For comparison we fitted the same model to each period’s first event, and the original PERR (the ratio "
+        f"of two Cox hazard ratios), {original}.",
+    ]
+
+
+def _detection(view: View) -> list[str]:
+    options, edt = view.design.edt, view.edt
+    gaps = "one sub-period" if options.gaps == 1 else f"each of {options.gaps} sub-periods"
+    if not edt.testable:
+        finding = "That sub-period could not be estimated, so event-dependent treatment was not ruled out."
+    else:
+        finding = "It was found." if edt.detected else "It was not found."
+    return [
+        f"We tested for event-dependent treatment with a treatment interaction for {gaps} of "
+        f"{view.duration(options.gap_width)} before the index, and declared it present if the sub-period next "
+        f"to the index was significant (two-sided Wald test at {level(options.alpha)}).",
+        finding,
+    ]
+
+
+def _correction(view: View) -> list[str]:
+    edt = view.edt
+    if not edt.delta:
+        return ["By design, no correction was applied." if edt.delta_given else "No correction was applied."]
+    source = "specified in the design" if edt.delta_given else "the unbroken run of significant sub-periods"
+    lasting = f"The time for which an event affects treatment, δ, was {view.duration(edt.delta)} ({source})"
+    if not view.corrected or edt.theta is None or edt.theta.hr is None:
+        return [
+            f"{lasting}, but the size of that effect, θ, could not be estimated, so no correction was applied."
+        ]
+    theta = (
+        f"specified as {number(edt.theta.hr)}"
+        if edt.theta_given
+        else f"estimated as {with_interval(edt.theta)}"
+    )
+    dropped = (
+        ", as were treated patients left with no control"
+        if view.design.edt.overshoot == "drop_pair"
+        else "; their treated patients were kept"
+    )
+    return [
+        f"{lasting}, and the factor by which it changes the rate of starting treatment, θ, was {theta}.",
+        "We shifted each control’s index time according to the control’s own events, δ and θ, laid the periods "
+        "around the new index, and refitted the model to obtain the main result.",
+        f"Controls whose index reached the end of follow-up were dropped{dropped}.",
+    ]
+
+
+def _further(view: View) -> list[str]:
+    sentences = []
+    if view.risk_set:
+        within = " in the same matching stratum" if view.design.matching.variables else ""
+        sentences.append(
+            "A secondary analysis used the software’s own risk-set estimator, which has not been peer reviewed: "
+            f"it compares each treated patient with all patients{within} still untreated at the index, with a "
+            f"washout of {view.duration(view.risk_set.washout)} before it and time in steps of "
+            f"{view.duration(view.risk_set.step)}."
+        )
+    if view.stability:
+        sentences.append(
+            f"Matching, detection and correction were run {view.stability.repeats} times with different seeds "
+            "to show their variability; the first run is the main result."
+        )
+    varied = [name for name, values in _varied(view).items() if values]
+    if varied:
+        sentences.append(f"Sensitivity analyses varied {listed(varied)}.")
+    return sentences
+
+
+def _varied(view: View) -> dict[str, bool]:
+    rows = view.other_designs
+    design = view.design
+    return {
+        "the width of the sub-periods": any(row.varied == "gap_width" for row in rows),
+        "δ": any(row.varied == "delta" for row in rows),
+        "the length of the periods": any(
+            (row.prior_window, row.post_window) != (design.prior_window, design.post_window) for row in rows
+        ),
+        "the period that holds events at the index": any(row.index_day != design.index_day for row in rows),
+        "the washout": bool(view.other_washouts),
+    }

@@ -1,0 +1,95 @@
+"""The report: one HTML page that needs nothing else."""
+
+import itertools
+import json
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from service.report import answer, wording
+from service.report.captions import caption, sensitivity_range
+from service.report.figures import FIGURES, inline_figure
+from service.report.methods import CITATION, methods_paragraph
+from service.report.plots.balance import least_balanced
+from service.report.plots.canvas import NothingToDrawError
+from service.report.view import ESTIMATOR_NAMES, View, build_view
+from service.result import Result
+
+
+def _with_code(message: str) -> Markup:
+    """Messages put the names of options between backticks."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
+
+
+_templates = Environment(
+    loader=PackageLoader("service.report"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.globals["say"] = wording
+_templates.filters["with_code"] = _with_code
+_SPREAD_NAMES = {"headline": "Main result"} | {
+    key: name for key, name in ESTIMATOR_NAMES.items() if key != "risk_set"
+}
+
+
+@dataclass(frozen=True)
+class _Exhibit:
+    """A figure or, with no `svg`, the reason in `text` why there is none."""
+
+    text: str
+    title: str = ""
+    svg: Markup | None = None
+
+
+def render_report(
+    result: Result,
+    *,
+    label: str | None = None,
+    analysis_id: str | None = None,
+    finished_at: datetime | None = None,
+    mask_below: int = 5,
+) -> str:
+    """Counts from 1 to `mask_below` − 1 are masked. A `finished_at` with no zone is taken as UTC."""
+    view = build_view(result, mask_below)
+    if finished_at and finished_at.tzinfo:
+        finished_at = finished_at.astimezone(UTC)
+    return _templates.get_template("report.html").render(
+        view=view,
+        label=wording.plain(label or "", 300),
+        analysis_id=wording.plain(analysis_id or ""),
+        finished=finished_at.strftime("%Y-%m-%d %H:%M UTC") if finished_at else None,
+        answer=answer.main_answer(view),
+        certainty=answer.certainty(view),
+        verdict=answer.verdict(view),
+        dependence=answer.dependence(view),
+        exhibits={name: _exhibit(view, name) for name in FIGURES},
+        figure_numbers=itertools.count(1),
+        main_balance=least_balanced(view.balance),
+        sensitivity_range=sensitivity_range(view),
+        spread_names=_SPREAD_NAMES,
+        methods=methods_paragraph(view),
+        citation=CITATION,
+        design_json=_design_json(view),
+    )
+
+
+def _exhibit(view: View, name: str) -> _Exhibit:
+    try:
+        svg = inline_figure(view, name)
+    except NothingToDrawError as nothing:
+        return _Exhibit(str(nothing))
+    title, text = caption(view, name)
+    return _Exhibit(text, title, Markup(svg))  # An XML writer has escaped its text.
+
+
+def _design_json(view: View) -> str:
+    """Valid as a design file. Only invisible characters are escaped."""
+    text = json.dumps(view.design.model_dump(mode="json"), ensure_ascii=False)
+    return "".join(char if char.isprintable() else json.dumps(char)[1:-1] for char in text)

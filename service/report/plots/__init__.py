@@ -1,0 +1,1 @@
+"""The figures. Each is a function from the masked view of a result to a matplotlib Figure."""

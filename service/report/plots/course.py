@@ -1,0 +1,118 @@
+"""The course of events in the matched groups: rates around the index, and time to the first event."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from service.arrays import Floats
+from service.report.plots.canvas import (
+    GROUP_COLOURS,
+    GROUP_LINES,
+    MUTED,
+    RULE,
+    SMALL_TYPE,
+    NothingToDrawError,
+    group_keys,
+    legend,
+    panel,
+    plain_ticks,
+    sheet,
+)
+from service.report.view import View
+from service.report.wording import GROUPS, PERIOD_NAMES, PERIODS, rate_unit, time_unit
+from service.result import LifeTable
+
+_MASKED = "This figure is masked: it would show a very small number of patients or events."
+
+
+def draw_event_rates(view: View) -> Figure:
+    drawn = [
+        (group, steps)
+        for period in view.events.values()
+        for group, steps in (period.rates or {}).items()
+        if steps
+    ]
+    masked = [name for name in PERIODS if view.events[name].rates is None]
+    if not drawn:
+        raise NothingToDrawError(_MASKED if masked else "There is no follow-up to draw.")
+    figure = sheet(3.25)
+    axes = panel(figure, left=0.85, right=0.25, top=0.55, height=2.15)
+    for group, steps in drawn:
+        axes.plot(
+            [edge for step in steps for edge in (step.start, step.end)],
+            # Rounded, as a rate with all its digits would give its numerator away.
+            [float(f"{step.rate:.3g}") for step in steps for _ in range(2)],
+            color=GROUP_COLOURS[group],
+            linestyle=GROUP_LINES[group],
+            linewidth=1.7,
+            clip_on=False,
+            zorder=3,
+        )
+    first = min(steps[0].start for _, steps in drawn)
+    last = max(steps[-1].end for _, steps in drawn)
+    highest = max(step.rate for _, steps in drawn for step in steps)
+    axes.set(xlim=(min(first, 0) or -last, max(last, 0) or -first), ylim=(0, 1.08 * highest or 1))
+    axes.axvline(0, color=MUTED, linewidth=0.9)
+    for name, x, side in (("prior", 0, "left"), ("post", 1, "right")):
+        title = PERIOD_NAMES[name] + ": masked" * (name in masked)
+        axes.text(x, 1.03, title, transform=axes.transAxes, ha=side, color=MUTED, size=SMALL_TYPE)
+    axes.grid(axis="y", color=RULE, linewidth=0.5)
+    plain_ticks(axes, x=6, y=5)
+    axes.set_xlabel(f"Time from the index ({time_unit(view.time_kind)})")
+    axes.set_ylabel(f"Events {rate_unit(view.time_kind)}", size=SMALL_TYPE)
+    legend(figure, group_keys())
+    return figure
+
+
+def kaplan_meier(table: LifeTable) -> tuple[Floats, Floats]:
+    """The times, from 0, and the share of patients who have had an event by each."""
+    from lifelines import KaplanMeierFitter  # Slow to import, and most processes never draw.
+
+    weights = np.array(table.events + table.censored)
+    observed = np.repeat([True, False], len(table.time))
+    used = weights > 0
+    fit = KaplanMeierFitter().fit(np.array(table.time * 2)[used], observed[used], weights=weights[used])
+    survival = fit.survival_function_
+    return survival.index.to_numpy(dtype=float), 1 - survival.iloc[:, 0].to_numpy(dtype=float)
+
+
+def draw_first_event(view: View) -> Figure:
+    curves = {
+        (period, group): kaplan_meier(table)
+        for period in PERIODS
+        for group, table in (view.events[period].life_tables or {}).items()
+        if any(table.events + table.censored)
+    }
+    if not curves:
+        raise NothingToDrawError(_MASKED)
+    figure = sheet(3.25)
+    highest = max(float(share[-1]) for _, share in curves.values())
+    for period, (left, right) in zip(PERIODS, ((0.68, 2.68), (3.11, 0.25)), strict=True):
+        axes = panel(figure, left=left, right=right, top=0.55, height=2.15)
+        axes.set_title(PERIOD_NAMES[period], color=MUTED, size=SMALL_TYPE, pad=5)
+        own = {group: curves[period, group] for group in GROUPS if (period, group) in curves}
+        for group, (times, share) in own.items():
+            axes.step(
+                times,
+                [float(f"{100 * value:.3g}") for value in share],
+                where="post",
+                color=GROUP_COLOURS[group],
+                linestyle=GROUP_LINES[group],
+                linewidth=1.7,
+                clip_on=False,
+                zorder=3,
+            )
+        longest = max((float(times[-1]) for times, _ in own.values()), default=0)
+        axes.set(xlim=(0, longest or 1), ylim=(0, min(100, 110 * highest) or 100))
+        plain_ticks(axes, x=4 if longest < 1e4 else 2, y=5)
+        if own:
+            axes.grid(axis="y", color=RULE, linewidth=0.5)
+        else:
+            axes.text(0.5, 0.5, "masked", transform=axes.transAxes, ha="center", color=MUTED)
+            axes.set_xticks([])
+        if period == "prior":
+            axes.set_ylabel("Patients with an event (%)")
+        else:
+            axes.tick_params(labelleft=False)
+    figure.text(0.54, 0.04, f"Time from the start of the period ({time_unit(view.time_kind)})", ha="center")
+    legend(figure, group_keys())
+    return figure

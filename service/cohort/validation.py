@@ -1,0 +1,143 @@
+"""The one validation that JSON, files and OMOP tables all pass through, a column at a time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+
+from service.arrays import Floats, Ints
+from service.cohort import cells
+from service.cohort.covariates import as_iso_dates, date_covariates, declared_kinds, read_covariates
+from service.cohort.findings import Column, Findings, Place
+from service.cohort.identifiers import as_whole_numbers, find_patients, read_ids, read_labels
+from service.cohort.loaded import DateOrder
+from service.cohort.model import Cohort, assemble_cohort
+from service.cohort.names import resembles
+from service.cohort.options import FileFormat
+from service.cohort.times import missing_markers, read_times
+from service.result import TimeKind
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CohortColumns:
+    """A cohort as submitted. An optional field that was left out is a column of nulls."""
+
+    id: Column
+    entry: Column
+    exit: Column
+    treatment_start: Column
+    match_set: Column
+    covariates: dict[str, Column]
+    event_time: Column
+    event_patient: Column | Ints  # Each event's id, or its patient's position
+
+
+def check_count(place: Place, count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise place.refusal(f"has more than the {limit:,} {things} allowed (PERR_MAX_{things.upper()})")
+
+
+def validate(columns: CohortColumns, format: FileFormat | None, findings: Findings) -> tuple[Cohort, DateOrder | None]:
+    """The cohort and the order of its dates, or an InvalidInputError with every problem found."""
+    ids = read_ids(columns.id, findings)
+    match_set = _match_sets(columns.match_set, format, findings)
+    owner = _event_owners(columns, ids, format, findings)
+    covariates = read_covariates(columns.covariates, format, findings)
+    dated = date_covariates(covariates, format)
+    time_columns = [columns.entry, columns.exit, columns.treatment_start, columns.event_time]
+    times = read_times(time_columns, list(dated.values()), format, findings)
+    entry, exit, treatment_start, event_times = times.values
+    entry = _check_observation(columns, times.kind, entry, exit, format, findings)
+    findings.refuse(columns.event_time, np.isnan(event_times), "is missing; every event needs a time")
+    findings.raise_problems()
+
+    for name, dates in dated.items():
+        covariates[name] = as_iso_dates(covariates[name], dates, times.date_order)
+    unused = {
+        "entry": not cells.present(columns.entry.values).any(),
+        "treatment_start": bool(np.isnan(treatment_start).all()),
+        "match_set": match_set.null_count == len(match_set),
+    }
+    _warn_of_near_misses([field for field in unused if unused[field]], list(covariates), format, findings)
+    if not (owner >= 0).any():
+        findings.warn("no_events", "The cohort has no events, so no rate can be estimated from it.")
+    cohort = assemble_cohort(
+        time_kind=times.kind,
+        ids=ids,
+        entry=entry,
+        exit=exit,
+        treatment_start=treatment_start,
+        match_set=match_set,
+        event_patient=owner[owner >= 0],
+        event_times=event_times[owner >= 0],
+        covariates=covariates,
+    )
+    return cohort, times.date_order
+
+
+def _match_sets(column: Column, format: FileFormat | None, findings: Findings) -> pa.Array:
+    labels = read_labels(column, findings)
+    given = format is not None and format.missing is not None
+    markers = missing_markers(format) if given or column.typed else (*cells.MISSING_IN_TEXT, "N/A", "nan", "None")
+    labels = cells.without(labels, cells.among(labels, markers))
+    return labels if column.typed else as_whole_numbers(labels)
+
+
+def _event_owners(columns: CohortColumns, ids: pa.Array, format: FileFormat | None, findings: Findings) -> Ints:
+    column = columns.event_patient
+    if not isinstance(column, Column):
+        return column
+    owner = find_patients(column, ids, findings)
+    unknown = (owner < 0) & ~column.refused
+    if not unknown.any():
+        return owner
+    if format and format.unknown_patients == "ignore":
+        # Whatever else is wrong with a row that is left out does not matter.
+        columns.event_time.values = cells.without(columns.event_time.values, unknown)
+        columns.event_time.refused |= unknown
+        message = f"Events of unknown patients were left out, first at {column.first_place(unknown)}."
+        findings.warn("unknown_patients_ignored", message, int(unknown.sum()))
+    else:
+        detail = (
+            "is not the id of any patient (ids are text, so leading zeros and letter case count); "
+            "to leave such events out, set the format option `unknown_patients` to `ignore`"
+        )
+        findings.refuse(column, unknown, detail)
+    return owner
+
+
+def _check_observation(
+    columns: CohortColumns,
+    kind: TimeKind,
+    entry: Floats,
+    exit: Floats,
+    format: FileFormat | None,
+    findings: Findings,
+) -> Floats:
+    """Returns the entry times, with the default filled in."""
+    findings.refuse(columns.exit, np.isnan(exit), "is missing; every patient needs the end of observation")
+    if kind == "date":
+        detail = "is missing; with dates, every patient needs the start of observation"
+        findings.refuse(columns.entry, np.isnan(entry), detail)
+        findings.refuse(columns.exit, (exit < entry) & ~columns.entry.refused, "is before entry")
+        return entry
+    absent = np.isnan(entry) & ~columns.entry.refused
+    if (entry[~absent] != 0).any() and absent.any():
+        message = f"A missing entry was taken as 0, first at {columns.entry.first_place(absent)}."
+        findings.warn("entry_taken_as_zero", message, int(absent.sum()))
+    entry = np.where(absent, 0.0, entry)
+    findings.refuse(columns.exit, absent & (exit <= 0), "must be after entry, which is 0 when left out")
+    findings.refuse(columns.exit, (exit <= entry) & ~columns.entry.refused, "must be after entry")
+    return entry
+
+
+def _warn_of_near_misses(
+    unused_fields: list[str], covariates: list[str], format: FileFormat | None, findings: Findings
+) -> None:
+    remedy = "name it in the format option `columns`" if format else "move it out of `covariates`"
+    declared = declared_kinds(format)
+    for field in unused_fields:
+        for name in covariates:
+            if name not in declared and resembles(name, field):
+                message = f"No patient has `{field}`, and `{name}` was read as a covariate."
+                findings.warn("column_near_miss", f"{message} If it is `{field}`, {remedy}.")

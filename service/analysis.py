@@ -65,9 +65,7 @@ def analyse(cohort: Cohort, design: Design, progress: Progress | None = None) ->
     stages.begin("diagnostics")
     covariate_balance = balance(cohort, timeline, matching.sets)
     edt_warnings = list(edt_notices(strategy, design))
-    diagnostics = diagnose(
-        strategy, design, balance=covariate_balance, risk_set=risk_set, edt_warnings=edt_warnings
-    )
+    diagnostics = diagnose(strategy, design, balance=covariate_balance, risk_set=risk_set, edt_warnings=edt_warnings)
     result = Result(
         headline=headline(strategy, design.confidence_level),
         verdict=verdict(diagnostics),
@@ -94,9 +92,7 @@ def analyse(cohort: Cohort, design: Design, progress: Progress | None = None) ->
         ],
         sensitivity=grid,
         curves=curves(strategy.periods, design),
-        cohort=CohortSummary(
-            patients=cohort.patient_count, events=cohort.event_count, time_kind=cohort.time_kind
-        ),
+        cohort=CohortSummary(patients=cohort.patient_count, events=cohort.event_count, time_kind=cohort.time_kind),
         provenance=Provenance(version=__version__, cohort_sha256=cohort.sha256, design=design),
     )
     moved = strategy.correction.sets if strategy.correction else None
@@ -144,9 +140,7 @@ def _variable_problems(design: Design, covariates: CovariateKinds) -> list[Probl
         if name not in covariates:
             detail = f"The cohort has no covariate named `{name}`. {known}"
         elif name in design.matching.bands and covariates[name] != "number":
-            detail = (
-                f"Bands need numbers, but `{name}` holds text. Mend its values, or list it under `exact`."
-            )
+            detail = f"Bands need numbers, but `{name}` holds text. Mend its values, or list it under `exact`."
         else:
             continue
         problems.append(Problem(where=f"design.matching.{place}", detail=detail))

@@ -25,9 +25,7 @@ class Options(BaseModel):
 
 
 class MatchingDesign(Options):
-    exact: list[CovariateName] = Field(
-        default=[], max_length=200, description="Covariates that must be equal"
-    )
+    exact: list[CovariateName] = Field(default=[], max_length=200, description="Covariates that must be equal")
     bands: dict[CovariateName, Duration] = Field(
         default={}, max_length=200, description="Numeric covariates that must share a band, with its width"
     )

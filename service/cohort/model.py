@@ -43,8 +43,7 @@ class Cohort:
     @property
     def covariate_kinds(self) -> dict[str, Literal["number", "text"]]:
         return {
-            name: "number" if pa.types.is_floating(values.type) else "text"
-            for name, values in self.covariates.items()
+            name: "number" if pa.types.is_floating(values.type) else "text" for name, values in self.covariates.items()
         }
 
     @cached_property

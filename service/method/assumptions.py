@@ -25,16 +25,15 @@ def prior_trend(strategy: Strategy, design: Design) -> Estimate:
     start = periods.edges[:, PRIOR]
     end = np.maximum(start, periods.sets.index_time - (strategy.edt.delta or 0.0))
     names = ["the earlier half of the prior period", "the later half of the prior period"]
-    halves = cut_periods(
-        periods.timeline, periods.sets, np.column_stack([start, (start + end) / 2, end]), names
-    )
+    halves = cut_periods(periods.timeline, periods.sets, np.column_stack([start, (start + end) / 2, end]), names)
     return fit_contrasts(halves, [interaction(halves, 1)], design)[0]
 
 
-def index_day_pile_up(periods: Periods, design: Design) -> RatioTest | None:
+def index_day_pile_up(periods: Periods, design: Design, tolerated: float) -> RatioTest | None:
     """The treated's event rate on the day that treatment starts, over the higher of those on either side.
 
-    Either side alone would mistake the step from the prior rate to the post rate for a pile-up.
+    Either side alone would mistake the step from the prior rate to the post rate for a pile-up. The
+    test is against `tolerated`, not 1, because under EDT the rate climbs gently all the way to the index.
     """
     timeline, treated = periods.timeline, periods.sets.where(periods.sets.treated)
     width = design.edt.gap_width
@@ -53,9 +52,8 @@ def index_day_pile_up(periods: Periods, design: Design) -> RatioTest | None:
         return None
     # Half an event keeps the ratio finite beside an empty side.
     ratio = on_day / lengths[1] / max(max(events, 0.5) / time for events, time in sides)
-    p = max(
-        _binomial_tail(on_day, on_day + events, lengths[1] / (lengths[1] + time)) for events, time in sides
-    )
+    exposure = tolerated * lengths[1]
+    p = max(_binomial_tail(on_day, on_day + events, exposure / (exposure + time)) for events, time in sides)
     return RatioTest(float(ratio), p)
 
 

@@ -47,9 +47,7 @@ def balance(cohort: Cohort, timeline: Timeline, sets: MatchedSets) -> Balance:
     ]
     before, after = [], []
     for name, values in cohort.covariates.items():
-        for measure in (
-            _means(values, groups) if pa.types.is_floating(values.type) else _shares(values, groups)
-        ):
+        for measure in _means(values, groups) if pa.types.is_floating(values.type) else _shares(values, groups):
             # One yardstick for both tables, so that only a change in the means can change a difference.
             pooled_sd = math.sqrt((measure.groups[0].variance + measure.groups[1].variance) / 2)
             before.append(_row(name, measure, measure.groups[0], measure.groups[1], pooled_sd))
@@ -95,9 +93,7 @@ def _shares(column: pa.Array, groups: list[Ints]) -> Iterator[_Measure]:
     codes = encoded.indices.fill_null(levels).to_numpy()
     counts = np.array([np.bincount(codes[group], minlength=levels + 1)[:levels] for group in groups])
     known, eligible = counts.sum(axis=1), counts[0] + counts[1]
-    common = [
-        (encoded.dictionary[code].as_py(), code) for code in np.flatnonzero(eligible >= _FEWEST_AT_LEVEL)
-    ]
+    common = [(encoded.dictionary[code].as_py(), code) for code in np.flatnonzero(eligible >= _FEWEST_AT_LEVEL)]
     common.sort(key=lambda level: (-eligible[level[1]], level[0]))
     shown = [(label, counts[:, code]) for label, code in sorted(common[:_MOST_LEVELS])]
     rest = known - sum(at_level for _, at_level in shown)

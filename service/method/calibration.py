@@ -47,9 +47,7 @@ class Calibration(Output):
 
 def calibrate(target: Estimate, controls: Mapping[str, Estimate], confidence_level: float) -> Calibration:
     if target.log_hr is None or target.se is None:
-        raise NotAnalysableError(
-            "not_estimable", f"The analysis has no estimate to calibrate. {target.reason}"
-        )
+        raise NotAnalysableError("not_estimable", f"The analysis has no estimate to calibrate. {target.reason}")
     used, left_out = [], []
     for name, control in controls.items():
         if control.log_hr is None or control.se is None:
@@ -57,12 +55,8 @@ def calibrate(target: Estimate, controls: Mapping[str, Estimate], confidence_lev
         else:
             used.append(UsedControl(id=name, log_hr=control.log_hr, se=control.se))
     if len(used) < FEWEST_CONTROLS:
-        detail = (
-            f"Calibration needs {FEWEST_CONTROLS} negative controls with an estimate, and has {len(used)}."
-        )
-        raise NotAnalysableError(
-            "too_few_controls", " ".join([detail, *(f"{c.id}: {c.reason}" for c in left_out)])
-        )
+        detail = f"Calibration needs {FEWEST_CONTROLS} negative controls with an estimate, and has {len(used)}."
+        raise NotAnalysableError("too_few_controls", " ".join([detail, *(f"{c.id}: {c.reason}" for c in left_out)]))
 
     log_hrs, errors = np.array(sorted((control.log_hr, control.se) for control in used)).T
     mean, sd = fit_systematic_error(log_hrs, errors)

@@ -107,7 +107,7 @@ PILE_UP = Check(
     "Events on the index day",
     "The treated's event rate on that day over the higher of those just before and after",
     1.5,
-    "Warns over 1.5 with p < 0.05, fails over 5 with p < 0.001",
+    "Warns when significantly over 1.5 (one-sided p < 0.05), fails over 5 with that p < 0.001",
     "Events do not pile up on the day that treatment starts.",
     "Events pile up on the day that treatment starts, so it may be started, or recorded, at the event itself. "
     'Compare both settings of `index_day` (`"sensitivity": {}` does), and the risk-set estimate, which skips that day.',

@@ -68,9 +68,7 @@ def fit_contrasts(
 
     se = np.sqrt(np.einsum("iq,iq->q", influence, influence))
     return [
-        Estimate(reason=reasons[q])
-        if q in reasons
-        else wald_estimate(log_hr[q], se[q], design.confidence_level)
+        Estimate(reason=reasons[q]) if q in reasons else wald_estimate(log_hr[q], se[q], design.confidence_level)
         for q in range(len(contrasts))
     ]
 
@@ -96,10 +94,8 @@ def _restrict(counts: Tally, cells: Ints) -> Tally:
     if len(cells) == len(counts.events):
         return counts
     has_event = counts.events[cells].any(axis=0)
-    kept = np.ix_(cells, has_event)
-    return Tally(
-        counts.at_risk[kept], counts.events[kept], np.append(0, np.cumsum(has_event))[counts.times_up_to]
-    )
+    kept = (cells[:, None], np.flatnonzero(has_event))
+    return Tally(counts.at_risk[kept], counts.events[kept], np.append(0, np.cumsum(has_event))[counts.times_up_to])
 
 
 def _why_not_estimable(periods: Periods, counts: Tally, contrast: Floats) -> str:

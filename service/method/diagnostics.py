@@ -40,8 +40,7 @@ def check_assumptions(strategy: Strategy, design: Design) -> list[Diagnostic]:
 
 def verdict(diagnostics: list[Diagnostic]) -> Verdict:
     failed, warned, skipped = (
-        [each for each in diagnostics if each.status == status]
-        for status in ("fail", "warn", "not_evaluated")
+        [each for each in diagnostics if each.status == status] for status in ("fail", "warn", "not_evaluated")
     )
 
     def titles(group: list[Diagnostic]) -> str:
@@ -71,12 +70,8 @@ def _size(periods: Periods) -> list[Diagnostic]:
     fewest = int(min((group @ events).min() for group in (treated, ~treated)))
     patients = int(treated.sum())
     return [
-        checks.EVENTS_PER_CELL.graded(
-            fewest, warn=fewest < checks.EVENTS_PER_CELL.threshold, fail=fewest < 5
-        ),
-        checks.MATCHED_TREATED.graded(
-            patients, warn=patients < checks.MATCHED_TREATED.threshold, fail=patients < 10
-        ),
+        checks.EVENTS_PER_CELL.graded(fewest, warn=fewest < checks.EVENTS_PER_CELL.threshold, fail=fewest < 5),
+        checks.MATCHED_TREATED.graded(patients, warn=patients < checks.MATCHED_TREATED.threshold, fail=patients < 10),
     ]
 
 
@@ -91,9 +86,7 @@ def _detectable_hr(headline: Estimate) -> Diagnostic:
 def _unmatched_treated(periods: Periods) -> Diagnostic:
     eligible = int(periods.timeline.treated.sum())
     share = (eligible - int(periods.sets.treated.sum())) / eligible
-    return checks.UNMATCHED_TREATED.graded(
-        share, warn=share > checks.UNMATCHED_TREATED.threshold, fail=share > 0.5
-    )
+    return checks.UNMATCHED_TREATED.graded(share, warn=share > checks.UNMATCHED_TREATED.threshold, fail=share > 0.5)
 
 
 def _correction_dropped(strategy: Strategy) -> Diagnostic:
@@ -121,18 +114,17 @@ def _prior_trends(strategy: Strategy, design: Design) -> Diagnostic:
     if trend.hr is None or trend.p is None:
         return check.not_evaluated(f"{trend.reason} A longer prior period would allow the check.")
     fold = _fold(trend.hr)
-    return check.graded(
-        trend.hr, warn=fold > check.threshold and trend.p < 0.05, fail=fold > 1.25 and trend.p < 0.001
-    )
+    return check.graded(trend.hr, warn=fold > check.threshold and trend.p < 0.05, fail=fold > 1.25 and trend.p < 0.001)
 
 
 def _pile_up(periods: Periods, design: Design) -> Diagnostic:
-    check, test = checks.PILE_UP, index_day_pile_up(periods, design)
+    check = checks.PILE_UP
+    test = index_day_pile_up(periods, design, check.threshold)
     if test is None:
         return check.not_evaluated("The treated have no events near the index.")
     return check.graded(
         test.ratio,
-        warn=test.ratio > check.threshold and test.p < 0.05,
+        warn=test.p < 0.05,
         fail=test.ratio > 5 and test.p < 0.001,
     )
 

@@ -23,9 +23,7 @@ def detect_edt(timeline: Timeline, sets: MatchedSets, design: Design) -> Edt:
             end=(position + 1 - options.gaps) * options.gap_width,
             z=z_of(estimate),
         )
-        for position, estimate in enumerate(
-            _gap_terms(timeline, sets, design, options.gaps, options.gap_width)
-        )
+        for position, estimate in enumerate(_gap_terms(timeline, sets, design, options.gaps, options.gap_width))
     ]
     run = significant_run(gaps, threshold)
     delta = options.delta if options.delta is not None else (len(run) * options.gap_width or None)
@@ -51,9 +49,7 @@ def significant_run(gaps: list[Gap], threshold: float) -> list[Gap]:
     return list(takewhile(lambda gap: gap.z is not None and abs(gap.z) > threshold, reversed(gaps)))
 
 
-def _gap_terms(
-    timeline: Timeline, sets: MatchedSets, design: Design, gaps: int, width: float
-) -> list[Estimate]:
+def _gap_terms(timeline: Timeline, sets: MatchedSets, design: Design, gaps: int, width: float) -> list[Estimate]:
     """The treatment × gap terms of equation 6, which with one gap is equation 5."""
     periods = prior_with_gaps(timeline, sets, design, gaps, width)
     return fit_contrasts(periods, [interaction(periods, gap) for gap in range(1, gaps + 1)], design)

@@ -15,9 +15,7 @@ from service.method.timeline import build_timeline
 EpisodeModel = Literal["cox", "ag", "corrected"]
 
 
-def episodes(
-    cohort: Cohort, design: Design, matches: Matches, model: EpisodeModel
-) -> dict[str, NDArray[Any]]:
+def episodes(cohort: Cohort, design: Design, matches: Matches, model: EpisodeModel) -> dict[str, NDArray[Any]]:
     """Columns patient (position in the cohort), match_set, treated, post, start, stop and event."""
     timeline = build_timeline(cohort, design)
     timeline_position = np.empty(cohort.patient_count, dtype=np.int64)

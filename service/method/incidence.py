@@ -69,9 +69,7 @@ def _event_rates(periods: Periods, gap_width: float) -> EventRates:
         return BinnedRates(events=events.tolist(), person_time=[*prior[::-1].tolist(), *post.tolist()])
 
     treated, control = map(rates, _groups(periods))
-    return EventRates(
-        edges=(width * np.arange(-before, after + 1)).tolist(), treated=treated, control=control
-    )
+    return EventRates(edges=(width * np.arange(-before, after + 1)).tolist(), treated=treated, control=control)
 
 
 def _time_in_bins(lengths: Floats, width: float, bins: int) -> Floats:
@@ -89,11 +87,7 @@ def _first_events(periods: Periods) -> FirstEvents:
     # Follow-up long after the last first event leaves the curves flat: censor it there.
     horizon = float(durations[has_event].max() if has_event.any() else durations.max())
     width = _round_step(horizon / _LIFE_TABLE_ROWS)
-    row = (
-        np.ceil((np.minimum(durations, horizon) - periods.timeline.tolerance) / width)
-        .clip(1)
-        .astype(np.int64)
-    )
+    row = np.ceil((np.minimum(durations, horizon) - periods.timeline.tolerance) / width).clip(1).astype(np.int64)
 
     def table(members: Flags, period: int) -> LifeTable:
         rows = row[:, period][members]
@@ -107,8 +101,7 @@ def _first_events(periods: Periods) -> FirstEvents:
         )
 
     treated, control = (
-        GroupLifeTables(prior=table(members, PRIOR), post=table(members, POST))
-        for members in _groups(periods)
+        GroupLifeTables(prior=table(members, PRIOR), post=table(members, POST)) for members in _groups(periods)
     )
     return FirstEvents(treated=treated, control=control)
 

@@ -35,9 +35,7 @@ _COUNTED = {
 }
 
 
-def data_notices(
-    timeline: Timeline, matching: Matching, design: Design, failed_replicates: int
-) -> list[Notice]:
+def data_notices(timeline: Timeline, matching: Matching, design: Design, failed_replicates: int) -> list[Notice]:
     sets, short_sets = matching.sets, 0
     if not design.matching.use_given_sets:
         controls = np.bincount(sets.match_set[~sets.treated])
@@ -50,11 +48,7 @@ def data_notices(
         "fewer_controls_than_ratio": short_sets,
         "bootstrap_replicates_failed": failed_replicates,
     }
-    return [
-        Notice(code=code, message=text, count=counts[code])
-        for code, text in _COUNTED.items()
-        if counts.get(code)
-    ]
+    return [Notice(code=code, message=text, count=counts[code]) for code, text in _COUNTED.items() if counts.get(code)]
 
 
 def design_notices(cohort: Cohort, timeline: Timeline, design: Design) -> Iterator[Notice]:
@@ -127,7 +121,5 @@ def edt_notices(strategy: Strategy, design: Design) -> Iterator[Notice]:
 
 def _only_controls_have_events_in_last_gap(strategy: Strategy, design: Design) -> bool:
     sets = strategy.periods.sets
-    events = prior_with_gaps(strategy.periods.timeline, sets, design, 1, design.edt.gap_width).event_counts[
-        :, 1
-    ]
+    events = prior_with_gaps(strategy.periods.timeline, sets, design, 1, design.edt.gap_width).event_counts[:, 1]
     return bool(events[~sets.treated].any() and not events[sets.treated].any())

@@ -46,9 +46,7 @@ class _FirstEventModel:
         return f"In {self._name}, one group's first events all come when nobody in the other is at risk."
 
 
-def original_perr(
-    periods: Periods, design: Design, progress: StageProgress = silent
-) -> tuple[PerrEstimates, int]:
+def original_perr(periods: Periods, design: Design, progress: StageProgress = silent) -> tuple[PerrEstimates, int]:
     """The estimates, and the number of bootstrap replicates in which the ratio had no finite value."""
     models = [_FirstEventModel(periods, period, design.ties == "efron") for period in (PRIOR, POST)]
     patients = len(periods.sets)

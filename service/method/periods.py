@@ -52,19 +52,12 @@ def prior_and_post(timeline: Timeline, sets: MatchedSets, design: Design) -> Per
     return cut_periods(timeline, sets, edges, ["the prior period", "the post period"])
 
 
-def prior_with_gaps(
-    timeline: Timeline, sets: MatchedSets, design: Design, gaps: int, width: float
-) -> Periods:
+def prior_with_gaps(timeline: Timeline, sets: MatchedSets, design: Design, gaps: int, width: float) -> Periods:
     """The prior period alone: its early part, then the gaps, each cut off at the period's start."""
     edges = sets.index_time[:, None] - np.append(np.inf, width * np.arange(gaps, -1, -1))
     np.maximum(edges, prior_start(timeline, sets, design)[:, None], out=edges)
-    names = [
-        f"the gap from {back * width:g} to {(back - 1) * width:g} before the index"
-        for back in range(gaps, 0, -1)
-    ]
-    return cut_periods(
-        timeline, sets, edges, [f"the prior period up to {gaps * width:g} before the index", *names]
-    )
+    names = [f"the gap from {back * width:g} to {(back - 1) * width:g} before the index" for back in range(gaps, 0, -1)]
+    return cut_periods(timeline, sets, edges, [f"the prior period up to {gaps * width:g} before the index", *names])
 
 
 @kernel

@@ -69,7 +69,7 @@ def _estimate(grid: Grid, confidence_level: float) -> Estimate:
 
     def weights(hr: float) -> Floats:
         total = prior + hr * post_off + post_on
-        return np.divide(1, total, out=np.zeros_like(total), where=total > 0)
+        return 1 / np.where(total > 0, total, np.inf)
 
     observed, expected = n * prior - m * post_on, m * post_off
     hr = 1.0
@@ -82,14 +82,10 @@ def _estimate(grid: Grid, confidence_level: float) -> Estimate:
         if abs(hr - previous) < 1e-12 * hr:
             break
     else:
-        return Estimate(
-            reason="The estimating equation did not converge: there are too few events to compare."
-        )
+        return Estimate(reason="The estimating equation did not converge: there are too few events to compare.")
 
     influence = comparator_influence(
         grid.members, grid.starts, grid.days, prior_weight=q * n, post_weight=-hr * q * m, hr=hr
     )
     influence[grid.treated] += q * (observed - hr * expected)
-    return wald_estimate(
-        math.log(hr), math.sqrt(influence @ influence) / (hr * denominator), confidence_level
-    )
+    return wald_estimate(math.log(hr), math.sqrt(influence @ influence) / (hr * denominator), confidence_level)

@@ -34,18 +34,16 @@ def lay_grid(timeline: Timeline, design: Design, *, washout: float, step: float)
     """None if no treated patient has both prior and post days."""
 
     def ceil(times: Floats | float) -> Floats:
-        return np.ceil((np.asarray(times) - timeline.tolerance) / step)
+        return np.asarray(np.ceil((times - timeline.tolerance) / step))
 
     def floor(times: Floats | float) -> Floats:
-        return np.floor((np.asarray(times) + timeline.tolerance) / step)
+        return np.asarray(np.floor((times + timeline.tolerance) / step))
 
     entry, exit_, start = ceil(timeline.entry), floor(timeline.exit), ceil(timeline.treatment_start)
     in_stratum = timeline.stratum != MISSING
     treated = np.flatnonzero(timeline.treated & in_stratum)
     prior_to = start[treated] - 1 - ceil(washout)
-    prior_from = np.maximum(
-        entry[treated], start[treated] - 1 - ceil(washout + (design.prior_window or np.inf))
-    )
+    prior_from = np.maximum(entry[treated], start[treated] - 1 - ceil(washout + (design.prior_window or np.inf)))
     post_to = np.minimum(exit_[treated], start[treated] + floor(design.post_window or np.inf))
     usable = (prior_from < prior_to) & (start[treated] < post_to)
     if not usable.any():
@@ -60,7 +58,7 @@ def lay_grid(timeline: Timeline, design: Design, *, washout: float, step: float)
     days = int(last_day - first_day) + 1
 
     def on_grid(day: Floats) -> Ints:
-        return (np.clip(day, first_day, last_day) - first_day).astype(np.int64)
+        return np.asarray(np.clip(day, first_day, last_day) - first_day, dtype=np.int64)
 
     # A key is a stratum and a day. Ordered so, each patient is in the risk sets of one range of starts.
     stratum_base = timeline.stratum * days

@@ -85,9 +85,7 @@ def _invert_observed(starts: Starts, start: int, size: float, running: Floats, i
 
 
 @kernel
-def _sweep_expected(
-    members: Members, starts: Starts, running: Floats, scratch: Floats, expected: Floats
-) -> None:
+def _sweep_expected(members: Members, starts: Starts, running: Floats, scratch: Floats, expected: Floats) -> None:
     inverse, off_sum, on_sum = scratch[0], scratch[1], scratch[2]
     size = 0.0
     for start in range(len(starts.day)):
@@ -159,9 +157,7 @@ def _sweep_influence(
         for day in range(starts.latest[start], starts.day[start], -1):
             weight += weight_change[day]
             sums[_WEIGHT, day] += weight * inverse[day]
-            post_sum += (
-                weight * inverse[day] * (running[_OFF, day] + running[_ON, day] * undo_effect) * inverse[day]
-            )
+            post_sum += weight * inverse[day] * (running[_OFF, day] + running[_ON, day] * undo_effect) * inverse[day]
             sums[_AFTER, day - 1] += post_sum
         total += prior_sum + post_sum
         for i in range(starts.treated_offsets[start], starts.treated_offsets[start + 1]):

@@ -40,9 +40,7 @@ def sensitivity(
             if strategy.corrected is None and strategy.edt.theta:
                 found["perr"] = Estimate(reason=f"θ could not be estimated. {strategy.edt.theta.reason}")
             elif strategy.corrected is None and choice[0] == "gap_width" and not strategy.edt.testable:
-                found["perr"] = Estimate(
-                    reason=f"The gaps could not be tested. {strategy.edt.gaps[-1].reason}"
-                )
+                found["perr"] = Estimate(reason=f"The gaps could not be tested. {strategy.edt.gaps[-1].reason}")
             rows.append(_empty_row(windows, choice, index_day, None).model_copy(update=found))
 
     step = (design.risk_set or RiskSetDesign()).step

@@ -17,15 +17,11 @@ def repeat_matching(cohort: Cohort, timeline: Timeline, design: Design, progress
     """Redo matching, detection and correction. Repeat r is the analysis that seed + r would give."""
     repeats = design.matching.repeats
     no_bootstrap = design.model_copy(update={"bootstrap": 0})
-    hrs: dict[str, list[float | None]] = {
-        name: [] for name in ("headline", "original", "cox", "ag", "corrected")
-    }
+    hrs: dict[str, list[float | None]] = {name: [] for name in ("headline", "original", "cox", "ag", "corrected")}
     deltas: Counter[float | None] = Counter()
     for repeat in range(repeats):
         progress(repeat / repeats)
-        strategy = run_strategy(
-            timeline, match(cohort, timeline, design.matching, design.seed + repeat).sets, design
-        )
+        strategy = run_strategy(timeline, match(cohort, timeline, design.matching, design.seed + repeat).sets, design)
         hrs["headline"].append(strategy.headline.hr)
         hrs["original"].append(original_perr(strategy.periods, no_bootstrap)[0].perr.hr)
         hrs["cox"].append(fit_perr(strategy.periods, design, first_only=True).perr.hr)
@@ -34,9 +30,7 @@ def repeat_matching(cohort: Cohort, timeline: Timeline, design: Design, progress
         deltas[strategy.edt.delta] += 1
     return Stability(
         repeats=repeats,
-        deltas=[
-            DeltaChoice(delta=delta, repeats=deltas[delta]) for delta in sorted(deltas, key=lambda d: d or 0)
-        ],
+        deltas=[DeltaChoice(delta=delta, repeats=deltas[delta]) for delta in sorted(deltas, key=lambda d: d or 0)],
         **{name: _spread(values) for name, values in hrs.items()},
     )
 

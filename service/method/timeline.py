@@ -84,9 +84,7 @@ def build_timeline(cohort: Cohort, design: Design) -> Timeline:
     )
 
     stratum = assign_strata(cohort, design.matching)
-    order = order_by_history(
-        [entry, exit_, np.where(treated, start, exit_)], offsets, ticks, stratum, tolerance
-    )
+    order = order_by_history([entry, exit_, np.where(treated, start, exit_)], offsets, ticks, stratum, tolerance)
     kept = order[~prevalent[order]]
     first_event, end_event = offsets[kept], offsets[kept + 1]
     return Timeline(

@@ -27,9 +27,7 @@ def cohort_of(patients, time_kind="number"):
         return as_numbers(values)
 
     def as_numbers(values):
-        return np.array(
-            [np.datetime64(v, "D").astype(float) if isinstance(v, str) else v for v in values], float
-        )
+        return np.array([np.datetime64(v, "D").astype(float) if isinstance(v, str) else v for v in values], float)
 
     def covariate(name):
         values = [each["covariates"].get(name) for each in patients]
@@ -41,14 +39,10 @@ def cohort_of(patients, time_kind="number"):
         entry=times("entry"),
         exit=times("exit"),
         treatment_start=times("treatment_start"),
-        match_set=pa.array(
-            [None if each["match_set"] is None else str(each["match_set"]) for each in patients]
-        ),
+        match_set=pa.array([None if each["match_set"] is None else str(each["match_set"]) for each in patients]),
         event_patient=np.repeat(np.arange(len(patients)), [len(each["events"]) for each in patients]),
         event_times=as_numbers([time for each in patients for time in each["events"]]),
-        covariates={
-            name: covariate(name) for name in {name for each in patients for name in each["covariates"]}
-        },
+        covariates={name: covariate(name) for name in {name for each in patients for name in each["covariates"]}},
     )
 
 
@@ -72,9 +66,7 @@ def random_patients(seed, count=120, whole=True, rate=0.03, strata=2):
         entry = time(random.uniform(0, 60))
         exit = entry + time(random.uniform(40, 250))
         start = time(random.uniform(entry - 5, exit + 5)) if random.random() < 0.45 else None
-        events = random.uniform(
-            entry - 5, exit + 5, random.poisson(rate * (exit - entry) * random.gamma(2, 0.5))
-        )
+        events = random.uniform(entry - 5, exit + 5, random.poisson(rate * (exit - entry) * random.gamma(2, 0.5)))
         if start is not None and random.random() < 0.6:
             events = [*events, start - random.uniform(0, 20)]
         group, age = f"g{random.integers(strata)}", float(random.integers(40, 60))

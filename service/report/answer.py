@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from service.report.view import View
-from service.report.wording import interval, ratio, sentence, with_interval
+from service.report.wording import ratio, sentence, with_interval
 from service.result import Estimate
+
+_CONCERNS = {"fail": "Checks that fail", "warn": "Checks that warn", "not_evaluated": "Not evaluated"}
 
 
 @dataclass(frozen=True)
@@ -36,11 +38,11 @@ def main_answer(view: View) -> Statement:
     if headline.ci_low is None or headline.ci_high is None:
         return Statement("The data are too few to say whether treatment changed the event rate", reason)
     span = f"from {_change(headline.ci_low)} to {_change(headline.ci_high)}"
-    basis = "This compares treated patients with matched controls, allowing for how they differed beforehand."
+    basis = "Treated patients are compared with matched controls, allowing for how they differed before."
     if _direction(headline) == "unclear":
         return Statement(
             "The data do not show whether treatment raised or lowered the event rate",
-            f"The data fit a rate anywhere {span}, so an effect is neither shown nor ruled out. {basis}",
+            f"They fit a rate anywhere {span}. {basis}",
         )
     title = f"Treatment was associated with an event rate {_change(headline.hr)}"
     if view.verdict.status == "fail":
@@ -51,7 +53,7 @@ def main_answer(view: View) -> Statement:
 def verdict(view: View) -> Statement:
     titles = {"pass": "No check raised a concern", "warn": "Read with caution", "fail": "Do not rely on it"}
     parts = ["It still rests on assumptions that data cannot check."] if view.verdict.status == "pass" else []
-    for status, heading in (("fail", "Failed"), ("warn", "Caution"), ("not_evaluated", "Not evaluated")):
+    for status, heading in _CONCERNS.items():
         # That the correction dropped nobody when there was none is no news.
         named = [
             check.title[0].lower() + check.title[1:]
@@ -60,6 +62,8 @@ def verdict(view: View) -> Statement:
         ]
         if named and (status != "not_evaluated" or view.verdict.status == "pass"):
             parts.append(f"{heading}: {'; '.join(named)}.")
+    if gravest := [check for check in view.checks if check.code in view.verdict.concerns[:1]]:
+        parts.insert(0, sentence(gravest[0].message.split(". ")[0]))
     return Statement(titles[view.verdict.status], " ".join(parts))
 
 
@@ -71,14 +75,16 @@ def dependence(view: View) -> Statement:
         found = "The time just before treatment could not be compared, so this bias is not ruled out."
     elif not edt.detected:
         title = "Not found"
-        found = "There was no clear sign that events set off or put off the start of treatment."
+        found = "There was no clear sign that events triggered or delayed the start of treatment."
     else:
         more = (edt.gaps[-1].z or 0) > 0
-        when = f"in the {view.duration(edt.delta)}" if edt.delta and not edt.delta_given else "just"
+        within = [gap.z or 0 for gap in edt.gaps if -gap.end < (edt.delta or 0)]
+        one_way = all((z > 0) == more for z in within)
+        when = f"in the {view.duration(edt.delta)}" if edt.delta and one_way and not edt.delta_given else "just"
         title = "Found, and corrected" if view.corrected else "Found, but not corrected"
         found = (
             f"Events were unusually {'common' if more else 'rare'} {when} before treatment, which suggests "
-            f"that they {'set it off' if more else 'put it off'}."
+            f"that they {'triggered' if more else 'delayed'} it."
         )
     if view.corrected and not edt.detected:
         title += "; corrected as asked"
@@ -106,8 +112,3 @@ def _what_changed(view: View) -> str:
     directions = {_direction(before), _direction(after)}
     turned = ", which changes the conclusion" if len(directions) == 2 and None not in directions else ""
     return f"{action} moved the hazard ratio from {ratio(before.hr)} to {ratio(after.hr)}{turned}."
-
-
-def certainty(view: View) -> str:
-    ends = interval(view.headline)
-    return f"{view.confidence} confidence interval {ends}" if ends else "No confidence interval"

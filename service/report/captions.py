@@ -32,9 +32,7 @@ def describe_figure(view: View, name: str) -> str:
         ]
         return f"Event rates around the index, {rate_unit(view.time_kind)}. {'. '.join(periods)}."
     if name == "first-event":
-        return (
-            "Kaplan-Meier curves of the share of treated patients and controls with an event, in each period."
-        )
+        return "Kaplan-Meier curves of the share of treated patients and controls with an event, in each period."
     if name == "balance":
         largest = max(line.imbalance for line in view.balance)
         return f"Standardised differences before and after matching. After it, the largest shown is {fixed(largest)}."
@@ -54,44 +52,44 @@ def sensitivity_range(view: View) -> str:
 
 def caption(view: View, name: str) -> tuple[str, str]:
     """A title, and how to read the figure."""
-    merged = " Steps are merged so that none stands for only a few events." if view.mask_below else ""
+    merged = " Steps with only a few events are merged." if view.mask_below else ""
+    sloped = " Steps with only a few events are merged into a slope." if view.mask_below else ""
     captions = {
         "forest": (
             "The effect of treatment, by method",
-            f"Each mark is an estimate, and its line the {view.confidence} confidence interval. Left of 1 means "
-            "fewer events with treatment. A line that crosses 1 is also compatible with no effect. The shaded "
-            "row is the main result.",
+            f"Each mark is an estimate, and its line the {view.confidence} confidence interval. Left of 1 "
+            "means fewer events with treatment. A line that crosses 1 is also compatible with no effect. "
+            "The shaded row is the main result.",
         ),
         "edt": (
             "Events just before treatment",
             "Each bar is a stretch of time (a gap) before the index. It compares the treated with their "
-            "controls, against the same comparison earlier on. Dependence is declared only if the bar next to "
-            "the index passes a dotted line: upwards if events set off treatment, downwards if they put it off."
-            + " The shaded stretch, δ, is how long an event is taken to act."
-            * bool(view.edt.delta),
+            "controls, against the same comparison earlier on. Dependence is declared only if the bar next "
+            "to the index passes a dotted line: upwards if events trigger treatment, downwards if they "
+            "delay it." + " The shaded stretch, δ, is how long an event is taken to act." * bool(view.edt.delta),
         ),
         "event-rates": (
             "Event rates around the index",
-            "The groups may differ throughout; what counts is whether their ratio changes at the index. A peak "
-            f"or dip in the treated just before it points to event-dependent treatment.{merged}",
+            "The groups may differ throughout; what counts is whether their ratio changes at the index. A "
+            f"peak or dip in the treated just before it points to event-dependent treatment.{merged}",
         ),
         "first-event": (
             "Time to the first event",
-            "Kaplan-Meier curves: the higher the curve, the more patients have had an event. Each period starts "
-            f"afresh. The distance between the curves is not itself the effect of treatment.{merged}",
+            "Kaplan-Meier curves: the higher the curve, the more patients have had an event. Each period "
+            f"starts afresh. The distance between the curves is not itself the effect of treatment.{sloped}",
         ),
         "balance": (
             "How alike the groups are",
-            "Right of 0, the treated have more of the characteristic than the controls. Filled marks inside the "
-            "shaded band (±0.1) are well balanced. Some imbalance is expected, and does no harm if its effect "
-            "on events is the same in both periods.",
+            "Right of 0, the treated have more of the characteristic than the controls. Filled marks "
+            "inside the shaded band (±0.1) are well balanced. Some imbalance is expected, and does no harm "
+            "if its effect on events is the same in both periods.",
         ),
         "sensitivity": (
             "The estimate under other designs",
-            f"Each mark is the analysis run again with other choices, with its {view.confidence} interval. The "
-            "band is the main result's interval. Marks that stay near the dashed line mean that the choices "
-            "matter little. Where no dependence is found, a PERR mark is uncorrected. A cross on the axis is a "
-            "design with no estimate.",
+            f"Each mark is the analysis run again with other choices, with its {view.confidence} interval. "
+            "The band is the main result's interval. Marks that stay near the dashed line mean that the "
+            "choices matter little. Where no dependence is found, a PERR mark is uncorrected. A cross on "
+            "the axis is a design with no estimate.",
         ),
     }
     return captions[name]

@@ -49,11 +49,12 @@ _STYLE = {
     "legend.handletextpad": 0.5,
     "legend.labelspacing": 0.35,
     "svg.fonttype": "none",
-    **{
-        f"{axis}tick.{part}": value
-        for axis in "xy"
-        for part, value in (("labelsize", SMALL_TYPE), ("color", MUTED), ("labelcolor", INK))
-    },
+    "xtick.color": MUTED,
+    "xtick.labelcolor": INK,
+    "xtick.labelsize": SMALL_TYPE,
+    "ytick.color": MUTED,
+    "ytick.labelcolor": INK,
+    "ytick.labelsize": SMALL_TYPE,
 }
 _drawing = threading.Lock()
 
@@ -81,9 +82,7 @@ def render_figure(result: Result, name: str, format: Literal["svg", "png"], *, m
             return tidy_svg(_as_svg(figure), name=name, description=description, inline=False).encode()
         add_fallback_fonts(figure)
         image = io.BytesIO()
-        figure.savefig(
-            image, format="png", dpi=_PNG_DPI, metadata={"Software": None, "Description": description}
-        )
+        figure.savefig(image, format="png", dpi=_PNG_DPI, metadata={"Software": None, "Description": description})
         return image.getvalue()
 
 

@@ -1,7 +1,8 @@
 """A methods paragraph for a manuscript, from the design and what the analysis did."""
 
 from service.report.view import View
-from service.report.wording import level, listed, number, plain, setting, with_interval
+from service.report.wording import interval, level, listed, plain, ratio, setting
+from service.result import Estimate
 
 CITATION = (
     "Ma X, Yang GM, Zhuang Q, Cheung YB. Strategy to control biases in prior event rate ratio method, with "
@@ -26,8 +27,8 @@ def _matching(view: View) -> list[str]:
     design, flow = view.design.matching, view.flow
     if design.use_given_sets:
         how = (
-            "Matched sets, each of one treated patient and one or more untreated controls, were supplied with "
-            "the data; controls not under observation when the treatment started were excluded."
+            "Matched sets, each of one treated patient and one or more untreated controls, were supplied "
+            "with the data; controls not under observation when the treatment started were excluded."
         )
     else:
         alike = [plain(name) for name in dict.fromkeys(design.exact)]
@@ -75,10 +76,11 @@ def _models(view: View) -> list[str]:
     else:
         original = f"with a percentile interval from {design.bootstrap:,} bootstrap samples of patients"
     return [
-        "The PERR hazard ratio was the treatment-by-period interaction in an Andersen-Gill model of all events, "
-        f"with {design.ties.capitalize()}’s method for ties and robust standard errors clustered on the patient.",
-        "For comparison we fitted the same model to each period’s first event, and the original PERR (the ratio "
-        f"of two Cox hazard ratios), {original}.",
+        "The PERR hazard ratio was the treatment-by-period interaction in an Andersen-Gill model of all "
+        f"events, with {design.ties.capitalize()}’s method for ties and robust standard errors clustered on "
+        "the patient.",
+        "For comparison we fitted the same model to each period’s first event, and the original PERR (the "
+        f"ratio of two Cox hazard ratios), {original}.",
     ]
 
 
@@ -88,11 +90,11 @@ def _detection(view: View) -> list[str]:
     if not edt.testable:
         finding = "That sub-period could not be estimated, so event-dependent treatment was not ruled out."
     else:
-        finding = "It was found." if edt.detected else "It was not found."
+        finding = f"Event-dependent treatment was {'detected' if edt.detected else 'not detected'}."
     return [
         f"We tested for event-dependent treatment with a treatment interaction for {gaps} of "
-        f"{view.duration(options.gap_width)} before the index, and declared it present if the sub-period next "
-        f"to the index was significant (two-sided Wald test at {level(options.alpha)}).",
+        f"{view.duration(options.gap_width)} before the index, and declared it present if the sub-period "
+        f"next to the index was significant (two-sided Wald test at {level(options.alpha)}).",
         finding,
     ]
 
@@ -104,13 +106,9 @@ def _correction(view: View) -> list[str]:
     source = "specified in the design" if edt.delta_given else "the unbroken run of significant sub-periods"
     lasting = f"The time for which an event affects treatment, δ, was {view.duration(edt.delta)} ({source})"
     if not view.corrected or edt.theta is None or edt.theta.hr is None:
-        return [
-            f"{lasting}, but the size of that effect, θ, could not be estimated, so no correction was applied."
-        ]
+        return [f"{lasting}, but the size of that effect, θ, could not be estimated, so no correction was applied."]
     theta = (
-        f"specified as {number(edt.theta.hr)}"
-        if edt.theta_given
-        else f"estimated as {with_interval(edt.theta)}"
+        f"specified as {setting(edt.theta.hr)}" if edt.theta_given else f"estimated as {_with_level(edt.theta, view)}"
     )
     dropped = (
         ", as were treated patients left with no control"
@@ -119,10 +117,15 @@ def _correction(view: View) -> list[str]:
     )
     return [
         f"{lasting}, and the factor by which it changes the rate of starting treatment, θ, was {theta}.",
-        "We shifted each control’s index time according to the control’s own events, δ and θ, laid the periods "
-        "around the new index, and refitted the model to obtain the main result.",
+        "We shifted each control’s index time according to the control’s own events, δ and θ, laid the "
+        "periods around the new index, and refitted the model to obtain the main result.",
         f"Controls whose index reached the end of follow-up were dropped{dropped}.",
     ]
+
+
+def _with_level(estimate: Estimate, view: View) -> str:
+    ends = interval(estimate)
+    return ratio(estimate.hr or 0) + (f" ({view.confidence} CI {ends})" if ends else "")
 
 
 def _further(view: View) -> list[str]:
@@ -130,15 +133,15 @@ def _further(view: View) -> list[str]:
     if view.risk_set:
         within = " in the same matching stratum" if view.design.matching.variables else ""
         sentences.append(
-            "A secondary analysis used the software’s own risk-set estimator, which has not been peer reviewed: "
-            f"it compares each treated patient with all patients{within} still untreated at the index, with a "
-            f"washout of {view.duration(view.risk_set.washout)} before it and time in steps of "
-            f"{view.duration(view.risk_set.step)}."
+            "A secondary analysis used the software’s own risk-set estimator, which has not been peer "
+            f"reviewed: it compares each treated patient with all patients{within} still untreated at the "
+            f"index, with a washout of {view.duration(view.risk_set.washout)} before it and time in steps "
+            f"of {view.duration(view.risk_set.step)}."
         )
     if view.stability:
         sentences.append(
-            f"Matching, detection and correction were run {view.stability.repeats} times with different seeds "
-            "to show their variability; the first run is the main result."
+            f"Matching, detection and correction were run {view.stability.repeats} times with different "
+            "seeds to show their variability; the first run is the main result."
         )
     varied = [name for name, values in _varied(view).items() if values]
     if varied:

@@ -34,17 +34,15 @@ _templates = Environment(
 )
 _templates.globals["say"] = wording
 _templates.filters["with_code"] = _with_code
-_SPREAD_NAMES = {"headline": "Main result"} | {
-    key: name for key, name in ESTIMATOR_NAMES.items() if key != "risk_set"
-}
+_SPREAD_NAMES = {"headline": "Main result"} | {key: name for key, name in ESTIMATOR_NAMES.items() if key != "risk_set"}
 
 
 @dataclass(frozen=True)
 class _Exhibit:
     """A figure or, with no `svg`, the reason in `text` why there is none."""
 
+    title: str
     text: str
-    title: str = ""
     svg: Markup | None = None
 
 
@@ -66,7 +64,6 @@ def render_report(
         analysis_id=wording.plain(analysis_id or ""),
         finished=finished_at.strftime("%Y-%m-%d %H:%M UTC") if finished_at else None,
         answer=answer.main_answer(view),
-        certainty=answer.certainty(view),
         verdict=answer.verdict(view),
         dependence=answer.dependence(view),
         exhibits={name: _exhibit(view, name) for name in FIGURES},
@@ -81,12 +78,11 @@ def render_report(
 
 
 def _exhibit(view: View, name: str) -> _Exhibit:
+    title, how_to_read = caption(view, name)
     try:
-        svg = inline_figure(view, name)
+        return _Exhibit(title, how_to_read, Markup(inline_figure(view, name)))  # An XML writer escaped its text.
     except NothingToDrawError as nothing:
-        return _Exhibit(str(nothing))
-    title, text = caption(view, name)
-    return _Exhibit(text, title, Markup(svg))  # An XML writer has escaped its text.
+        return _Exhibit(title, str(nothing))
 
 
 def _design_json(view: View) -> str:

@@ -113,13 +113,9 @@ def mask_notes(result: Result, flow: Flow, mask: Mask) -> list[Note]:
             safe = flow.exact_in() and not mask.small(result.matching.treated - count)
             return "Treated patients", mask.show(count) if safe else WITHHELD
         # A count of unknown meaning might add up rows of the attrition table.
-        return "Count", mask.show(count) if flow.exact_in(
-            "eligibility", "matching", "correction"
-        ) else WITHHELD
+        return "Count", mask.show(count) if flow.exact_in("eligibility", "matching", "correction") else WITHHELD
 
     return [
-        Note(
-            plain(notice.message, 2000), None if notice.count is None else counted(notice.code, notice.count)
-        )
+        Note(plain(notice.message, 2000), None if notice.count is None else counted(notice.code, notice.count))
         for notice in result.warnings
     ]

@@ -1,7 +1,9 @@
-"""Incidence, event rates and life tables with no small count in them."""
+"""Incidence, event rates and Kaplan-Meier curves with no small count in them."""
 
 from dataclasses import dataclass
 from itertools import pairwise
+
+import numpy as np
 
 from service.report.masking.counts import WITHHELD, Count, Mask
 from service.report.masking.flow import Flow
@@ -26,12 +28,39 @@ class RateStep:
 
 
 @dataclass(frozen=True)
+class FirstEventCurve:
+    _table: LifeTable
+    _runs: list[range]
+
+    def points(self) -> list[tuple[float, float]]:
+        """The corners of a line: times, and the share of patients who have had an event by then.
+
+        The fit is exact. Where steps are merged the line slopes, since one late step would understate it.
+        """
+        from lifelines import KaplanMeierFitter  # Slow to import, and most processes never draw.
+
+        if not self._runs:
+            return []
+        table = self._table
+        weights = np.array(table.events + table.censored)
+        observed, used = np.repeat([True, False], len(table.time)), weights > 0
+        fit = KaplanMeierFitter().fit(np.array(table.time * 2)[used], observed[used], weights=weights[used])
+        times = [table.time[run[-1]] for run in self._runs]
+        points = [(0.0, 0.0)]
+        for run, time, survival in zip(self._runs, times, fit.survival_function_at_times(times), strict=True):
+            if len(run) == 1:
+                points.append((time, points[-1][1]))
+            points.append((time, 1 - survival))
+        return points
+
+
+@dataclass(frozen=True)
 class PeriodEvents:
     """One period. A dict of curves is None when they are masked."""
 
     cells: dict[Group, Cell]
     rates: dict[Group, list[RateStep]] | None
-    life_tables: dict[Group, LifeTable] | None
+    first_events: dict[Group, FirstEventCurve] | None
 
 
 def mask_events(result: Result, flow: Flow, mask: Mask) -> dict[Period, PeriodEvents]:
@@ -59,12 +88,10 @@ def _mask_period(result: Result, period: Period, flow: Flow, mask: Mask) -> Peri
     }
     return PeriodEvents(
         cells={g: _show_cell(cell, per, flow.sizes[g].exact, mask) for g, cell in cells.items()},
-        rates={
-            g: _rate_steps(rates.edges, getattr(rates, g), period, cells[g].events, per, mask) for g in GROUPS
-        },
-        life_tables=None
+        rates={g: _rate_steps(rates.edges, getattr(rates, g), period, cells[g].events, per, mask) for g in GROUPS},
+        first_events=None
         if mask.small(*(sum(table.events) for table in tables.values()))
-        else {group: merge_life_table(table, mask) for group, table in tables.items()},
+        else {group: FirstEventCurve(table, _steps(table, mask)) for group, table in tables.items()},
     )
 
 
@@ -108,19 +135,12 @@ def _rate_steps(
     ]
 
 
-def merge_life_table(table: LifeTable, mask: Mask) -> LifeTable:
-    """The table with events, and censorings, held back until enough have gathered."""
-    events, censored = _gathered(table.events, mask), list(table.censored)
-    if mask.small(sum(censored)) and any(events):
-        # The curve's end would give away the few with no event, so it stops a step early.
-        last = max(position for position, count in enumerate(events) if count)
-        censored[last] += events[last]
-        events[last] = 0
-    return LifeTable(time=table.time, events=events, censored=_gathered(censored, mask))
-
-
-def _gathered(counts: list[int], mask: Mask) -> list[int]:
-    merged = [0] * len(counts)
-    for run in merge_runs(counts, mask):
-        merged[run[-1]] = sum(counts[run.start : run.stop])
-    return merged
+def _steps(table: LifeTable, mask: Mask) -> list[range]:
+    """The rows of each step of a curve, for as long as enough patients are left."""
+    at_risk, events = sum(table.events + table.censored), []
+    for row_events, row_censored in zip(table.events, table.censored, strict=True):
+        if mask.small(at_risk, at_risk - row_events):
+            break
+        events.append(row_events)
+        at_risk -= row_events + row_censored
+    return merge_runs(events, mask)

@@ -58,9 +58,7 @@ def draw_balance(view: View) -> Figure:
     axes.set_axisbelow(True)
     axes.grid(axis="y", color=RULE, linewidth=0.5)
     plain_ticks(axes, x=5)
-    axes.set_xlabel(
-        "Standardised difference" + f"\n(the {len(lines)} largest of {len(drawable):,})" * partial
-    )
+    axes.set_xlabel("Standardised difference" + f"\n(the {len(lines)} largest of {len(drawable):,})" * partial)
     legend(figure, [key("Before matching", MUTED, "o", hollow=True), key("After matching", BLUE, "o")])
     return figure
 
@@ -68,8 +66,9 @@ def draw_balance(view: View) -> Figure:
 def _label(line: BalanceLine) -> str:
     if line.level is None:
         return fitted(line.covariate, SMALL_TYPE, _LONGEST_LABEL)
-    level = fitted(line.level, SMALL_TYPE, max(1.2, _LONGEST_LABEL - text_width(line.covariate, SMALL_TYPE)))
-    return f"{fitted(line.covariate, SMALL_TYPE, _LONGEST_LABEL - text_width(level, SMALL_TYPE) + 0.01)}: {level}"
+    # A long name is cut alike on each of its rows; the level gets the room that is left.
+    name = fitted(line.covariate, SMALL_TYPE, _LONGEST_LABEL / 2)
+    return f"{name}: {fitted(line.level, SMALL_TYPE, _LONGEST_LABEL - text_width(name, SMALL_TYPE))}"
 
 
 def _why_empty(view: View) -> str:

@@ -34,9 +34,7 @@ def sheet(height: float) -> Figure:
 def panel(figure: Figure, *, left: float, right: float, top: float, height: float) -> Axes:
     """Axes placed in inches from the figure's edges. A layout engine would double the drawing time."""
     full = figure.get_figheight()
-    return figure.add_axes(
-        (left / WIDTH, 1 - (top + height) / full, 1 - (left + right) / WIDTH, height / full)
-    )
+    return figure.add_axes((left / WIDTH, 1 - (top + height) / full, 1 - (left + right) / WIDTH, height / full))
 
 
 def notice(message: str) -> Figure:

@@ -1,9 +1,7 @@
 """The course of events in the matched groups: rates around the index, and time to the first event."""
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from service.arrays import Floats
 from service.report.plots.canvas import (
     GROUP_COLOURS,
     GROUP_LINES,
@@ -19,17 +17,13 @@ from service.report.plots.canvas import (
 )
 from service.report.view import View
 from service.report.wording import GROUPS, PERIOD_NAMES, PERIODS, rate_unit, time_unit
-from service.result import LifeTable
 
 _MASKED = "This figure is masked: it would show a very small number of patients or events."
 
 
 def draw_event_rates(view: View) -> Figure:
     drawn = [
-        (group, steps)
-        for period in view.events.values()
-        for group, steps in (period.rates or {}).items()
-        if steps
+        (group, steps) for period in view.events.values() for group, steps in (period.rates or {}).items() if steps
     ]
     masked = [name for name in PERIODS if view.events[name].rates is None]
     if not drawn:
@@ -63,52 +57,41 @@ def draw_event_rates(view: View) -> Figure:
     return figure
 
 
-def kaplan_meier(table: LifeTable) -> tuple[Floats, Floats]:
-    """The times, from 0, and the share of patients who have had an event by each."""
-    from lifelines import KaplanMeierFitter  # Slow to import, and most processes never draw.
-
-    weights = np.array(table.events + table.censored)
-    observed = np.repeat([True, False], len(table.time))
-    used = weights > 0
-    fit = KaplanMeierFitter().fit(np.array(table.time * 2)[used], observed[used], weights=weights[used])
-    survival = fit.survival_function_
-    return survival.index.to_numpy(dtype=float), 1 - survival.iloc[:, 0].to_numpy(dtype=float)
-
-
 def draw_first_event(view: View) -> Figure:
     curves = {
-        (period, group): kaplan_meier(table)
+        (period, group): points
         for period in PERIODS
-        for group, table in (view.events[period].life_tables or {}).items()
-        if any(table.events + table.censored)
+        for group, curve in (view.events[period].first_events or {}).items()
+        if (points := curve.points())
     }
     if not curves:
         raise NothingToDrawError(_MASKED)
     figure = sheet(3.25)
-    highest = max(float(share[-1]) for _, share in curves.values())
+    highest = max(points[-1][1] for points in curves.values())
     for period, (left, right) in zip(PERIODS, ((0.68, 2.68), (3.11, 0.25)), strict=True):
         axes = panel(figure, left=left, right=right, top=0.55, height=2.15)
         axes.set_title(PERIOD_NAMES[period], color=MUTED, size=SMALL_TYPE, pad=5)
         own = {group: curves[period, group] for group in GROUPS if (period, group) in curves}
-        for group, (times, share) in own.items():
-            axes.step(
-                times,
-                [float(f"{100 * value:.3g}") for value in share],
-                where="post",
+        for group, points in own.items():
+            axes.plot(
+                [time for time, _ in points],
+                [float(f"{100 * share:.3g}") for _, share in points],
                 color=GROUP_COLOURS[group],
                 linestyle=GROUP_LINES[group],
                 linewidth=1.7,
                 clip_on=False,
                 zorder=3,
             )
-        longest = max((float(times[-1]) for times, _ in own.values()), default=0)
+        longest = max((points[-1][0] for points in own.values()), default=0)
         axes.set(xlim=(0, longest or 1), ylim=(0, min(100, 110 * highest) or 100))
         plain_ticks(axes, x=4 if longest < 1e4 else 2, y=5)
         if own:
             axes.grid(axis="y", color=RULE, linewidth=0.5)
         else:
-            axes.text(0.5, 0.5, "masked", transform=axes.transAxes, ha="center", color=MUTED)
             axes.set_xticks([])
+        if len(own) < len(GROUPS):
+            hidden = "one group masked" if own else "masked"
+            axes.text(0.5, 0.94 if own else 0.5, hidden, transform=axes.transAxes, ha="center", color=MUTED)
         if period == "prior":
             axes.set_ylabel("Patients with an event (%)")
         else:

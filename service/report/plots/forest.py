@@ -33,14 +33,14 @@ def draw_forest(view: View) -> Figure:
     rows = list(view.estimators.values())
     if all(row.perr.hr is None for row in rows):
         raise NothingToDrawError("No method could estimate the effect of treatment.")
-    figure = sheet(len(rows) * _ROW + 0.85)
+    figure = sheet(len(rows) * _ROW + 0.62)
     axes = panel(figure, left=_LEFT, right=_RIGHT, top=0.08, height=len(rows) * _ROW)
     scale = RatioScale([row.perr for row in rows])
     axes.set(xlim=(scale.low, scale.high), ylim=(len(rows) - 0.5, -0.5), yticks=[])
     axes.set_xticks(*scale.ticks())
     axes.spines["left"].set_visible(False)
     axes.axvline(0, color=MUTED, linewidth=0.9)
-    axes.set_xlabel(f"Hazard ratio, with {view.confidence} interval\n← fewer events · more events →")
+    axes.set_xlabel(f"Hazard ratio, with {view.confidence} interval")
 
     beside = axes.get_yaxis_transform()
     inch = 1 / (WIDTH - _LEFT - _RIGHT)
@@ -59,9 +59,7 @@ def draw_forest(view: View) -> Figure:
     return figure
 
 
-def _draw_estimate(
-    axes: Axes, y: int, estimate: Estimate, scale: RatioScale, colour: str, marker: str
-) -> None:
+def _draw_estimate(axes: Axes, y: int, estimate: Estimate, scale: RatioScale, colour: str, marker: str) -> None:
     if estimate.hr is None:
         return
     if estimate.ci_low is not None and estimate.ci_high is not None:

@@ -51,11 +51,9 @@ def _family_for(char: str) -> str | None:
 
 
 def add_fallback_fonts(figure: Figure) -> None:
-    """For pixels, look among the installed fonts for scripts that the main one lacks. An SVG's viewer does so."""
+    """Look among the installed fonts for scripts that the main one lacks, as an SVG's viewer would."""
     font = _main_font()
     for text in figure.findobj(Text):
-        lacking = sorted(
-            {char for char in text.get_text() if char != "\n" and not font.get_char_index(ord(char))}
-        )
+        lacking = sorted({char for char in text.get_text() if char != "\n" and not font.get_char_index(ord(char))})
         if families := [family for family in map(_family_for, lacking) if family]:
             text.set_fontfamily([FONT, *dict.fromkeys(families)])

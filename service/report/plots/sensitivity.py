@@ -46,7 +46,7 @@ def draw_sensitivity(view: View) -> Figure:
     if not estimates:
         raise NothingToDrawError("No sensitivity analysis was run. Add sensitivity to the design to get one.")
     if all(estimate.hr is None for estimate in estimates):
-        raise NothingToDrawError("None of the other designs gave an estimate.")
+        raise NothingToDrawError("No other design gave an estimate.")
     windows = list(dict.fromkeys((row.prior_window, row.post_window) for row in view.other_designs))
     unit = time_unit(view.time_kind)
     washouts = [_Series(INK, "o", False, dict(view.other_washouts))] if view.other_washouts else []
@@ -81,23 +81,17 @@ def _series(view: View, varied: str, windows: list[Windows]) -> list[_Series]:
         if row.varied == varied:
             style = windows.index((row.prior_window, row.post_window))
             found.setdefault((style, row.index_day == "post"), {})[row.value] = row.perr
-    return [
-        _Series(*_STYLES[style % len(_STYLES)], post, found[style, post]) for style, post in sorted(found)
-    ]
+    return [_Series(*_STYLES[style % len(_STYLES)], post, found[style, post]) for style, post in sorted(found)]
 
 
 def _keys(view: View, windows: list[Windows]) -> list[Line2D]:
     keys = []
     for position, pair in enumerate(windows):
-        lengths = " / ".join(
-            "unlimited" if length is None else tick_text(length) for length in dict.fromkeys(pair)
-        )
+        lengths = " / ".join("unlimited" if length is None else tick_text(length) for length in dict.fromkeys(pair))
         keys.append(key(f"Windows: {lengths}", *_STYLES[position % len(_STYLES)]))
     for side in sorted({row.index_day for row in view.other_designs}, reverse=True):
         hollow = side == "post"
-        keys.append(
-            key(f"{'Hollow' if hollow else 'Filled'}: index in {side} period", INK, "o", hollow=hollow)
-        )
+        keys.append(key(f"{'Hollow' if hollow else 'Filled'}: index in {side} period", INK, "o", hollow=hollow))
     if view.headline.hr is not None:
         keys.append(key("Main result", MUTED, line="--"))
     return keys

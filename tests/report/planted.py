@@ -1,0 +1,53 @@
+"""Cohorts in which each kind of count is chosen, so that twins can differ in one of them alone."""
+
+import numpy as np
+
+from tests.method.cohorts import patient, result_of
+
+# The correction is given, and moves the index of an overshooting control only.
+_DELAY = {"delta": 10, "theta": 0.25}
+DRAWN = ("prevalent", "missing", "unmatched", "spare", "short", "outside")
+GIVEN = ("prevalent", "no_set", "prevalent_in_set", "not_observed", "overshoot", "short", "outside")
+
+
+def planted_result(sets, ratio, given, counts):
+    """`sets` treated patients end up matched, whatever the counts."""
+    random, patients = np.random.default_rng(0), []
+
+    def add(start, match_set, *, exit=400, events=None, **covariates):
+        own = [*random.uniform(1, 100, 2), *random.uniform(250, 400, 1)] if events is None else events
+        patients.append(patient(0, exit, start, own, match_set if given else None, **{"ward": match_set} | covariates))
+
+    def add_set(name, controls, start=200, **control):
+        add(start, name)
+        for _ in range(controls):
+            add(None, name, **control)
+
+    short, overshoot = counts.get("short", 0) * (ratio > 1), counts.get("overshoot", 0)
+    for number in range(sets):
+        if number < short:
+            add_set(f"s{number}", 1 if not given else ratio - 1)
+        elif number < short + overshoot:
+            add_set(f"s{number}", ratio, exit=203, events=[50, 195])
+        else:
+            add_set(f"s{number}", ratio)
+    for kind, count in counts.items():
+        for number in range(count):
+            name = f"{kind}{number}"
+            match kind:
+                case "prevalent":
+                    add(-5, None)
+                case "missing" | "no_set":
+                    add(200, None)
+                case "unmatched":
+                    add(200, name)
+                case "spare":
+                    add(None, name)
+                case "prevalent_in_set":
+                    add_set(name, ratio, start=-5)
+                case "not_observed":
+                    add_set(name, ratio, exit=150, events=[])
+                case "outside":
+                    patients[0]["events"].append(500 + number)
+    matching = {"use_given_sets": True} if given else {"exact": ["ward"], "ratio": ratio}
+    return result_of(patients, matching=matching, edt=_DELAY)

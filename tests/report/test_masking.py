@@ -1,0 +1,117 @@
+"""A count is safe if a cohort that differs in it alone gives the same report: no arithmetic can then find it."""
+
+import re
+
+import numpy as np
+import pytest
+
+from service.report.masking.counts import Mask
+from service.report.masking.events import merge_runs
+from service.report.methods import methods_paragraph
+from service.report.page import render_report
+from service.report.view import build_view
+from tests.method.cohorts import patient, result_of
+from tests.report.planted import DRAWN, GIVEN, planted_result
+from tests.report.reading import parse
+
+COUNTING_CHECKS = ("matched_treated", "unmatched_treated", "correction_dropped")
+
+
+def patient_counts(result, mask_below):
+    """All that the report says about numbers of patients."""
+    view = build_view(result, mask_below)
+    checks = {check.code: check.value for check in view.checks if check.code in COUNTING_CHECKS}
+    notes = [note for note in view.notes if note.counted]
+    return view.flow, checks, notes, view.risk_set.treated, methods_paragraph(view)
+
+
+@pytest.mark.parametrize("seed", range(60))
+def test_twin_cohorts_show_the_same_numbers_of_patients(seed):
+    random = np.random.default_rng(seed)
+    given, ratio, sets = seed % 2, int(random.integers(1, 4)), int(random.choice([40, 70, 131]))
+    mask_below = int(random.choice([5, 5, 11]))
+    kinds = [kind for kind in (GIVEN if given else DRAWN) if kind != "short" or ratio > 1]
+    others = {kind: int(random.choice([0, 0, 2, 15])) for kind in kinds}
+    secret = kinds[seed // 2 % len(kinds)]
+    if secret.startswith("prevalent"):  # Both kinds fall in one row, whose sum would not be small.
+        others = {kind: count for kind, count in others.items() if not kind.startswith("prevalent")}
+    twins = [planted_result(sets, ratio, given, others | {secret: count}) for count in (1, 2, 4)]
+
+    first, *rest = (patient_counts(twin, mask_below) for twin in twins)
+    assert rest == [first] * 2
+    assert patient_counts(twins[0], 0) != patient_counts(twins[1], 0)
+
+
+def test_twin_cohorts_give_the_very_same_page():
+    one, three = (planted_result(60, 1, False, {"prevalent": n, "outside": n, "spare": 0}) for n in (1, 3))
+    three.provenance = one.provenance
+    assert render_report(one) == render_report(three)
+
+    rows = parse(render_report(three)).find("attrition").rows()
+    assert rows["Patients in the cohort"] == ["", "≈120"]
+    assert rows["Started treatment at or before entry"] == ["<5", "120"]
+    for off in (0, 1):
+        page = parse(render_report(three, mask_below=off))
+        assert page.find("attrition").rows()["Started treatment at or before entry"] == ["3", "120"]
+        assert "Not masked" in page.find("provenance").text
+        assert not re.search("≈|<5|is masked", page.text)
+
+
+def test_person_time_does_not_give_away_the_sets_that_are_short():
+    view = build_view(planted_result(70, 2, False, {"short": 3}), 5)
+    assert view.flow.sizes["control"].text == "≈140"
+    for period in view.events.values():
+        assert (period.cells["control"].events.text, period.cells["control"].person_time) == ("masked", "masked")
+        assert period.cells["treated"].person_time == "14,000"
+
+
+@pytest.mark.parametrize(("sets", "hidden"), [(15, True), (33, True), (70, False)])
+def test_group_sizes_are_masked_where_a_checks_status_would_narrow_a_count(sets, hidden):
+    view = build_view(planted_result(sets, 1, True, {"overshoot": 4}), 5)
+    assert (view.flow.sizes["treated"].text == "masked") == hidden
+
+
+def test_a_small_cell_takes_its_period_with_it():
+    def page(events):
+        patients = [patient(0, 200, 100, [10 + n % 80] + [150] * (n < events)) for n in range(40)]
+        patients += [patient(0, 200, None, [10 + n % 80, 120 + n]) for n in range(40)]
+        return parse(render_report(result_of(patients)))
+
+    one, four = page(1), page(4)
+    assert one.find("events") == four.find("events")  # With both figures and their text alternatives.
+    assert one.find("check-events_per_cell") == four.find("check-events_per_cell")
+    rows = four.find("incidence").rows()
+    assert rows["Treated, post"] == ["<5", "masked", "masked"]
+    assert rows["Controls, post"] == ["masked"] * 3
+    assert rows["Treated, prior"] == ["40", "4,000", "0.0100"]
+
+
+def test_a_rare_level_or_flag_leaves_no_trace_in_the_balance():
+    def page(rare):
+        patients = []
+        for start, few in ((100, rare), (None, 20)):
+            for n in range(60):
+                site = "rare" if n < few else "skin" if n >= 50 else "lung" if n >= 30 else "breast"
+                flags = {"flag": float(n < few), "coded": 2.0 - (n < few), "pair": "ab"[n < few]}
+                patients.append(patient(0, 200, start, [10 + n, 120 + n], site=site, age=40.0 + n, **flags))
+        return parse(render_report(result_of(patients)))
+
+    one, four = page(1), page(4)
+    assert one.find("check-balance") == four.find("check-balance")
+    assert one.find("balance").rows().keys() == four.find("balance").rows().keys()
+    rows = four.find("balance").rows()
+    assert rows["age, mean"][:2] == ["69.5", "69.5"]
+    assert [name for name, values in rows.items() if values == ["masked"] * 4] == [
+        "coded",
+        "flag",
+        "pair",
+        "site: remaining levels",
+    ]
+    assert sum(name.startswith("site") for name in rows) == 3
+    assert "rare" not in four.find("patients").text
+
+
+def test_runs_are_merged_until_none_is_small():
+    assert merge_runs([0, 6, 1, 0, 4, 7, 2], Mask(5)) == [range(1), range(1, 2), range(2, 5), range(5, 7)]
+    assert merge_runs([1, 2], Mask(5)) == []
+    assert merge_runs([1, 2], Mask(1)) == [range(1), range(1, 2)]

@@ -43,6 +43,10 @@ class Column:
     def __post_init__(self) -> None:
         self.refused = np.zeros(len(self.values), dtype=bool)
 
+    def where(self, keep: Flags) -> "Column":
+        positions, place = np.flatnonzero(keep), self.place
+        return Column(self.values.filter(keep), lambda k: place(int(positions[k])), self.typed)
+
     def first_place(self, cells: Flags) -> str:
         return self.place(int(np.argmax(cells))).where
 

@@ -7,6 +7,7 @@ import pyarrow.compute as pc
 from service.arrays import Ints
 from service.cohort import cells
 from service.cohort.findings import Column, Findings
+from service.cohort.options import FileFormat
 
 # pandas writes a whole number as 7.0 when its column has gaps, and R writes 100000 as 1e+05.
 _DISGUISED_WHOLE = r"^-?((0|[1-9]\d{0,14})[.,]0|[1-9]([.,]\d{1,9})?e\+(0[5-9]|1[0-4]))$"
@@ -71,7 +72,7 @@ def read_ids(column: Column, findings: Findings) -> pa.Array:
     return ids
 
 
-def find_patients(column: Column, ids: pa.Array, findings: Findings) -> Ints:
+def find_patients(column: Column, ids: pa.Array, format: FileFormat | None, findings: Findings) -> Ints:
     """The position in `ids` of each cell's id, or −1."""
     labels = read_labels(column, findings)
     findings.refuse(column, ~cells.present(labels), "is missing; every row needs its patient's id")
@@ -79,4 +80,14 @@ def find_patients(column: Column, ids: pa.Array, findings: Findings) -> Ints:
     if position.null_count and not column.typed:
         retried = pc.index_in(as_whole_numbers(labels), value_set=ids, skip_nulls=True)
         position = pc.coalesce(position, retried)
+    unknown = ~cells.present(position) & ~column.refused
+    if format is None or format.unknown_patients == "error":
+        detail = (
+            "is not the id of any patient (ids are text, so leading zeros and letter case count); "
+            "to leave such rows out, set the format option `unknown_patients` to `ignore`"
+        )
+        findings.refuse(column, unknown, detail)
+    elif unknown.any():
+        message = f"Rows of unknown patients were left out, first at {column.first_place(unknown)}."
+        findings.warn("unknown_patients_ignored", message, int(unknown.sum()))
     return np.array(position.fill_null(-1), dtype=np.int64)

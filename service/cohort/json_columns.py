@@ -19,7 +19,7 @@ class Expected(NamedTuple):
     complaint: str
 
 
-_SCALARS = frozenset({str, int, float, NoneType})
+_SCALARS: frozenset[type] = frozenset({str, int, float, NoneType})
 LABEL = Expected(_SCALARS, "must be text or a whole number")
 TIME = Expected(_SCALARS, "must be a number, or a date such as 2020-12-31")
 COVARIATE = Expected(_SCALARS | {bool}, "must be a number, text, true, false or null")

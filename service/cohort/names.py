@@ -27,7 +27,10 @@ PATIENT_FIELDS = {
 }
 EVENT_FIELDS = {
     "id": ID_NAMES,
-    "time": ("time", "event_time", "event_date", "event_datetime", "date", "datetime", "visit_date"),
+    "time": (
+        *("time", "event_time", "event_date", "event_datetime", "date", "datetime", "start_date"),
+        *("visit_date", "admission_date"),
+    ),
 }
 _TELLING_PARTS = {
     "entry": r"entry|enrol|(obs|fu|followup|study).*(start|begin)",

@@ -8,7 +8,7 @@ import pyarrow as pa
 from service.arrays import Floats, Ints
 from service.cohort import cells
 from service.cohort.covariates import as_iso_dates, date_covariates, declared_kinds, read_covariates
-from service.cohort.findings import Column, Findings, Place
+from service.cohort.findings import Column, Findings, Place, file_place
 from service.cohort.identifiers import as_whole_numbers, find_patients, read_ids, read_labels
 from service.cohort.loaded import DateOrder
 from service.cohort.model import Cohort, assemble_cohort
@@ -87,22 +87,11 @@ def _event_owners(columns: CohortColumns, ids: pa.Array, format: FileFormat | No
     column = columns.event_patient
     if not isinstance(column, Column):
         return column
-    owner = find_patients(column, ids, findings)
-    unknown = (owner < 0) & ~column.refused
-    if not unknown.any():
-        return owner
-    if format and format.unknown_patients == "ignore":
-        # Whatever else is wrong with a row that is left out does not matter.
-        columns.event_time.values = cells.without(columns.event_time.values, unknown)
-        columns.event_time.refused |= unknown
-        message = f"Events of unknown patients were left out, first at {column.first_place(unknown)}."
-        findings.warn("unknown_patients_ignored", message, int(unknown.sum()))
-    else:
-        detail = (
-            "is not the id of any patient (ids are text, so leading zeros and letter case count); "
-            "to leave such events out, set the format option `unknown_patients` to `ignore`"
-        )
-        findings.refuse(column, unknown, detail)
+    owner = find_patients(column, ids, format, findings)
+    # Whatever else is wrong with a row that is left out does not matter.
+    ignored = (owner < 0) & ~column.refused
+    columns.event_time.values = cells.without(columns.event_time.values, ignored)
+    columns.event_time.refused |= ignored
     return owner
 
 
@@ -118,6 +107,9 @@ def _check_observation(
     findings.refuse(columns.exit, np.isnan(exit), "is missing; every patient needs the end of observation")
     if kind == "date":
         detail = "is missing; with dates, every patient needs the start of observation"
+        if format and not cells.present(columns.entry.values).any():
+            remedy = "fill a column `entry`, or name its header in the format option `columns.patients.entry`"
+            raise file_place(str(columns.entry.place(0).file), None, "entry").refusal(f"{detail}; {remedy}")
         findings.refuse(columns.entry, np.isnan(entry), detail)
         findings.refuse(columns.exit, (exit < entry) & ~columns.entry.refused, "is before entry")
         return entry

@@ -1,0 +1,1 @@
+"""One reader for each kind of file. Each hands batches of cells to a TableBuilder."""

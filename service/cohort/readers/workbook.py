@@ -1,0 +1,104 @@
+"""Excel workbooks (xlsx)."""
+
+import zipfile
+from collections.abc import Iterator
+from datetime import date
+from typing import Any, BinaryIO
+
+from service.cohort import cells
+from service.cohort.names import letters_of, printable
+from service.cohort.readers.rows import Header, Row, RowCollector, find_header, no_header
+from service.cohort.table import BYTES_PER_CELL, TableBuilder
+from service.errors import TooLargeError
+from service.limits import MIB
+
+_LAST_ROW = 2**20
+_MAX_SHEETS = 200
+_MAX_COMPRESSION = 100  # Real sheets pack about tenfold.
+# openpyxl streams sheets, but holds other parts as Python objects this many times their size.
+_GROWTH_OF_STRINGS, _GROWTH_OF_OTHER_XML = 8, 100
+
+
+def read_workbook(stream: BinaryIO, builder: TableBuilder) -> None:
+    import openpyxl
+
+    _check_archive(stream, builder)
+    overflow = None
+    workbook = openpyxl.load_workbook(stream, read_only=True, data_only=True, keep_links=False)
+    try:
+        sheet, header = _choose_sheet(workbook.worksheets, builder)
+        builder.details["sheet"] = printable(sheet.title)
+        builder.start(header.cells, header.row)
+        collector = RowCollector(builder)
+        for number, row in _rows(sheet, builder):
+            if number > header.row:
+                collector.add(number, row[: collector.width])
+                if not overflow and any(map(str.strip, row[collector.width :])):
+                    overflow = builder.place(number)
+        collector.finish()
+    finally:
+        workbook.close()
+    if overflow:
+        message = f"Cells to the right of the last header were left out, first at {overflow.where}."
+        builder.findings.warn("columns_ignored", message)
+
+
+def _check_archive(stream: BinaryIO, builder: TableBuilder) -> None:
+    # zipfile never gives more than a part's declared size, so these sizes can be trusted.
+    with zipfile.ZipFile(stream) as archive:
+        parts = archive.infolist()
+    builder.check_size(sum(part.file_size for part in parts))
+    for part in parts:
+        if part.file_size > max(16 * MIB, _MAX_COMPRESSION * part.compress_size):
+            raise TooLargeError(
+                f"{builder.file} unpacks to over {_MAX_COMPRESSION} times its size, unlike any real workbook. "
+                "Save the table as CSV."
+            )
+        if part.filename.lower().endswith("sharedstrings.xml"):
+            builder.check_size(part.file_size * _GROWTH_OF_STRINGS)
+        elif part.filename.endswith(("styles.xml", "workbook.xml", ".rels", "[Content_Types].xml")):
+            builder.check_size(max(0, part.file_size - MIB) * _GROWTH_OF_OTHER_XML)
+    if not any(part.filename.startswith("xl/") and part.filename.endswith(".xml") for part in parts):
+        raise builder.place().refusal("is a zip archive but no xlsx workbook; unpack it, or save it as xlsx")
+
+
+def _choose_sheet(sheets: list[Any], builder: TableBuilder) -> tuple[Any, Header]:
+    layout = builder.layout
+    option = f"the format option `sheets.{layout.table}`"
+    if layout.sheet is not None:
+        sheets = [sheet for sheet in sheets if sheet.title.strip().lower() == layout.sheet.strip().lower()]
+        if not sheets:
+            raise builder.place().refusal(f"has no sheet `{printable(layout.sheet)}`, which {option} names")
+    if len(sheets) > _MAX_SHEETS:
+        raise builder.place().refusal(f"has more than {_MAX_SHEETS} sheets; save the table by itself")
+    found = [(sheet, header) for sheet in sheets if (header := find_header(_rows(sheet, builder), layout))]
+    if not found:
+        raise no_header(builder)
+    complete = [item for item in found if item[1].complete]
+    fitting = [item for item in complete if letters_of(item[0].title) == letters_of(layout.table)] or complete
+    if len(fitting) > 1:
+        remedy = f"choose one with {option}" if layout.mappable else "keep one"
+        raise builder.place().refusal(f"has {len(fitting)} sheets that could be the {layout.table}; {remedy}")
+    return fitting[0] if fitting else max(found, key=lambda item: item[1].known)
+
+
+def _rows(sheet: Any, builder: TableBuilder) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some programs declare too few rows, and openpyxl would stop there.
+    seen = 0
+    for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        seen += len(values)
+        builder.check_size(seen * BYTES_PER_CELL)
+        if number > _LAST_ROW:
+            raise builder.place().refusal("has more rows than a sheet can hold; save the table as CSV")
+        if values.count(None) < len(values):
+            yield number, [_text(value) for value in values]
+
+
+def _text(value: object) -> str:
+    if value is None:
+        return ""
+    if isinstance(value, float):
+        return cells.number_text(value)
+    if isinstance(value, date):
+        return value.isoformat()[:10]
+    return str(value)

@@ -33,7 +33,7 @@ def _matching(view: View) -> list[str]:
     else:
         alike = [plain(name) for name in dict.fromkeys(design.exact)]
         alike += [f"{plain(name)} (in bands of {setting(width)})" for name, width in design.bands.items()]
-        controls = "one control" if design.ratio == 1 else f"up to {design.ratio} controls"
+        controls = "one control" if design.ratio == 1 else f"at most {design.ratio} controls"
         how = (
             f"Each treated patient was matched at random, without replacement, to {controls} who remained "
             "untreated throughout follow-up and "
@@ -115,11 +115,13 @@ def _correction(view: View) -> list[str]:
         if view.design.edt.overshoot == "drop_pair"
         else "; their treated patients were kept"
     )
+    left = (view.flow.steps[-1].remaining if view.flow.steps else view.flow.matched).prose
     return [
         f"{lasting}, and the factor by which it changes the rate of starting treatment, θ, was {theta}.",
         "We shifted each control’s index time according to the control’s own events, δ and θ, laid the "
         "periods around the new index, and refitted the model to obtain the main result.",
         f"Controls whose index reached the end of follow-up were dropped{dropped}.",
+        f"The corrected analysis included {left} patients." if left else "",
     ]
 
 

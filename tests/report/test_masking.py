@@ -71,6 +71,60 @@ def test_group_sizes_are_masked_where_a_checks_status_would_narrow_a_count(sets,
     assert (view.flow.sizes["treated"].text == "masked") == hidden
 
 
+def check_value(view, code):
+    return next(check.value for check in view.checks if check.code == code)
+
+
+def test_the_correction_is_masked_when_it_leaves_only_a_few():
+    flow = build_view(planted_result(70, 1, True, {"overshoot": 67}), 5).flow
+    assert flow.sizes["treated"].text == "70"
+    assert [(step.dropped.text, step.remaining.text) for step in flow.steps] == [("masked", "masked")] * 2
+
+
+def two_groups(*extra, **design):
+    """60 treated patients and 60 controls, in pairs."""
+    patients = [
+        patient(0, 400, start, [10 + n, 250 + n], n, ward="a", age=40.0 + n) for n in range(60) for start in (200, None)
+    ]
+    return build_view(result_of([*patients, *extra], **design), 5)
+
+
+def test_a_share_does_not_split_a_row_that_holds_both_groups():
+    def view(treated):
+        return two_groups(
+            *(patient(0, 400, 200 if n < treated else None) for n in range(20)), matching={"exact": ["ward"]}
+        )
+
+    assert [check_value(view(treated), "unmatched_treated") for treated in (2, 10, 18)] == ["masked", "14%", "masked"]
+    assert [view(treated).risk_set.treated.text for treated in (2, 18)] == ["masked"] * 2
+
+
+def test_the_risk_set_count_does_not_give_away_those_it_skipped():
+    def used(skipped):
+        early = [patient(0, 400, start) for start in (20, None)] * skipped
+        return two_groups(*early).risk_set.treated.text
+
+    assert [used(skipped) for skipped in (0, 3, 9)] == ["60", "masked", "60"]
+
+
+def test_a_share_of_sets_that_no_row_counts_is_masked_too():
+    losing = [patient(0, 400, 200, [], f"s{n}") for n in range(2)]
+    losing += [patient(0, 203, None, [195], f"s{n % 2}") for n in range(10)]
+    edt = {"delta": 10, "theta": 0.25, "overshoot": "drop_control"}
+    view = two_groups(*losing, matching={"use_given_sets": True}, edt=edt)
+    assert view.flow.steps[-1].dropped.text == "10"
+    assert check_value(view, "correction_dropped") == "masked"
+
+
+def test_balance_before_matching_does_not_describe_the_few_left_out():
+    def before(spare):
+        view = two_groups(*[patient(0, 100, None, ward="a", age=99.0)] * spare)
+        return view.balance[0].smd_before
+
+    assert before(2) is None
+    assert before(8) < -0.1
+
+
 def test_a_small_cell_takes_its_period_with_it():
     def page(events):
         patients = [patient(0, 200, 100, [10 + n % 80] + [150] * (n < events)) for n in range(40)]

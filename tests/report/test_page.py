@@ -43,18 +43,54 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
 @pytest.mark.parametrize(
     ("state", "opening", "methods"),
     [
-        ("example", ["Found, and corrected", "unusually common", "triggered it"], ["was detected", "calendar time", "run 5 times"]),
-        ("no-dependence", ["Not found", "No correction was made"], ["not detected", "no interval is reported", "supplied with the data"]),
-        ("delayed", ["Found, and corrected", "unusually rare", "delayed it"], ["θ, was estimated as", "as were treated"]),
-        ("delta-given", ["Not found; corrected as asked", "20 time units given"], ["specified in the design", "θ, was estimated"]),
-        ("theta-given", ["Found, and corrected", "just before treatment"], ["specified as 0.25.", "treated patients were kept"]),
-        ("turned-off", ["Found, but not corrected", "turns the correction off"], ["By design, no correction", "Efron", "1 time unit earlier"]),
-        ("untestable", ["Could not be tested", "not ruled out", "Do not rely on it"], ["was not ruled out", "No correction"]),
+        (
+            "example",
+            ["Found, and corrected", "unusually common", "triggered it"],
+            ["was detected", "calendar time", "run 5 times"],
+        ),
+        (
+            "no-dependence",
+            ["Not found", "No correction was made"],
+            ["not detected", "no interval is reported", "supplied with the data"],
+        ),
+        (
+            "delayed",
+            ["Found, and corrected", "unusually rare", "delayed it"],
+            ["θ, was estimated as", "as were treated", "included 704 patients"],
+        ),
+        (
+            "delta-given",
+            ["Not found; corrected as asked", "20 time units given"],
+            ["specified in the design", "θ, was estimated"],
+        ),
+        (
+            "theta-given",
+            ["Found, and corrected", "just before treatment"],
+            ["specified as 0.25.", "treated patients were kept"],
+        ),
+        (
+            "turned-off",
+            ["Found, but not corrected", "turns the correction off"],
+            ["By design, no correction", "Efron", "1 time unit earlier"],
+        ),
+        (
+            "untestable",
+            ["Could not be tested", "not ruled out", "Do not rely on it"],
+            ["was not ruled out", "No correction"],
+        ),
         ("no-theta", ["so the result is uncorrected"], ["θ, could not be estimated, so no correction"]),
-        ("widest", ["97.5% confidence interval"], ["up to 2 controls", "52 sub-periods of 1 time unit ", "97.5% level"]),
-        ("degenerate", ["could not be estimated", "The controls have no events in the post period"], ["no covariates were matched on"]),
+        (
+            "widest",
+            ["97.5% confidence interval"],
+            ["at most 2 controls", "52 sub-periods of 1 time unit ", "97.5% level"],
+        ),
+        (
+            "degenerate",
+            ["could not be estimated", "The controls have no events in the post period"],
+            ["no covariates were matched on"],
+        ),
     ],
-)  # fmt: skip
+)
 def test_the_opening_and_the_methods_say_what_happened(state, opening, methods):
     assert [phrase for phrase in opening if phrase not in section(state, "answer")] == []
     assert [phrase for phrase in [*methods, "arXiv:2412.17879"] if phrase not in section(state, "methods")] == []

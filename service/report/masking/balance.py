@@ -25,6 +25,7 @@ class BalanceLine:
     smd_after: float | None = None
     is_mean: bool = False
     masked: bool = True
+    before_masked: bool = True
 
     @property
     def imbalance(self) -> float:
@@ -32,13 +33,16 @@ class BalanceLine:
 
 
 def mask_balance(result: Result, flow: Flow, mask: Mask) -> list[BalanceLine]:
-    balance = result.matching.balance
+    matching, balance = result.matching, result.matching.balance
+    left_out = (matching.eligible_treated - matching.treated, matching.eligible_controls - matching.controls)
+    # If matching left out only a few, the change in a difference would describe just them.
+    hide_before = mask.small(max(left_out))
     lines: list[BalanceLine] = []
     pairs = zip(balance.before, balance.after, strict=True)
     for covariate, grouped in groupby(pairs, lambda pair: pair[0].covariate):
         rows = list(grouped)
         shown = [] if flow.too_few else _safe_rows(rows, mask)
-        lines += [_line(*pair) for pair in shown]
+        lines += [_line(*pair, hide_before) for pair in shown]
         if len(shown) < len(rows):  # A rare level's name is a patient's value, so it goes as well.
             lines.append(BalanceLine(plain(covariate), "remaining levels" if shown else None))
     return lines
@@ -82,7 +86,7 @@ def _flag_counts(pair: Pair) -> list[int] | None:
     return None
 
 
-def _line(before: BalanceRow, after: BalanceRow) -> BalanceLine:
+def _line(before: BalanceRow, after: BalanceRow, hide_before: bool) -> BalanceLine:
     def written(value: float | None) -> str:
         if value is None:
             return NO_VALUE
@@ -95,7 +99,8 @@ def _line(before: BalanceRow, after: BalanceRow) -> BalanceLine:
         level=None if after.level is None else plain(after.level),
         treated=written(after.treated),
         control=written(after.control),
-        smd_before=before.smd,
+        smd_before=None if hide_before else before.smd,
+        before_masked=hide_before,
         smd_after=after.smd,
         is_mean=after.kind == "mean",
         masked=False,

@@ -26,7 +26,9 @@ _ROW, _LONGEST_LABEL = 0.24, 2.2
 
 def least_balanced(lines: list[BalanceLine]) -> list[BalanceLine]:
     """At most MOST_ROWS lines, in their own order."""
-    ranked = sorted(range(len(lines)), key=lambda position: -lines[position].imbalance)
+    # A covariate that separates the groups completely has no standardised difference.
+    sizes = [(line.smd_after is None and line.treated != line.control, line.imbalance) for line in lines]
+    ranked = sorted(range(len(lines)), key=sizes.__getitem__, reverse=True)
     return [lines[position] for position in sorted(ranked[:MOST_ROWS])]
 
 
@@ -59,7 +61,8 @@ def draw_balance(view: View) -> Figure:
     axes.grid(axis="y", color=RULE, linewidth=0.5)
     plain_ticks(axes, x=5)
     axes.set_xlabel("Standardised difference" + f"\n(the {len(lines)} largest of {len(drawable):,})" * partial)
-    legend(figure, [key("Before matching", MUTED, "o", hollow=True), key("After matching", BLUE, "o")])
+    before = "Before matching" + ": masked" * lines[0].before_masked
+    legend(figure, [key(before, MUTED, "o", hollow=True), key("After matching", BLUE, "o")])
     return figure
 
 

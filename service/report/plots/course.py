@@ -1,5 +1,7 @@
 """The course of events in the matched groups: rates around the index, and time to the first event."""
 
+import math
+
 from matplotlib.figure import Figure
 
 from service.report.plots.canvas import (
@@ -28,11 +30,13 @@ def draw_event_rates(view: View) -> Figure:
     masked = [name for name in PERIODS if view.events[name].rates is None]
     if not drawn:
         raise NothingToDrawError(_MASKED if masked else "There is no follow-up to draw.")
+    # The outermost bins may reach past the windows, where nobody is followed.
+    earliest, latest = -(view.design.prior_window or math.inf), view.design.post_window or math.inf
     figure = sheet(3.25)
     axes = panel(figure, left=0.85, right=0.25, top=0.55, height=2.15)
     for group, steps in drawn:
         axes.plot(
-            [edge for step in steps for edge in (step.start, step.end)],
+            [min(max(edge, earliest), latest) for step in steps for edge in (step.start, step.end)],
             # Rounded, as a rate with all its digits would give its numerator away.
             [float(f"{step.rate:.3g}") for step in steps for _ in range(2)],
             color=GROUP_COLOURS[group],
@@ -41,8 +45,8 @@ def draw_event_rates(view: View) -> Figure:
             clip_on=False,
             zorder=3,
         )
-    first = min(steps[0].start for _, steps in drawn)
-    last = max(steps[-1].end for _, steps in drawn)
+    first = max(earliest, min(steps[0].start for _, steps in drawn))
+    last = min(latest, max(steps[-1].end for _, steps in drawn))
     highest = max(step.rate for _, steps in drawn for step in steps)
     axes.set(xlim=(min(first, 0) or -last, max(last, 0) or -first), ylim=(0, 1.08 * highest or 1))
     axes.axvline(0, color=MUTED, linewidth=0.9)

@@ -1,0 +1,105 @@
+"""Runs the code of docs/recipes.md, as it stands on the page, against a real server."""
+
+import csv
+import json
+import re
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from service.analysis import analyse
+from service.example import EXAMPLE_DESIGN, example_cohort
+from tests.support.deployment import PERR, clean_environment
+from tests.support.reference import ROOT, TOLERANCE
+
+PAGE = (ROOT / "docs" / "recipes.md").read_text()
+CURL, REFRESH, DASHBOARD = re.findall(r"```bash\n(.*?)```", PAGE, re.DOTALL)
+(PYTHON,) = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+R = "".join(re.findall(r"```r\n(.*?)```", PAGE, re.DOTALL))
+
+needs_curl = pytest.mark.skipif(not all(map(shutil.which, ("bash", "curl", "jq"))), reason="needs bash, curl and jq")
+
+
+@pytest.fixture(scope="module")
+def expected():
+    return analyse(example_cohort(), EXAMPLE_DESIGN).result
+
+
+@pytest.fixture(scope="module")
+def example_files(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("example")
+    command = re.search(r"^perr (simulate .*)$", PAGE, re.MULTILINE)[1]
+    subprocess.run([*PERR, *command.split()], cwd=folder, check=True, capture_output=True)
+    return folder
+
+
+@pytest.fixture
+def run(embedded_service, tenant, example_files, tmp_path):
+    shutil.copytree(example_files, tmp_path, dirs_exist_ok=True)
+
+    def run(code, *interpreter, read_only=False, succeeds=True):
+        (tmp_path / "recipe").write_text(code)
+        settings = {"url": embedded_service.url, "key": embedded_service.new_key(tenant, read_only)}
+        environment = clean_environment(settings) | {"no_proxy": "127.0.0.1"}
+        done = subprocess.run([*interpreter, "recipe"], cwd=tmp_path, env=environment, capture_output=True, text=True)
+        assert (done.returncode == 0) == succeeds, done.stderr
+        return done.stdout if succeeds else done.stderr
+
+    return run
+
+
+@needs_curl
+def test_curl(run, expected, tmp_path):
+    assert run(CURL, "bash", "-e").splitlines() == [expected.headline.summary, expected.verdict.summary]
+    assert expected.provenance.cohort_sha256 in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "forest.png").read_bytes().startswith(b"\x89PNG")
+
+
+def test_python(run, expected, tmp_path):
+    assert run(PYTHON, sys.executable).splitlines() == [expected.headline.summary, expected.verdict.summary]
+    assert expected.provenance.cohort_sha256 in (tmp_path / "report.html").read_text()
+
+
+def test_r_refits_the_episodes_to_our_estimate(run, expected):
+    libraries = "; ".join(re.findall(r"library\(\w+\)", R))
+    if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", libraries], capture_output=True).returncode:
+        pytest.skip("needs R with httr, jsonlite and survival")
+    summary, _, *fits = run(R, "Rscript").splitlines()
+    assert summary == expected.headline.summary
+    assert [fit.split()[0] for fit in fits] == ["survival", "perr"]
+    for fit in fits:
+        numbers = [float(number) for number in re.findall(r"-?\d+\.\d+", fit)]
+        assert numbers == pytest.approx([expected.headline.log_hr, expected.headline.se], abs=TOLERANCE)
+
+
+@needs_curl
+def test_the_nightly_refresh_feeds_the_dashboard_and_survives_bad_nights(
+    run, expected, tmp_path, embedded_service, tenant
+):
+    def dashboard():
+        tile = json.loads(run(DASHBOARD, "bash", "-e", read_only=True))
+        rows = csv.DictReader((tmp_path / "estimates.csv").read_text().splitlines())
+        return tile, [float(row["hr"]) for row in rows if row["headline"] == "true"]
+
+    run(REFRESH, "bash")
+    tile, history = first = dashboard()
+    assert (tile["hr"], tile["verdict"]) == (pytest.approx(expected.headline.hr), expected.verdict.status)
+    assert history == [pytest.approx(expected.headline.hr)]
+
+    good = (tmp_path / "patients.csv").read_text(), (tmp_path / "design.json").read_text()
+    (tmp_path / "design.json").write_text('{"matching": {"use_given_sets": true}}')
+    assert "Nobody could be matched" in run(REFRESH, "bash", succeeds=False)
+    (tmp_path / "patients.csv").write_text("id,entry\n1,0\n")
+    assert "exit" in run(REFRESH, "bash", succeeds=False)
+    assert dashboard() == first  # The answer is now a 304, which must leave the file as it was.
+
+    (tmp_path / "patients.csv").write_text(good[0])
+    (tmp_path / "design.json").write_text(json.dumps(json.loads(good[1]) | {"seed": 1}))
+    run(REFRESH, "bash")
+    tile, history = dashboard()
+    assert history == [pytest.approx(tile["hr"]), *first[1]]
+    assert history[0] != history[1]
+    client = embedded_service.client_for(embedded_service.new_key(tenant))
+    assert client.get("/v1/cohorts").json()["items"] == []

@@ -1,0 +1,24 @@
+from typing import Annotated
+
+import typer
+
+
+def worker(
+    concurrency: Annotated[
+        int | None, typer.Option(min=1, help="Jobs at a time.", show_default="one a core, up to 4")
+    ] = None,
+) -> None:
+    """Run jobs as a Celery worker. Needs PERR_BROKER_URL."""
+    from cli.database import database_for_server
+    from service.logs import configure_logging
+    from service.refusals import SetupError
+    from service.settings import load_settings
+    from workers.celery_worker import run_worker
+
+    settings = load_settings()
+    if settings.broker_url is None:
+        detail = "A worker needs PERR_BROKER_URL, a redis:// URL. Without one, `perr serve` runs jobs itself."
+        raise SetupError("no_broker", detail)
+    settings.concurrency = concurrency or settings.concurrency
+    configure_logging(settings.log_level)
+    raise typer.Exit(run_worker(settings, database_for_server(settings), settings.broker_url))

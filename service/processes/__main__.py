@@ -1,0 +1,3 @@
+from service.processes.child import main
+
+main()

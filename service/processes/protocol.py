@@ -1,0 +1,21 @@
+"""What passes between a parent and its child."""
+
+import pickle
+from typing import IO
+
+
+class ChildDiedError(Exception):
+    """The process ended, or never started."""
+
+
+class ChildFailedError(Exception):
+    """The call raised something unexpected. The child has logged where."""
+
+
+class DatabaseLostError(Exception):
+    """The child could not reach the database."""
+
+
+def send(pipe: IO[bytes], message: object) -> None:
+    pipe.write(pickle.dumps(message))
+    pipe.flush()

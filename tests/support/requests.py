@@ -1,0 +1,47 @@
+"""Bodies and small steps that many tests of the service share."""
+
+from functools import cache
+
+from tests.support.reference import case, payload_of
+
+# This runs for many minutes. Tests that use it never wait for its end.
+ENDLESS = {"bootstrap": 10_000_000}
+ALLOW_ENDLESS = {"max_bootstrap": ENDLESS["bootstrap"]}
+
+
+@cache
+def _patients():
+    return payload_of(case("events-delay-treatment"))["patients"]
+
+
+def cohort(size=None):
+    """A fresh copy of a simulated cohort in which the correction applies."""
+    return {"patients": [dict(patient) for patient in _patients()[:size]]}
+
+
+def store(client, payload=None):
+    """Returns the cohort's id."""
+    response = client.post("/v1/cohorts", json=payload or cohort())
+    assert response.status_code == 201, response.text
+    return response.json()["id"]
+
+
+def upload(client, folder, **fields):
+    files = {name: (f"{name}.csv", (folder / f"{name}.csv").read_bytes()) for name in ("patients", "events")}
+    return client.post("/v1/cohorts", files=files, data=fields)
+
+
+def refused(response, status, code=None):
+    """The problem, after checking that it is one."""
+    assert response.status_code == status, response.text
+    assert response.headers["Content-Type"] == "application/problem+json"
+    problem = response.json()
+    assert problem["status"] == status
+    assert problem["detail"]
+    assert code in (None, problem["code"]), problem
+    return problem
+
+
+def places(response):
+    """Where a 422 says the input is wrong."""
+    return [error["where"] for error in refused(response, 422)["errors"]]

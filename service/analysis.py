@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from service import __version__
 from service.cohort.model import Cohort, assemble_cohort
+from service.cohort.names import covariate_name
 from service.design import Design
 from service.errors import InvalidInputError, Problem
 from service.limits import Limits
@@ -137,9 +138,10 @@ def _variable_problems(design: Design, covariates: CovariateKinds) -> list[Probl
     known = f"It has: {', '.join(covariates)}." if covariates else "It has none."
     problems = []
     for place, name in places:
-        if name not in covariates:
+        kind = covariates.get(covariate_name(name))
+        if kind is None:
             detail = f"The cohort has no covariate named `{name}`. {known}"
-        elif name in design.matching.bands and covariates[name] != "number":
+        elif name in design.matching.bands and kind != "number":
             detail = f"Bands need numbers, but `{name}` holds text. Mend its values, or list it under `exact`."
         else:
             continue

@@ -97,7 +97,7 @@ PRIOR_TRENDS = Check(
     "Parallel prior trends",
     "Group HR late in the prior period over that early in it, outside δ",
     1.1,
-    "Warns beyond 1.1-fold either way with p < 0.05, fails beyond 1.25-fold with p < 0.001",
+    "Warns beyond 1.1-fold either way with p < 0.02, fails beyond 1.25-fold with p < 0.001",
     "There is no sign that the groups were drifting apart, or together, before treatment.",
     "The gap between the groups was already changing before treatment, against PERR's main assumption, and the "
     "HR takes up that drift. Shorten the windows, widen the gaps in case δ is longer, or match on what drives it.",
@@ -116,8 +116,8 @@ FOLLOW_UP = Check(
     "unequal_follow_up",
     "Loss to follow-up",
     "The treated's mean time in the post period over their controls'",
-    1.15,
-    "Warns beyond 1.15-fold either way, fails beyond 2-fold, each with p < 0.05",
+    0.9,
+    "Warns under 0.9 or over 1.25, fails under 0.5 or over 2, each with p < 0.05",
     "Both groups are followed about equally long after the index.",
     "One group leaves observation sooner, as through death. If the sickest leave first, that group's rate looks "
     "too low. Shorten `post_window`, and report deaths beside the result.",

@@ -113,8 +113,9 @@ def _prior_trends(strategy: Strategy, design: Design) -> Diagnostic:
     check, trend = checks.PRIOR_TRENDS, prior_trend(strategy, design)
     if trend.hr is None or trend.p is None:
         return check.not_evaluated(f"{trend.reason} A longer prior period would allow the check.")
+    # Stricter than 5%: EDT that the search missed shows as a slight trend even where the assumption holds.
     fold = _fold(trend.hr)
-    return check.graded(trend.hr, warn=fold > check.threshold and trend.p < 0.05, fail=fold > 1.25 and trend.p < 0.001)
+    return check.graded(trend.hr, warn=fold > check.threshold and trend.p < 0.02, fail=fold > 1.25 and trend.p < 0.001)
 
 
 def _pile_up(periods: Periods, design: Design) -> Diagnostic:
@@ -133,8 +134,9 @@ def _follow_up(periods: Periods) -> Diagnostic:
     check, test = checks.FOLLOW_UP, post_follow_up(periods)
     if test is None:
         return check.not_evaluated("There are too few matched sets to compare.")
-    fold = _fold(test.ratio) if test.p < 0.05 else 1.0
-    return check.graded(test.ratio, warn=fold > check.threshold, fail=fold > 2)
+    # More room above 1: with staggered entry the treated tend to be earlier in their follow-up than controls.
+    ratio = test.ratio if test.p < 0.05 else 1.0
+    return check.graded(test.ratio, warn=not check.threshold <= ratio <= 1.25, fail=_fold(ratio) > 2)
 
 
 def _edt_search(strategy: Strategy, warnings: list[Notice]) -> Diagnostic:

@@ -11,6 +11,7 @@ from service.errors import NotAnalysableError
 from service.method.clock import Clock
 from service.method.control_pool import ControlPool
 from service.method.matches import MatchedSets
+from service.method.ragged import stable_order
 from service.method.strata import MISSING, number_values
 from service.method.timeline import Timeline
 
@@ -132,7 +133,7 @@ def _take_given_sets(timeline: Timeline, given: Ints) -> Matching:
     # Controls with equal histories may belong to different sets; their ids must not decide their order.
     index_tick = Clock.of(sets.index_time, timeline.tolerance).tick(sets.index_time)
     return Matching(
-        sets.where(np.argsort(index_tick, kind="stable")),
+        sets.where(stable_order(index_tick)),
         {
             "no_match_set": int((~in_set).sum()),
             "set_without_treated": int((~has_treated).sum()),

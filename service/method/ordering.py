@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from service.arrays import Floats, Ints
 from service.method.clock import Clock
+from service.method.ragged import stable_order
 
 Hashes = NDArray[np.uint64]
 
@@ -21,13 +22,15 @@ def order_by_history(
     np.cumsum(_scramble(event_ticks.astype(np.uint64)), out=running[1:])
     history = np.diff(running[event_offsets])
     for column in times:
-        history = _scramble(history + Clock.of(column, tolerance).tick(column).astype(np.uint64))
+        rank = Clock.of(column, tolerance).tick(column).astype(np.uint64)
+        history = _scramble(history + rank)
+    # Going by the last column first keeps the fits' look-ups of neighbouring patients close in memory.
+    order = np.argsort(rank << np.uint64(40) | history >> np.uint64(24), kind="stable")
     # A stratum is known by its members. One spare slot serves the patients who have none.
     of_stratum = np.zeros(stratum.max() + 2, dtype=np.uint64)
     np.add.at(of_stratum, stratum, history)
-    _, stratum_rank = np.unique(of_stratum, return_inverse=True)
-    # Strata stay together, which keeps twin strata apart and the work on each one local in memory.
-    return np.lexsort((history, stratum, stratum_rank[stratum]))
+    stratum_rank = np.argsort(np.argsort(of_stratum, kind="stable"))
+    return order[stable_order(stratum_rank[stratum[order]])]
 
 
 def _scramble(values: Hashes) -> Hashes:

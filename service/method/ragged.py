@@ -16,3 +16,8 @@ def expand(starts: Ints, stops: Ints) -> tuple[Ints, Ints]:
     lengths = stops - starts
     origin = np.repeat(np.arange(len(lengths)), lengths)
     return origin, np.arange(len(origin)) + (starts - offsets_of(lengths)[:-1])[origin]
+
+
+def stable_order(keys: Ints) -> Ints:
+    """The positions of keys that are not negative, in key order. A narrow integer type lets NumPy sort by radix."""
+    return np.argsort(keys.astype(np.min_scalar_type(keys.max(initial=0))), kind="stable")

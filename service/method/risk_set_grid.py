@@ -6,7 +6,7 @@ import numpy as np
 
 from service.arrays import Flags, Floats, Ints
 from service.design import Design
-from service.method.ragged import expand, offsets_of
+from service.method.ragged import expand, offsets_of, stable_order
 from service.method.risk_set_sweep import Members, Starts
 from service.method.strata import MISSING
 from service.method.timeline import Timeline
@@ -115,6 +115,5 @@ def lay_grid(timeline: Timeline, design: Design, *, washout: float, step: float)
 
 def _group_by_start(start: Ints, is_member: Flags, starts: int) -> tuple[Ints, Ints]:
     patients = np.flatnonzero(is_member)
-    # The smallest integer type lets NumPy sort by radix.
-    own = start[patients].astype(np.min_scalar_type(starts))
-    return offsets_of(np.bincount(own, minlength=starts)), patients[np.argsort(own, kind="stable")]
+    own = start[patients]
+    return offsets_of(np.bincount(own, minlength=starts)), patients[stable_order(own)]

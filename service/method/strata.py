@@ -5,6 +5,7 @@ import pyarrow as pa
 
 from service.arrays import Ints
 from service.cohort.model import Cohort
+from service.cohort.names import covariate_name
 from service.design import MatchingDesign
 
 MISSING = -1
@@ -23,7 +24,7 @@ def assign_strata(cohort: Cohort, matching: MatchingDesign) -> Ints:
     """Each patient's stratum, or MISSING for one who lacks a matching value."""
     stratum = np.zeros(cohort.patient_count, dtype=np.int64)
     for name in matching.variables:
-        values = cohort.covariates[name]
+        values = cohort.covariates[covariate_name(name)]
         if pa.types.is_floating(values.type):
             numbers = values.to_numpy(zero_copy_only=False)
             if name in matching.bands:

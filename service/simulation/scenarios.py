@@ -13,6 +13,7 @@ EXTENDED = "extended"
 # The published tables drop only the control on overshoot, although the paper's text drops the pair.
 _PUBLISHED_DESIGN: dict[str, Any] = {"matching": {"exact": ["z"]}, "edt": {"overshoot": "drop_control"}}
 _NUMBERS = ("hr", "delta", "beta0", "frailty_variance", "c0", "alpha1", "alpha2", "k1", "k2", "tau_min", "tau_max")
+_LONG_FOLLOW_UP = {"tau_max": 900.0, "k1": 1.0, "k2": 1.0, "beta0": -5.0, "c0": -7.5}
 
 
 @dataclass(frozen=True)
@@ -80,6 +81,7 @@ def _extended(base: Scenario) -> list[Scenario]:
         "whole-days": ({"whole_days": True}, {}),
         "staggered": ({"entry_spread": 200.0}, {}),
         "staggered-since-entry": ({"entry_spread": 200.0}, {"time_scale": "since_entry"}),
+        "long-follow-up": (_LONG_FOLLOW_UP, {"prior_window": 150.0, "post_window": 150.0}),
         "death": ({"death_rate": 0.001}, {}),
         "death-on-treatment": ({"death_rate": 0.001, "death_hr": 4.0}, {}),
     }

@@ -1,0 +1,52 @@
+import json
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from service.example import example_cohort
+from service.simulation.generator import simulate_cohort
+from service.simulation.scenarios import scenarios
+
+
+@pytest.fixture
+def perr(tmp_path):
+    def run(*arguments):
+        command = [sys.executable, "-P", "-m", "cli", *arguments]
+        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+
+    return run
+
+
+@pytest.mark.parametrize("example", [True, False])
+def test_simulated_files_read_back_as_the_same_cohort(perr, example):
+    written = perr("simulate", "--out", "data", *(["--example"] if example else ["--scenario", "T3/d30/t4"]))
+    suggested = written.stdout.splitlines()[-1].split()[1:]
+    result = json.loads(perr(*suggested, "--json").stdout)
+    parameters = scenarios()["T3/d30/t4"].parameters
+    cohort = example_cohort() if example else simulate_cohort(parameters, np.random.default_rng(0))
+    assert result["provenance"]["cohort_sha256"] == cohort.sha256
+    assert result["edt"]["detected"]
+
+
+def test_simulate_keeps_files_that_are_there(perr, tmp_path):
+    (tmp_path / "patients.csv").write_text("real data")
+    refused = perr("simulate")
+    assert refused.returncode != 0
+    assert "--force" in refused.stderr
+    assert (tmp_path / "patients.csv").read_text() == "real data"
+
+
+def test_study_answers_a_power_question(perr):
+    question = ["study", "--set", "patients=800", "--set", "hr=0.6", "--replicates", "20"]
+    (found,) = json.loads(perr(*question, "--json").stdout)["scenarios"]
+    power = found["estimators"]["corrected"]["power"]
+    assert found["parameters"]["patients"] == 800
+    assert f"{100 * power['value']:.1f} ({100 * power['mcse']:.1f})" in perr(*question).stdout
+
+
+def test_an_unknown_parameter_is_named(perr):
+    refused = perr("study", "--set", "patient=800")
+    assert refused.returncode != 0
+    assert "parameters.patient" in refused.stderr

@@ -18,9 +18,9 @@ if TYPE_CHECKING:
 
 _PATIENCE_SECONDS = 300
 _INTRODUCTION = """\
-This cohort is synthetic: {patients:,} made-up patients with advanced cancer. The treatment is palliative care and
-the event is an emergency visit. By construction the care has no effect (true HR 1), but sicker patients get it,
-and a visit triggers referral.
+This cohort is synthetic: {patients:,} made-up patients with advanced cancer.
+The treatment is palliative care, and the event an emergency visit. Sicker
+patients get the care, and a visit triggers referral. The true HR is {hr:g}.
 """
 
 
@@ -29,13 +29,13 @@ def demo(
 ) -> None:
     """Start the service, analyse a synthetic cohort over HTTP, print the result and stop."""
     from cli.display import print_result
-    from service.example import EXAMPLE_DESIGN, EXAMPLE_LABEL, example_payload
+    from service.example import EXAMPLE_DESIGN, EXAMPLE_LABEL, EXAMPLE_PARAMETERS, example_payload
     from service.result import Result
 
     typer.echo("Starting the service. The first run also compiles the numerical code.", err=True)
     cohort = example_payload()
     with _embedded_service() as client:
-        typer.echo(_INTRODUCTION.format(patients=len(cohort["patients"])))
+        typer.echo(_INTRODUCTION.format(patients=len(cohort["patients"]), hr=EXAMPLE_PARAMETERS.hr))
         body = {"cohort": cohort, "design": EXAMPLE_DESIGN.model_dump(), "label": EXAMPLE_LABEL}
         location = client.post("/v1/analyses", json=body).raise_for_status().headers["Location"]
         job = _wait_for(client, location)

@@ -28,7 +28,7 @@ def study_request(
     from pydantic import ValidationError
 
     from service.cohort.json_errors import problems_from_validation
-    from service.settings import Settings as ServiceSettings
+    from service.settings import load_settings
     from service.simulation.request import StudyRequest, check_study
 
     given = (_read_object(parameters) if parameters else {}) | dict(map(_parse_setting, settings or []))
@@ -38,7 +38,7 @@ def study_request(
         )
     except ValidationError as error:
         raise problems_from_validation(error.errors()) from None
-    check_study(request, ServiceSettings())
+    check_study(request, load_settings())
     return request
 
 

@@ -1,7 +1,7 @@
 """The demo's cohort. It is synthetic, and shaped like the paper's study of palliative care in advanced cancer.
 
 Sicker patients both visit the emergency department more and are referred sooner, and a visit triggers referral
-for five weeks. Referral itself does nothing to the visits, so any effect found is bias or chance.
+for three weeks. So the care looks harmful in a plain comparison, and too good in an uncorrected PERR.
 """
 
 from datetime import date
@@ -19,12 +19,12 @@ from service.simulation.parameters import Parameters
 EXAMPLE_LABEL = "Synthetic example: palliative care and emergency visits"
 EXAMPLE_PARAMETERS = Parameters(
     patients=2706,
-    hr=1,
-    delta=35,
-    theta=4.5,
+    hr=0.7,
+    delta=21,
+    theta=3,
     beta0=-5.6,
-    c0=-7.9,
-    k1=1,
+    c0=-6.2,
+    k1=0.8,
     k2=1,
     alpha1=1.2,
     alpha2=1.2,

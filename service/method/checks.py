@@ -98,7 +98,7 @@ PRIOR_TRENDS = Check(
     "Group HR late in the prior period over that early in it, outside δ",
     1.1,
     "Warns beyond 1.1-fold either way with p < 0.02, fails beyond 1.25-fold with p < 0.001",
-    "There is no sign that the groups were drifting apart, or together, before treatment.",
+    "There is no clear sign that the groups were drifting apart, or together, before treatment.",
     "The gap between the groups was already changing before treatment, against PERR's main assumption, and the "
     "HR takes up that drift. Shorten the windows, widen the gaps in case δ is longer, or match on what drives it.",
 )
@@ -108,7 +108,7 @@ PILE_UP = Check(
     "The treated's event rate on that day over the higher of those just before and after",
     1.5,
     "Warns when significantly over 1.5 (one-sided p < 0.05), fails over 5 with that p < 0.001",
-    "Events do not pile up on the day that treatment starts.",
+    "There is no clear sign that events pile up on the day that treatment starts.",
     "Events pile up on the day that treatment starts, so it may be started, or recorded, at the event itself. "
     'Compare both settings of `index_day` (`"sensitivity": {}` does), and the risk-set estimate, which skips that day.',
 )
@@ -118,7 +118,7 @@ FOLLOW_UP = Check(
     "The treated's mean time in the post period over their controls'",
     0.9,
     "Warns under 0.9 or over 1.25, fails under 0.5 or over 2, each with p < 0.05",
-    "Both groups are followed about equally long after the index.",
+    "There is no clear sign that one group leaves observation much sooner after the index.",
     "One group leaves observation sooner, as through death. If the sickest leave first, that group's rate looks "
     "too low. Shorten `post_window`, and report deaths beside the result.",
 )
@@ -129,7 +129,7 @@ AGREEMENT = Check(
     1.1,
     "Warns beyond 1.1-fold either way and 1.96 times the larger standard error, fails if both are significant "
     "in opposite directions",
-    "A second method, which needs neither δ nor a random matching, gives much the same answer.",
+    "A second method, which needs neither δ nor a random matching, does not clearly disagree.",
     'The answer depends on the method. Report both, and run `"sensitivity": {}` and `matching.repeats` to see why.',
 )
 EDT_SEARCH = Check(

@@ -57,7 +57,12 @@ def prior_with_gaps(timeline: Timeline, sets: MatchedSets, design: Design, gaps:
     edges = sets.index_time[:, None] - np.append(np.inf, width * np.arange(gaps, -1, -1))
     np.maximum(edges, prior_start(timeline, sets, design)[:, None], out=edges)
     names = [f"the gap from {back * width:g} to {(back - 1) * width:g} before the index" for back in range(gaps, 0, -1)]
-    return cut_periods(timeline, sets, edges, [f"the prior period up to {gaps * width:g} before the index", *names])
+    return cut_periods(
+        timeline,
+        sets,
+        edges,
+        ["the prior period before the gaps" if gaps > 1 else "the prior period before the gap", *names],
+    )
 
 
 @kernel

@@ -14,7 +14,8 @@ from service.report.plots.canvas import NothingToDrawError
 from service.report.plots.ratio_scale import RatioScale
 from service.report.view import build_view
 from service.result import Estimate
-from tests.report.results import STATES, result_in
+from tests.method.cohorts import patient, result_of
+from tests.report.results import result_in
 
 SVG = "{http://www.w3.org/2000/svg}"
 
@@ -134,6 +135,7 @@ def test_a_ratio_axis_has_readable_ticks_at_any_scale(hr, fold):
     assert all(after - before > (scale.high - scale.low) / 8 for before, after in pairwise(places))
 
 
-def test_every_state_can_be_drawn_unmasked():
-    for state in STATES.keys() & {"degenerate", "small"}:
-        assert all(texts(render_figure(result_in(state), name, "svg", mask_below=0)) for name in FIGURES)
+def test_a_single_pair_can_be_drawn_unmasked():
+    result = result_of([patient(0, 100, 50, [10, 60]), patient(0, 100, None, [20, 70])])
+    assert "Treated" in texts(render_figure(result, "first-event", "svg", mask_below=0))
+    assert all(texts(render_figure(result, name, "svg", mask_below=0)) for name in FIGURES)

@@ -108,11 +108,11 @@ def _a_status_narrows_a_count(result: Result, mask: Mask) -> bool:
         if check.code == "matched_treated":
             counts, splits = [treated - round(check.value)], treated - most < check.threshold
         elif check.code == "correction_dropped":
-            counts, splits = [round(check.value * treated)], most / treated > check.threshold
+            counts, splits = [round(check.value * treated)], most > check.threshold * treated
         elif check.code == "unmatched_treated":
             counts = [row.dropped for row in result.attrition if row.code in _MAY_BE_UNMATCHED_TREATED]
             counts.append(result.matching.eligible_treated - treated)
-            splits = most / (treated + most) > check.threshold
+            splits = most > check.threshold * (treated + most)
         else:
             continue
         if splits and mask.small(*counts):

@@ -33,7 +33,7 @@ def draw_event_rates(view: View) -> Figure:
     # The outermost bins may reach past the windows, where nobody is followed.
     earliest, latest = -(view.design.prior_window or math.inf), view.design.post_window or math.inf
     figure = sheet(3.25)
-    axes = panel(figure, left=0.85, right=0.25, top=0.55, height=2.15)
+    axes = panel(figure, left=0.9, right=0.32, top=0.55, height=2.15)
     for group, steps in drawn:
         axes.plot(
             [min(max(edge, earliest), latest) for step in steps for edge in (step.start, step.end)],

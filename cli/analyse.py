@@ -39,10 +39,11 @@ def analyse(
     omop_ids = _omop_ids(files, treatment_cohort_id, outcome_cohort_id)
 
     from cli import analyse_files as io
-    from cli.display import print_reading, print_result, progress_bar
+    from cli.display import print_reading, print_result, print_warnings, progress_bar
     from service import analysis
     from service.cohort.options import FileFormat
     from service.design import Design
+    from service.errors import InvalidInputError, NotAnalysableError
     from service.settings import load_settings
 
     settings = load_settings()
@@ -53,9 +54,15 @@ def analyse(
 
     with progress_bar("reading"):
         loaded = io.load_cohort(files, omop_ids, file_format, settings)
-    print_reading(None if as_json else loaded.reading, loaded.warnings)
-    with progress_bar("matching") as progress:
-        done = analysis.analyse(loaded.cohort, chosen_design, progress)
+    if loaded.reading and not as_json:
+        print_reading(loaded.reading)
+    try:
+        with progress_bar("matching") as progress:
+            done = analysis.analyse(loaded.cohort, chosen_design, progress)
+    except (InvalidInputError, NotAnalysableError):
+        print_warnings(loaded.warnings)  # They often hold the cause.
+        raise
+    done.result.warnings[:0] = loaded.warnings
 
     if as_json:
         typer.echo(done.result.model_dump_json(indent=2).encode())

@@ -74,11 +74,11 @@ def print_result(result: Result) -> None:
         screen.labelled(_warning_rows(result.warnings))
 
 
-def print_reading(reading: Reading | None, warnings: Sequence[Notice]) -> None:
+def print_reading(reading: Reading) -> None:
     """How the files were read, on standard error."""
     screen = _Screen(stderr=True)
     rows = []
-    for file in reading.files if reading else []:
+    for file in reading.files:
         parts = []
         for column in file.columns:
             if column.role == "covariate":
@@ -86,12 +86,17 @@ def print_reading(reading: Reading | None, warnings: Sequence[Notice]) -> None:
             elif column.role != "ignored":
                 parts.append(column.role if column.header == column.role else f"{column.header} as {column.role}")
         rows.append(("read", "dim", f"{printable(file.file)}, {file.rows:,} rows: {', '.join(parts)}"))
-    if reading and reading.date_order:
+    if reading.date_order:
         order = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
         rows.append(("read", "dim", f"dates as {order[reading.date_order]}"))
-    if rows := rows + _warning_rows(warnings):
-        screen.labelled(rows)
-        screen.say()
+    screen.labelled(rows)
+    screen.say()
+
+
+def print_warnings(warnings: Sequence[Notice]) -> None:
+    """On standard error."""
+    if warnings:
+        _Screen(stderr=True).labelled(_warning_rows(warnings))
 
 
 def _warning_rows(warnings: Sequence[Notice]) -> list[tuple[str, str, str]]:

@@ -30,7 +30,9 @@ def read_covariates(columns: dict[str, Column], format: FileFormat | None, findi
         if values.null_count == len(values):
             findings.warn("empty_covariate", f"The covariate `{name}` has no values, and was left out.")
             continue
-        if not cells.is_text(values):
+        if cells.is_text(values):
+            findings.refuse(column, cells.flags(pc.match_substring(values, "\x00")), "holds a null character")
+        else:
             too_large = np.abs(cells.floats(values)) > LARGEST_COVARIATE
             findings.refuse(column, too_large, "must lie between -1e100 and 1e100")
         covariates[name] = values

@@ -10,17 +10,18 @@ from service.arrays import Flags, Ints
 from service.cohort import cells
 from service.cohort.covariates import declared_kinds
 from service.cohort.findings import Column, Findings
+from service.cohort.names import TIME_FIELDS
 from service.cohort.options import FileFormat
 from service.cohort.table import Table
 from service.cohort.times import missing_markers
 
-_TIME_FIELDS = ("entry", "exit", "treatment_start", "time")
 _SPACERS = " '’\u00a0\u202f\u2009"
 _OTHER_MARK = {".": ",", ",": "."}
 _FORMS = {
     mark: rf"^[-+−]?((\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)([{mark}]\d+)?|[{mark}]\d+)([eE][-+]?\d+)?$"
     for mark, other in _OTHER_MARK.items()
 }
+_NOT_PLAIN = rf"[,−]|^[-+]?\d{{1,3}}[{_SPACERS}]\d{{3}}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -31,54 +32,62 @@ class _Numbers:
     texts: pa.Array
     position: Ints
     fits: dict[str, Flags]  # With each decimal mark
-
-    @property
-    def evidence(self) -> set[str]:
-        return {mark for mark, other in _OTHER_MARK.items() if (self.fits[mark] & ~self.fits[other]).any()}
+    evidence: set[str]  # The marks that some cell can only have as its decimal mark
+    dots_are_decimal: bool
 
 
 def standardise_numbers(tables: list[Table], format: FileFormat, findings: Findings) -> None:
     """Rewrites the columns. Whether 1,234 is over a thousand is settled by its column, its file, or the other."""
-    declared = declared_kinds(format)
-    columns = [
-        [column for name, column in table.fields.items() if name in _TIME_FIELDS]
-        + [column for name, column in table.covariates.items() if declared.get(name) != "text"]
-        for table in tables
+    columns = [_text_columns(table, format) for table in tables]
+    delimiters = [table.reading.delimiter for table in tables]
+    if format.decimal != "," and ";" not in delimiters:
+        everything = (column.values for group in columns for column in group)
+        if not any(cells.matching(values, _NOT_PLAIN).any() for values in everything):
+            return
+    found = [
+        [numbers for column in group if (numbers := _examine(column, table, format))]
+        for table, group in zip(tables, columns, strict=True)
     ]
-    columns = [[column for column in group if cells.is_text(column.values)] for group in columns]
-    usual = format.decimal != "," and all(table.reading.delimiter != ";" for table in tables)
-    unusual = rf"[,−]|^[-+]?\d{{1,3}}[{_SPACERS}]\d{{3}}"
-    if usual and not any(cells.matching(column.values, unusual).any() for group in columns for column in group):
-        return
-    found = [[numbers for column in group if (numbers := _examine(column, format))] for group in columns]
     in_file = [{mark for numbers in group for mark in numbers.evidence} for group in found]
-    for table, group, own in zip(tables, found, in_file, strict=True):
-        delimiter = table.reading.delimiter
-        alike = [marks for t, marks in zip(tables, in_file, strict=True) if t.reading.delimiter == delimiter]
+    for delimiter, group, own in zip(delimiters, found, in_file, strict=True):
+        alike = {mark for other, marks in zip(delimiters, in_file, strict=True) if other == delimiter for mark in marks}
         for numbers in group:
-            marks = {format.decimal} if format.decimal else numbers.evidence or own or set().union(*alike)
-            _rewrite(numbers, set(marks), delimiter, format, findings)
+            marks: set[str] = {format.decimal} if format.decimal else numbers.evidence or own or alike
+            _rewrite(numbers, marks, delimiter, format, findings)
 
 
-def _examine(column: Column, format: FileFormat) -> _Numbers | None:
+def _text_columns(table: Table, format: FileFormat) -> list[Column]:
+    declared = declared_kinds(format)
+    columns = [column for name, column in table.fields.items() if name in TIME_FIELDS]
+    columns += [column for name, column in table.covariates.items() if declared.get(name) != "text"]
+    return [column for column in columns if cells.is_text(column.values)]
+
+
+def _examine(column: Column, table: Table, format: FileFormat) -> _Numbers | None:
     texts, position = cells.distinct(column.values)
-    fits = {mark: cells.matching(texts, form) for mark, form in _FORMS.items()}
     written = cells.present(texts) & ~cells.among(texts, missing_markers(format))
-    fits = {mark: fitting & written for mark, fitting in fits.items()}
+    fits = {mark: cells.matching(texts, form) & written for mark, form in _FORMS.items()}
     if 2 * (fits["."] | fits[","])[position].sum() < written[position].sum():
         return None
-    return _Numbers(column, texts, position, fits)
+    # In a workbook or a decimal column, a bare dot may be our own way of writing the cell's number.
+    is_csv = table.reading.kind == "csv"
+    telling = written if is_csv else _having(texts, ",")
+    evidence = {mark for mark, other in _OTHER_MARK.items() if (fits[mark] & ~fits[other] & telling).any()}
+    is_sheet_time = table.reading.kind == "xlsx" and column in table.fields.values()
+    return _Numbers(column, texts, position, fits, evidence, dots_are_decimal=not (is_csv or is_sheet_time))
+
+
+def _having(texts: pa.Array, mark: str) -> Flags:
+    return cells.flags(pc.match_substring(texts, mark))
 
 
 def _rewrite(numbers: _Numbers, marks: set[str], delimiter: str | None, format: FileFormat, findings: Findings) -> None:
     texts, fits = numbers.texts, numbers.fits
     either = fits["."] & fits[","]
     with_comma = fits[","] & ~either & (format.decimal != ".")
-    dotted = either & cells.flags(pc.match_substring(texts, "."))
-    doubtful = either & cells.flags(pc.match_substring(texts, ","))
-    # Outside CSV a dot is how we ourselves wrote a cell's number.
-    if delimiter and ("," in marks or (delimiter == ";" and not marks)):
-        doubtful |= dotted
+    doubtful = either & _having(texts, ",")
+    if not numbers.dots_are_decimal and ("," in marks or (delimiter == ";" and not marks)):
+        doubtful |= either & _having(texts, ".")
     if marks == {","}:
         with_comma |= doubtful
     elif marks != {"."} and doubtful.any():

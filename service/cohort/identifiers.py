@@ -12,6 +12,7 @@ from service.cohort.options import FileFormat
 # pandas writes a whole number as 7.0 when its column has gaps, and R writes 100000 as 1e+05.
 _DISGUISED_WHOLE = r"^-?((0|[1-9]\d{0,14})[.,]0|[1-9]([.,]\d{1,9})?e\+(0[5-9]|1[0-4]))$"
 _ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?E\+\d\d$"
+_TOTALS = r"(?i)^((grand |sub)?totals?|sum|summe|gesamt|totaal|totale|average|mean):?$"
 _NOT_AN_ID = "must be text or a whole number"
 
 
@@ -53,6 +54,9 @@ def read_ids(column: Column, findings: Findings) -> pa.Array:
     ids = read_labels(column, findings)
     findings.refuse(column, ~cells.present(ids), "is missing; every patient needs an id")
     if not column.typed:
+        if cells.matching(ids[-1:], _TOTALS).any():
+            last = np.arange(len(ids)) == len(ids) - 1
+            findings.refuse(column, last, "marks a row of totals, not a patient; remove that row")
         ids = as_whole_numbers(ids)
         if (doubtful := cells.among(ids, cells.MISSING_IN_TEXT)).any():
             findings.warn(

@@ -32,6 +32,7 @@ EVENT_FIELDS = {
         *("visit_date", "admission_date"),
     ),
 }
+TIME_FIELDS = ("entry", "exit", "treatment_start", "time")
 _TELLING_PARTS = {
     "entry": r"entry|enrol|(obs|fu|followup|study).*(start|begin)",
     "treatment_start": r"treat|trt|^tx|^rx|therap|expos|index(date|time|day)",

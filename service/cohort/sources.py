@@ -66,12 +66,13 @@ class Source:
 def read_table(source: Source, layout: Layout, format: FileFormat, limits: Limits, findings: Findings) -> Table:
     builder = TableBuilder(printable(source.name) or layout.table, layout, format, limits, findings)
     stream = source.stream
-    builder.check_size(stream.seek(0, 2))
+    size = stream.seek(0, 2)
+    builder.check_size(size)
     with ExitStack() as stack:
         if _head(stream).startswith(_GZIP):
             builder.details["gzipped"] = True
             stream = cast(BinaryIO, stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
-            _measure_gzip(stream, builder)
+            _measure_gzip(stream, size, builder)
         kind = _kind(_head(stream), builder)
         if kind != "csv" and stream is not source.stream:  # These readers jump about.
             packed, stream = stream, stack.enter_context(tempfile.TemporaryFile())
@@ -96,13 +97,14 @@ def _head(stream: BinaryIO) -> bytes:
     return head
 
 
-def _measure_gzip(stream: BinaryIO, builder: TableBuilder) -> None:
+def _measure_gzip(stream: BinaryIO, packed_size: int, builder: TableBuilder) -> None:
     """Unpack it once without keeping anything: the size that gzip declares can be false."""
     size = 0
     try:
         while block := stream.read(MIB):
             size += len(block)
             builder.check_size(size)
+            builder.check_compression(size, packed_size)
     except (OSError, EOFError, zlib.error):
         raise builder.place().refusal("is a damaged or incomplete gzip file; pack it again") from None
 

@@ -16,10 +16,13 @@ from service.cohort.loaded import ColumnReading, FileKind, FileReading
 from service.cohort.options import FileFormat
 from service.cohort.validation import check_count
 from service.errors import TooLargeError
-from service.limits import Limits
+from service.limits import MIB, Limits
 
 BYTES_PER_CELL = 8
 MAX_COLUMNS = 20_000
+
+_ALWAYS_UNPACKED = 32 * MIB
+_MAX_COMPRESSION = 200  # Real tables pack about tenfold.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,6 +78,14 @@ class TableBuilder:
             raise TooLargeError(
                 f"{self.file} unpacks to more than the {self.limits.max_unpacked_bytes:,} bytes allowed "
                 "(PERR_MAX_UNPACKED_BYTES). Leave out the rows and columns that the analysis does not need."
+            )
+
+    def check_compression(self, size: int, packed_size: int) -> None:
+        """Refuse at once what would take long to unpack as far as the limit."""
+        if size > max(_ALWAYS_UNPACKED, _MAX_COMPRESSION * packed_size):
+            raise TooLargeError(
+                f"{self.file} unpacks to over {_MAX_COMPRESSION} times its size, far more than a table of patients "
+                "does. If it is one, send it as plain CSV."
             )
 
     def add(self, columns: Sequence[pa.Array], rows: Ints | None = None) -> None:

@@ -33,11 +33,22 @@ def sas_numbers(numbers: Floats, display: str, column: int, builder: TableBuilde
     return number_cells(pa.array(numbers), column, builder)
 
 
-def read_sas7bdat(stream: BinaryIO, builder: TableBuilder) -> None:
+def _open(stream: BinaryIO) -> Any:
     from pandas.io.sas.sas7bdat import SAS7BDATReader
 
-    open_reader: Any = SAS7BDATReader
-    with open_reader(stream, convert_dates=False, convert_header_text=False, compression=None) as reader:
+    base: Any = SAS7BDATReader
+
+    class Reader(base):  # type: ignore[misc]
+        def _process_columntext_subheader(self, offset: int, length: int) -> None:
+            # pandas stops short of the block's end, which in haven's files cuts off names and date formats.
+            super()._process_columntext_subheader(offset, length)
+            self.column_names_raw[-1] = self._read_bytes(offset + self._int_length, length - self._int_length)
+
+    return Reader(stream, convert_dates=False, convert_header_text=False, compression=None)
+
+
+def read_sas7bdat(stream: BinaryIO, builder: TableBuilder) -> None:
+    with _open(stream) as reader:
         declared = reader.inferred_encoding
         encoding = builder.format.encoding or ("cp1252" if declared.startswith("unknown") else declared)
         builder.details["encoding"] = encoding

@@ -1,22 +1,25 @@
 """Excel workbooks (xlsx)."""
 
+import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any, BinaryIO
 
 from service.cohort import cells
-from service.cohort.names import letters_of, printable
+from service.cohort.names import TIME_FIELDS, letters_of, printable
 from service.cohort.readers.rows import Header, Row, RowCollector, find_header, no_header
 from service.cohort.table import BYTES_PER_CELL, TableBuilder
-from service.errors import TooLargeError
 from service.limits import MIB
 
 _LAST_ROW = 2**20
 _MAX_SHEETS = 200
-_MAX_COMPRESSION = 100  # Real sheets pack about tenfold.
 # openpyxl streams sheets, but holds other parts as Python objects this many times their size.
 _GROWTH_OF_STRINGS, _GROWTH_OF_OTHER_XML = 8, 100
+_LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+_FORMULA_WITHOUT_VALUE = re.compile(
+    rb'<c r="([A-Z]{1,3})(\d+)"(?![^<>]*t="str")[^<>]*><f[^<>]*(?:/>|>[^<>]*</f>)(?:<v ?/>|<v></v>)?</c>'
+)
 
 
 def read_workbook(stream: BinaryIO, builder: TableBuilder) -> None:
@@ -29,8 +32,10 @@ def read_workbook(stream: BinaryIO, builder: TableBuilder) -> None:
         sheet, header = _choose_sheet(workbook.worksheets, builder)
         builder.details["sheet"] = printable(sheet.title)
         builder.start(header.cells, header.row)
+        _check_formulas(sheet, header.row, builder)
         collector = RowCollector(builder)
-        for number, row in _rows(sheet, builder):
+        times = [k for k, column in enumerate(builder.columns) if column.role in TIME_FIELDS]
+        for number, row in _rows(sheet, builder, times):
             if number > header.row:
                 collector.add(number, row[: collector.width])
                 if not overflow and any(map(str.strip, row[collector.width :])):
@@ -49,11 +54,7 @@ def _check_archive(stream: BinaryIO, builder: TableBuilder) -> None:
         parts = archive.infolist()
     builder.check_size(sum(part.file_size for part in parts))
     for part in parts:
-        if part.file_size > max(16 * MIB, _MAX_COMPRESSION * part.compress_size):
-            raise TooLargeError(
-                f"{builder.file} unpacks to over {_MAX_COMPRESSION} times its size, unlike any real workbook. "
-                "Save the table as CSV."
-            )
+        builder.check_compression(part.file_size, part.compress_size)
         if part.filename.lower().endswith("sharedstrings.xml"):
             builder.check_size(part.file_size * _GROWTH_OF_STRINGS)
         elif part.filename.endswith(("styles.xml", "workbook.xml", ".rels", "[Content_Types].xml")):
@@ -82,7 +83,22 @@ def _choose_sheet(sheets: list[Any], builder: TableBuilder) -> tuple[Any, Header
     return fitting[0] if fitting else max(found, key=lambda item: item[1].known)
 
 
-def _rows(sheet: Any, builder: TableBuilder) -> Iterator[Row]:
+def _check_formulas(sheet: Any, header_row: int, builder: TableBuilder) -> None:
+    """A program that writes formulas may leave out their values, and openpyxl then gives an empty cell."""
+    from openpyxl.utils import column_index_from_string
+
+    with sheet._get_source() as xml:
+        tail = b""
+        while block := xml.read(MIB):
+            for letters, row in _FORMULA_WITHOUT_VALUE.findall(tail + block) if b"<f" in tail + block else []:
+                column = column_index_from_string(letters.decode()) - 1
+                if column in builder.wanted and int(row) > header_row:
+                    detail = "is a formula with no stored value; open the workbook in a spreadsheet and save it"
+                    raise builder.place(int(row), column).refusal(detail)
+            tail = block[-10_000:]
+
+
+def _rows(sheet: Any, builder: TableBuilder, time_columns: Sequence[int] = ()) -> Iterator[Row]:
     sheet.reset_dimensions()  # Some programs declare too few rows, and openpyxl would stop there.
     seen = 0
     for number, values in enumerate(sheet.iter_rows(values_only=True), 1):
@@ -91,7 +107,11 @@ def _rows(sheet: Any, builder: TableBuilder) -> Iterator[Row]:
         if number > _LAST_ROW:
             raise builder.place().refusal("has more rows than a sheet can hold; save the table as CSV")
         if values.count(None) < len(values):
-            yield number, [_text(value) for value in values]
+            row = [_text(value) for value in values]
+            for k in time_columns:
+                if k < len(row) and isinstance(values[k], float) and _LIKE_THOUSANDS.fullmatch(row[k]):
+                    row[k] += "0"  # The text 1.234 may mean 1234, but the number does not.
+            yield number, row
 
 
 def _text(value: object) -> str:

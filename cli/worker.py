@@ -1,3 +1,4 @@
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -6,6 +7,9 @@ import typer
 def worker(
     concurrency: Annotated[
         int | None, typer.Option(min=1, help="Jobs at a time.", show_default="one a core, up to 4")
+    ] = None,
+    heartbeat_file: Annotated[
+        Path | None, typer.Option(dir_okay=False, help="For health checks: touched every 5 s while listening to Redis.")
     ] = None,
 ) -> None:
     """Run jobs as a Celery worker. Needs PERR_BROKER_URL."""
@@ -21,4 +25,4 @@ def worker(
         raise SetupError("no_broker", detail)
     settings.concurrency = concurrency or settings.concurrency
     configure_logging(settings.log_level)
-    raise typer.Exit(run_worker(settings, database_for_server(settings), settings.broker_url))
+    raise typer.Exit(run_worker(settings, database_for_server(settings), settings.broker_url, heartbeat_file))

@@ -2,6 +2,7 @@
 
 import os
 import socket
+from pathlib import Path
 from typing import Any
 
 from celery import signals
@@ -14,9 +15,10 @@ from workers.runner import Runner
 from workers.sweep import sweeping
 
 _POLL_SECONDS = 0.05
+_HEARTBEAT_SECONDS = 5
 
 
-def run_worker(settings: Settings, database: Database, broker_url: str) -> int:
+def run_worker(settings: Settings, database: Database, broker_url: str, heartbeat_file: Path | None) -> int:
     """Returns the exit status, after SIGTERM or Ctrl+C."""
     app = celery_app(broker_url, socket_timeout=5)
     runner = Runner(settings, database)
@@ -49,6 +51,8 @@ def run_worker(settings: Settings, database: Database, broker_url: str) -> int:
             )
             # A thread that comes free does not wake Celery's loop, which would sleep on for a second.
             worker.timer.call_repeatedly(_POLL_SECONDS, lambda: None)
+            if heartbeat_file is not None:
+                worker.timer.call_repeatedly(_HEARTBEAT_SECONDS, heartbeat_file.touch)
             worker.start()
             return int(worker.exitcode or 0)
     finally:

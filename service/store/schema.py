@@ -35,17 +35,16 @@ def _revision(connection: sa.Connection) -> str | None:
     return revision
 
 
-def migrate(database: Database) -> str:
-    """Safe to run from several processes at once. Returns the newest revision."""
-    newest = known_revisions()[0]
+def migrate(database: Database, revision: str | None = None) -> None:
+    """To the newest revision, unless one is named. Safe to run from several processes at once."""
+    revision = revision or known_revisions()[0]
     with database.writing() as connection:
         if connection.dialect.name == "postgresql":
             connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-        if _revision(connection) != newest:
+        if _revision(connection) != revision:
             config = _config()
             config.attributes["connection"] = connection
-            command.upgrade(config, "head")
-    return newest
+            command.upgrade(config, revision)
 
 
 def require_newest_schema(database: Database) -> None:

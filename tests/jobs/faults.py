@@ -13,8 +13,8 @@ from tests.support.deployment import is_running, result_at, submit
 from tests.support.requests import cohort
 from tests.support.servers import wait_until
 
-# About a second of computing: long enough to be caught at it, short enough to finish.
-SLOW = {"bootstrap": 40_000}
+# Most of a second of computing: long enough to be caught at it, short enough to finish.
+SLOW = {"bootstrap": 20_000}
 
 
 @cache

@@ -6,14 +6,14 @@ import pytest
 
 from tests.jobs.faults import assert_ends_once, frozen_mid_job, submit_slow, wait_until_gone
 from tests.support.deployment import finished, full_stack, result_of, submit
-from tests.support.requests import cohort, refused, store
+from tests.support.requests import ALLOW_ENDLESS, cohort, refused, store
 from tests.support.servers import wait_until
 from workers.broker import QUEUE
 
 
 @pytest.fixture(scope="module")
 def stack():
-    with full_stack() as service:
+    with full_stack(**ALLOW_ENDLESS) as service:
         yield service
 
 

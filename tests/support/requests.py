@@ -45,3 +45,18 @@ def refused(response, status, code=None):
 def places(response):
     """Where a 422 says the input is wrong."""
     return [error["where"] for error in refused(response, 422)["errors"]]
+
+
+def omop_tables(payload):
+    """A cohort with dates as OMOP files: the treatment is cohort 1, and the event is cohort 2."""
+    person = ["person_id,gender_concept_id,year_of_birth"]
+    periods = ["person_id,observation_period_start_date,observation_period_end_date"]
+    entries = ["cohort_definition_id,subject_id,cohort_start_date,cohort_end_date"]
+    for patient in payload["patients"]:
+        name, start = patient["id"], patient["treatment_start"]
+        person.append(f"{name},8532,1950")
+        periods.append(f"{name},{patient['entry']},{patient['exit']}")
+        entries += [f"1,{name},{start},{patient['exit']}"] if start else []
+        entries += [f"2,{name},{day},{day}" for day in patient["events"]]
+    tables = {"person": person, "observation_period": periods, "cohort": entries}
+    return {name: (f"{name}.csv", "\n".join(lines)) for name, lines in tables.items()}

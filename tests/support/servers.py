@@ -12,6 +12,7 @@ import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import quote
 
 import psycopg
 import redis
@@ -69,7 +70,7 @@ class _Server:
 
 
 class Postgres(_Server):
-    def __init__(self, from_wheel=FROM_WHEELS, durable=False):
+    def __init__(self, from_wheel=FROM_WHEELS, durable=False, password=""):
         # Postgres refuses to run as root, and `nobody` may be unable to reach root's own folders.
         super().__init__("/tmp" if IS_ROOT else None)
         self._user = {}
@@ -78,19 +79,12 @@ class Postgres(_Server):
             self._user = {"user": "nobody", "group": 65534, "extra_groups": []}
         self._durable = durable
         self.binaries = (None if from_wheel else _system_postgres()) or self._wheel_binaries()
-        initdb = [
-            self.binaries / "initdb",
-            "-D",
-            "data",
-            "-U",
-            "perr",
-            "-A",
-            "trust",
-            "-E",
-            "UTF8",
-            "--no-locale",
-            "-N",
-        ]
+        self._password = password
+        initdb = [self.binaries / "initdb", "-D", "data", "-U", "perr", "-E", "UTF8", "--no-locale", "--no-sync"]
+        if password:
+            (self.folder / "password").write_text(password)
+            shutil.chown(self.folder / "password", self.folder.stat().st_uid)
+        initdb += ["--auth=scram-sha-256", "--pwfile=password"] if password else ["--auth=trust"]
         done = subprocess.run(initdb, cwd=self.folder, capture_output=True, text=True, **self._user)
         assert done.returncode == 0, done.stderr
 
@@ -121,7 +115,7 @@ class Postgres(_Server):
         self._end(signal.SIGINT)
 
     def url(self, database="postgres"):
-        return f"postgresql://perr@127.0.0.1:{self.port}/{database}"
+        return f"postgresql://perr:{quote(self._password, safe='')}@127.0.0.1:{self.port}/{database}"
 
     def new_database(self):
         name = f"perr_{uuid.uuid4().hex}"
@@ -144,8 +138,9 @@ def _system_postgres():
 class Redis(_Server):
     """It saves nothing, so it always starts empty."""
 
-    def __init__(self, from_wheel=FROM_WHEELS):
+    def __init__(self, from_wheel=FROM_WHEELS, options=("--save", "")):
         super().__init__()
+        self._options = options
         self.url = f"redis://127.0.0.1:{self.port}/0"
         self.binary = None if from_wheel else shutil.which("redis-server") or shutil.which("valkey-server")
         if self.binary is None:
@@ -156,7 +151,7 @@ class Redis(_Server):
         return redis.Redis.from_url(self.url, socket_timeout=5, retry=None)
 
     def start(self):
-        self._launch([self.binary, "--bind", "127.0.0.1", "--port", str(self.port), "--save", "", "--appendonly", "no"])
+        self._launch([self.binary, "--bind", "127.0.0.1", "--port", str(self.port), *self._options])
 
     def stop(self):
         self._end(signal.SIGKILL)

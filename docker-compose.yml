@@ -1,0 +1,86 @@
+# See docs/operations.md. Put POSTGRES_PASSWORD in a file named .env, then: docker compose up --build --detach
+name: perr
+
+x-perr: &perr
+  build: .
+  init: true
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  environment:
+    PERR_DATABASE_URL: postgresql://perr@postgres:5432/perr
+    # Apart from the URL, where some characters would need escaping.
+    PGPASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
+    PERR_BROKER_URL: redis://redis:6379/0
+    PERR_AUTH: keys
+    PERR_CONCURRENCY: ${PERR_CONCURRENCY:-2}
+    PERR_RETENTION_DAYS: ${PERR_RETENTION_DAYS:-}
+
+x-after-migration: &after-migration
+  migrate:
+    condition: service_completed_successfully
+  redis:
+    condition: service_healthy
+
+services:
+  postgres:
+    image: postgres:16.10-bookworm
+    restart: unless-stopped
+    shm_size: 256mb
+    environment:
+      POSTGRES_USER: perr
+      POSTGRES_DB: perr
+      POSTGRES_PASSWORD: ${POSTGRES_PASSWORD:?Set POSTGRES_PASSWORD in .env}
+    volumes:
+      - database:/var/lib/postgresql/data
+    healthcheck:
+      # Over TCP, which stays closed while the image's first-run setup is at work.
+      test: [CMD, pg_isready, --host, 127.0.0.1, --port, "5432", --username, perr]
+      interval: 5s
+      retries: 12
+
+  redis:
+    image: redis:7.4.6-bookworm
+    restart: unless-stopped
+    # It only wakes workers, so it has nothing to save.
+    command: [redis-server, --save, "", --appendonly, "no"]
+    healthcheck:
+      test: [CMD, redis-cli, ping]
+      interval: 5s
+      retries: 12
+
+  migrate:
+    <<: *perr
+    command: [perr, migrate]
+    restart: "no"
+    depends_on:
+      postgres:
+        condition: service_healthy
+
+  api:
+    <<: *perr
+    command: [perr, serve, --host, 0.0.0.0, --port, "8000"]
+    restart: unless-stopped
+    stop_grace_period: 20s
+    depends_on: *after-migration
+    # Loopback only: keys and patients should cross a network through a TLS proxy.
+    ports:
+      - 127.0.0.1:8000:8000
+    healthcheck:
+      test: [CMD, python, -c, "import httpx; httpx.get('http://127.0.0.1:8000/health/ready', trust_env=False).raise_for_status()"]
+      interval: 10s
+      timeout: 10s
+      start_period: 60s
+
+  worker:
+    <<: *perr
+    command: [perr, worker, --heartbeat-file, /tmp/perr-heartbeat]
+    restart: unless-stopped
+    stop_grace_period: 20s
+    depends_on: *after-migration
+    healthcheck:
+      test: [CMD-SHELL, "find /tmp/perr-heartbeat -mmin -1 | grep -q ."]
+      interval: 10s
+      start_period: 120s
+
+volumes:
+  database:

@@ -1,0 +1,152 @@
+"""Where patient data may not go, its deletion, and the record of who had it."""
+
+import json
+import logging
+import socket
+
+from service.logs import JsonFormatter
+from tests.support.deployment import finished, result_at, submit
+from tests.support.requests import cohort, refused, store
+
+MARKER, MARKED_TIME = "MARKER7f3a", "987654.25"
+
+
+def marked_cohort():
+    patients = cohort(300)["patients"]
+    for number, patient in enumerate(patients):
+        patient |= {"id": f"{MARKER}-{number}", "match_set": MARKER, "covariates": {"note": f"{MARKER} {number}"}}
+    patients[0]["exit"] = float(MARKED_TIME)
+    return {"patients": patients}
+
+
+def marked_requests(client):
+    """Requests that go wrong in every place, with a patient's data in each."""
+    good = {"id": MARKER, "exit": float(MARKED_TIME), "covariates": {"note": MARKER}}
+    for patients in (
+        [good, good],
+        [good | {"entry": 10**7}],
+        [good | {"exit": MARKER}],
+        [good | {"events": [MARKER, {MARKER: 1}]}],
+        [good | {"covariates": {"note": [MARKER]}}],
+        [MARKER],
+        {MARKER: good},
+    ):
+        yield client.post("/v1/analyses", json={"cohort": {"patients": patients}})
+    yield client.post("/v1/cohorts", json={MARKER: good})
+    yield client.post("/v1/cohorts", content=json.dumps(good)[:-5], headers={"Content-Type": "application/json"})
+    for patients, events in [
+        (f"id,exit\n{MARKER},{MARKER}", "id,time\n"),
+        (f"id,exit\n{MARKER},{MARKED_TIME}", f"id,time\n{MARKER}x,{MARKED_TIME}"),
+        (f'id,exit\n{MARKER},1,"{MARKER}\n{MARKER}', "id,time\n"),
+        (f"{MARKER},{MARKED_TIME}\n{MARKER}x,2", "id,time\n"),
+    ]:
+        yield client.post("/v1/cohorts", files={"patients": ("p.csv", patients), "events": ("e.csv", events)})
+    yield client.post("/v1/cohorts", content=MARKER, headers={"Content-Type": "multipart/form-data; boundary=b"})
+    yield client.get(f"/v1/analyses/{MARKER}")
+    yield client.get(f"/{MARKER}?label={MARKER}")
+    yield client.get(f"/v1/analyses?status={MARKER}")
+
+
+def test_no_patient_data_reaches_errors_logs_metrics_the_audit_or_redis(client, service):
+    if service.redis:
+        monitor = socket.create_connection(("127.0.0.1", service.redis.port), timeout=60)
+        monitor.sendall(b"MONITOR\r\n")
+        assert monitor.recv(5) == b"+OK\r\n"
+
+    errors = list(marked_requests(client))
+    assert all(response.is_client_error for response in errors)
+    location = submit(client, {"cohort": marked_cohort(), "label": MARKER})
+    result = result_at(client, location)
+    assert MARKER in client.get(f"{location}/matches.csv").text
+    failed = finished(client, submit(client, {"cohort": marked_cohort(), "design": {"matching": {"exact": ["note"]}}}))
+    assert failed["status"] == "failed"
+
+    places = {
+        "errors": "".join(response.text for response in errors) + json.dumps(failed),
+        "logs": service.all_logs(),
+        "metrics": client.get("/metrics").text,
+        "audit": str(service.query("SELECT * FROM audit")),
+    }
+    if service.redis:
+        with monitor, monitor.makefile() as commands:
+            places["redis"] = ""
+            while failed["id"] not in places["redis"]:
+                places["redis"] += commands.readline()
+    for place, text in places.items():
+        assert MARKER.lower() not in text.lower(), place
+        assert MARKED_TIME not in text, place
+    assert MARKER not in json.dumps(result)
+    assert service.key not in places["logs"]
+
+
+def test_an_exception_is_logged_without_its_text():
+    try:
+        float(MARKER)
+    except ValueError as error:
+        record = logging.LogRecord("perr", logging.ERROR, "", 0, "unexpected", (), (ValueError, error, None))
+    line = JsonFormatter().format(record)
+    assert json.loads(line)["error"] == "builtins.ValueError"
+    assert "test_an_exception_is_logged_without_its_text" in line
+    assert MARKER not in line
+
+
+def test_deleting_a_cohort_removes_patients_and_keeps_aggregates(client, service):
+    cohort_id = store(client, marked_cohort())
+    location = submit(client, {"cohort_id": cohort_id})
+    result = result_at(client, location)
+    pieces = service.query("SELECT content FROM patient_data WHERE cohort_id = :id", id=cohort_id)
+    assert len(pieces) == 2
+
+    assert client.delete(f"/v1/cohorts/{cohort_id}").status_code == 204
+    assert service.query("SELECT 1 FROM patient_data WHERE cohort_id = :id", id=cohort_id) == []
+    refused(client.get(f"/v1/cohorts/{cohort_id}"), 404)
+    for export in ("matches.csv", "episodes.csv"):
+        refused(client.get(f"{location}/{export}"), 410, "cohort_deleted")
+    assert client.get(f"{location}/result").json() == result
+    assert client.get(f"{location}/figures/forest.svg").status_code == 200
+
+
+def test_sqlite_keeps_no_trace_of_a_deleted_cohort_and_is_private(embedded_service):
+    client, folder = embedded_service.client, embedded_service.settings["data_dir"]
+    cohort_id = store(client, {"patients": [{"id": "erase-me-b61c", "exit": 1}]})
+    ((content,),) = embedded_service.query("SELECT content FROM patient_data WHERE cohort_id = :id", id=cohort_id)
+    embedded_service.database.close()  # Reading the files would drop this process's locks on them.
+
+    def on_disk():
+        return any(content[:200] in path.read_bytes() for path in folder.iterdir())
+
+    assert on_disk()
+    client.delete(f"/v1/cohorts/{cohort_id}").raise_for_status()
+    assert not on_disk()
+    assert all(path.stat().st_mode & 0o077 == 0 for path in (folder, *folder.iterdir()))
+
+
+def test_the_audit_table_says_which_key_did_what(client, service, tenant):
+    cohort_id = store(client)
+    job = finished(client, submit(client, {"cohort_id": cohort_id, "label": "a"}))["id"]
+    dashboard = service.client_for(service.new_key(tenant, read_only=True))
+    dashboard.get("/v1/latest?label=a")
+    dashboard.get("/v1/estimates.csv")
+    dashboard.get(f"/v1/analyses/{job}/matches.csv")
+    client.get(f"/v1/cohorts/{cohort_id}")
+    client.get(f"/v1/analyses/{job}/figures/edt.svg")
+    client.get(f"/v1/analyses/{job}/episodes.csv", headers={"X-Request-Id": "ticket-42"})
+    client.delete(f"/v1/cohorts/{cohort_id}")
+    client.delete(f"/v1/analyses/{job}")
+
+    full, read_only = (each.headers["Authorization"].split("_")[1] for each in (client, dashboard))
+    rows = service.query("SELECT * FROM audit WHERE tenant = :tenant ORDER BY id", tenant=tenant)
+    assert [(row.key_id, row.action, row.resource, row.resource_id) for row in rows] == [
+        (None, "create", "key", full),
+        (full, "create", "cohort", cohort_id),
+        (full, "create", "analysis", job),
+        (None, "create", "key", read_only),
+        (read_only, "read", "result", job),
+        (read_only, "read", "estimates", None),
+        (full, "read", "cohort", cohort_id),
+        (full, "read", "figure", job),
+        (full, "export", "episodes", job),
+        (full, "delete", "cohort", cohort_id),
+        (full, "delete", "analysis", job),
+    ]
+    assert rows[-3].request_id == "ticket-42"

@@ -1,0 +1,114 @@
+"""Keys and tenants, on every route of the OpenAPI document. A new route is walked without being listed here."""
+
+import uuid
+
+import pytest
+
+from tests.support.deployment import finished, submit
+from tests.support.requests import cohort, omop_tables, refused, store
+
+LABEL = "ours"
+OPEN_TO_ALL = {"/health/live", "/health/ready", "/metrics"}
+PATIENT_LEVEL = {"/v1/analyses/{id}/matches.csv", "/v1/analyses/{id}/episodes.csv"}
+TINY_STUDY = {"parameters": {"patients": 100}, "replicates": 1}
+OMOP = omop_tables(
+    {
+        "patients": [
+            {
+                "id": 1,
+                "entry": "2020-01-01",
+                "exit": "2020-12-01",
+                "treatment_start": "2020-06-01",
+                "events": ["2020-03-01"],
+            }
+        ]
+    }
+)
+
+
+@pytest.fixture
+def owned(client):
+    """The ids of what the first tenant has."""
+    cohort_id = store(client, cohort(300))
+    bodies = [{"cohort_id": cohort_id, "label": LABEL, "design": {"seed": seed}} for seed in range(6)]
+    locations = [submit(client, body, **{"Idempotency-Key": f"key-{seed}"}) for seed, body in enumerate(bodies)]
+    analysis, *controls = [finished(client, location)["id"] for location in locations]
+    simulation = finished(client, submit(client, TINY_STUDY, "/v1/simulations", **{"Idempotency-Key": "study"}))
+    return {"cohorts": cohort_id, "analyses": analysis, "simulations": simulation["id"], "controls": controls}
+
+
+def walk(client, owned):
+    """Ask every route about what is owned. Deletions come last, and cohorts' last of all."""
+    bodies = {
+        "/v1/cohorts": {"json": cohort(5)},
+        "/v1/cohorts/omop": {"files": OMOP, "data": {"treatment_cohort_id": 1, "outcome_cohort_id": 2}},
+        "/v1/analyses": {"json": {"cohort_id": owned["cohorts"]}},
+        "/v1/simulations": {"json": TINY_STUDY},
+        "/v1/calibrations": {"json": {"analysis_id": owned["analyses"], "negative_control_ids": owned["controls"]}},
+    }
+    paths = client.get("/openapi.json").json()["paths"]
+    operations = [(method.upper(), path, spec) for path in paths for method, spec in paths[path].items()]
+    assert len(operations) > 25
+    for method, path, spec in sorted(operations, key=lambda each: (each[0] == "DELETE", each[0], each[1])):
+        url = path.format(id=owned.get(path.split("/")[2] if "{id}" in path else ""), name="forest")
+        query = {"label": LABEL} if any(each["name"] == "label" for each in spec.get("parameters", [])) else {}
+        yield method, path, client.request(method, url, params=query, **(bodies[path] if "requestBody" in spec else {}))
+
+
+def test_another_tenants_things_do_not_exist(client, service, owned):
+    stranger = service.client_for(service.new_key(f"stranger-{uuid.uuid4()}"))
+    nothing = {name: str(uuid.uuid4()) for name in owned} | {"controls": [str(uuid.uuid4()) for _ in range(5)]}
+    secrets = [owned["cohorts"], owned["analyses"], owned["simulations"], *owned["controls"]]
+    for (method, path, answer), (_, _, for_nothing) in zip(walk(stranger, owned), walk(stranger, nothing), strict=True):
+        assert not any(secret in answer.text for secret in secrets), (method, path)
+        if "{id}" in path or (method, path) in {
+            ("GET", "/v1/latest"),
+            ("POST", "/v1/analyses"),
+            ("POST", "/v1/calibrations"),
+        }:
+            assert refused(answer, 404) == for_nothing.json(), (method, path)
+        else:
+            assert answer.is_success, (method, path)
+
+    own_job = submit(stranger, {"cohort": cohort(20)}, **{"Idempotency-Key": "key-0"})
+    own_study = submit(stranger, TINY_STUDY, "/v1/simulations", **{"Idempotency-Key": "study"})
+    assert not any(secret in own_job + own_study for secret in secrets)
+
+    # The same walk does find everything for its owner, so the 404s above were not for some other reason.
+    for method, path, answer in walk(client, owned):
+        assert answer.status_code == 409 if path.endswith("/cancel") else answer.is_success, (method, path)
+
+
+def test_a_read_only_key_changes_nothing_and_reaches_no_patient(service, tenant, owned):
+    for method, path, answer in walk(service.client_for(service.new_key(tenant, read_only=True)), owned):
+        if path in PATIENT_LEVEL or (method != "GET" and path != "/v1/calibrations"):
+            refused(answer, 403, "read_only_key")
+        else:
+            assert answer.is_success, (method, path)
+
+
+def test_without_a_valid_key_only_health_answers(service):
+    some = dict.fromkeys(["cohorts", "analyses", "simulations", "controls"], "x")
+    near_miss = service.key[:-1] + ("0" if service.key[-1] != "0" else "1")
+    for key in (None, near_miss):
+        for method, path, answer in walk(service.client_for(key), some):
+            if path in OPEN_TO_ALL:
+                assert answer.is_success, (method, path)
+            else:
+                refused(answer, 401)
+                assert answer.headers["WWW-Authenticate"] == "Bearer"
+
+
+def test_keys_are_made_listed_and_revoked_on_the_command_line(service, tenant):
+    created = service.run("keys", "create", "--tenant", tenant, "--read-only")
+    (key,) = created.stdout.splitlines()
+    client = service.client_for(key)
+    assert client.get("/v1/cohorts").status_code == 200
+    (stored,) = service.query("SELECT * FROM api_keys WHERE tenant = :tenant", tenant=tenant)
+    assert key.rpartition("_")[2] not in str(stored)
+
+    assert service.run("keys", "revoke", stored.id).returncode == 0
+    refused(client.get("/v1/cohorts"), 401, "key_invalid")
+    (line,) = [line for line in service.run("keys", "list").stdout.splitlines() if tenant in line]
+    assert line.split()[:3] == [stored.id, tenant, "read-only"]
+    assert "revoked" in line

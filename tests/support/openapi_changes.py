@@ -1,0 +1,88 @@
+"""What in a new OpenAPI document would break a client written against an old one."""
+
+_FLOORS = ("minimum", "exclusiveMinimum", "minLength", "minItems")
+_CEILINGS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
+
+
+def breaking_changes(old, new):
+    return sorted(set(_Comparison(old, new).operations()))
+
+
+class _Comparison:
+    def __init__(self, old, new):
+        self._old, self._new = old, new
+
+    def operations(self):
+        for path, methods in self._old["paths"].items():
+            for method, old in methods.items():
+                where = f"{method.upper()} {path}"
+                if (new := self._new["paths"].get(path, {}).get(method)) is None:
+                    yield f"{where}: removed"
+                    continue
+                if old["operationId"] != new["operationId"]:
+                    yield f"{where}: operationId changed"
+                yield from self._schema(_parameters(old), _parameters(new), where, is_input=True)
+                yield from self._content(old.get("requestBody", {}), new.get("requestBody", {}), where, is_input=True)
+                for status, answer in old["responses"].items():
+                    if status in new["responses"]:
+                        yield from self._content(answer, new["responses"][status], f"{where} {status}", is_input=False)
+                    else:
+                        yield f"{where} {status}: removed"
+
+    def _content(self, old, new, where, is_input):
+        for media_type, content in old.get("content", {}).items():
+            if (now := new.get("content", {}).get(media_type)) is None:
+                yield f"{where}: {media_type} removed"
+            else:
+                yield from self._schema(content.get("schema", {}), now.get("schema", {}), where, is_input)
+
+    def _schema(self, old, new, where, is_input):
+        """Input may come to allow more, and output to promise more. Neither may go the other way."""
+        before, after = _by_type(old, self._old), _by_type(new, self._new)
+        narrow, wide = (before, after) if is_input else (after, before)
+        if narrow.keys() - wide.keys():
+            yield f"{where}: type changed"
+        if is_input and old.get("default") is not None and not _contains(new.get("default"), old["default"]):
+            yield f"{where}: default changed"
+        for kind in before.keys() & after.keys():
+            yield from self._same_type(before[kind], after[kind], where, is_input)
+
+    def _same_type(self, old, new, where, is_input):
+        if "enum" in new and not set(old.get("enum", [None] if is_input else [])) <= set(new["enum"]):
+            yield f"{where}: choices removed"
+        if is_input:
+            raised = any(new[bound] > old.get(bound, -float("inf")) for bound in _FLOORS if bound in new)
+            lowered = any(new[bound] < old.get(bound, float("inf")) for bound in _CEILINGS if bound in new)
+            if raised or lowered or new.get("pattern") not in (None, old.get("pattern")):
+                yield f"{where}: accepts less"
+        was, now = set(old.get("required", [])), set(new.get("required", []))
+        for name in now - was if is_input else (was - now) & new.get("properties", {}).keys():
+            yield f"{where}.{name}: {'now' if is_input else 'no longer'} required"
+        for name, schema in old.get("properties", {}).items():
+            if name in new.get("properties", {}):
+                yield from self._schema(schema, new["properties"][name], f"{where}.{name}", is_input)
+            else:
+                yield f"{where}.{name}: removed"
+        for inner in ("items", "additionalProperties"):
+            if isinstance(old.get(inner), dict) and isinstance(new.get(inner), dict):
+                yield from self._schema(old[inner], new[inner], f"{where}[]", is_input)
+
+
+def _parameters(operation):
+    given = {f"{each['in']}.{each['name']}": each for each in operation.get("parameters", [])}
+    required = [name for name, each in given.items() if each.get("required")]
+    return {"properties": {name: each["schema"] for name, each in given.items()}, "required": required}
+
+
+def _by_type(schema, document):
+    if "$ref" in schema:
+        return _by_type(document["components"]["schemas"][schema["$ref"].rpartition("/")[2]], document)
+    if "anyOf" in schema:
+        return {kind: each for option in schema["anyOf"] for kind, each in _by_type(option, document).items()}
+    return {schema.get("type"): schema}
+
+
+def _contains(new, old):
+    if isinstance(old, dict) and isinstance(new, dict):
+        return all(_contains(new.get(name), value) for name, value in old.items())
+    return new == old

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks import validation_tables as tables
 from benchmarks.pages import DOCS, fill, hardware
 from benchmarks.planted_faults import deaths_on_treatment, deterioration, firing_rates, pile_up
+from benchmarks.small_strata import SIZES, in_strata_of
 from benchmarks.validation_figure import draw_agreement
 from service.simulation.parallel import run_study
 from service.simulation.parameters import Parameters
@@ -47,10 +48,18 @@ def study(table):
     return StudyResult.model_validate(stored["result"]).scenarios, stored["seconds"]
 
 
-def planted():
+def in_parallel(calls):
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        runs = {fault.__doc__: pool.submit(firing_rates, fault, Parameters(), REPLICATES) for fault in FAULTS}
-        return {description: run.result() for description, run in runs.items()}
+        runs = {name: pool.submit(*call, REPLICATES) for name, call in calls.items()}
+        return {name: run.result() for name, run in runs.items()}
+
+
+def planted():
+    return in_parallel({fault.__doc__: (firing_rates, fault, Parameters()) for fault in FAULTS})
+
+
+def small_strata():
+    return in_parallel({f"{size:,}": (in_strata_of, size) for size in SIZES})
 
 
 def main():
@@ -66,6 +75,7 @@ def main():
             "tables-3-to-s11": tables.corrections(published),
             "table-s1": tables.true_edt(true_edt),
             "risk-set": tables.risk_set_summary(published),
+            "small-strata": tables.small_strata(kept("small-strata", small_strata)),
             "extended": tables.extended(extended),
             "diagnostics": tables.diagnostics(published, extended, kept("planted", planted)),
         },

@@ -126,13 +126,21 @@ def risk_set_summary(scenarios):
     )
 
 
+def small_strata(by_size):
+    rows = [
+        (size, f"{ag:.3f}", f"{risk_set:.3f}", f"{100 * coverage:.1f}", f"{warned:.0%}")
+        for size, (ag, risk_set, coverage, warned) in by_size.items()
+    ]
+    return table(["Patients in a stratum", "AG: mean", "Risk set: mean", "Coverage", "Results that warn"], rows)
+
+
 def diagnostics(published, others, planted):
     def clean_row(title, scenarios):
         rates = [[scenario.diagnostics.get(check, 0) for scenario in scenarios] for check in CHECKS]
         return title, *(f"{mean(each):.1%} ({max(each):.1%})" for each in rates)
 
     rows = [clean_row("None: the paper's 57 scenarios", published)]
-    for variation in ("whole-days", "staggered", "staggered-since-entry", "long-follow-up"):
+    for variation in ("whole-days", "staggered", "widely-staggered", "staggered-since-entry", "long-follow-up"):
         rows.append(clean_row(f"None: {variation}", [s for s in others if s.name.split("/")[1] == variation]))
     rows += [(fault, *(f"{rates[check]:.1%}" for check in CHECKS)) for fault, rates in planted.items()]
     return table(["Fault", "Prior trends", "Index day", "Follow-up"], rows)

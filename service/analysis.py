@@ -20,10 +20,10 @@ from service.method.headline import headline
 from service.method.incidence import curves, incidence
 from service.method.matches import Matches
 from service.method.matching import match
-from service.method.notices import data_notices, design_notices, edt_notices
+from service.method.notices import data_notices, design_notices, edt_notices, follow_up_notices
 from service.method.original import original_perr
 from service.method.progress import Progress, Stages, silent
-from service.method.risk_set import grid_notices, risk_set_perr
+from service.method.risk_set import risk_set_notices, risk_set_perr
 from service.method.sensitivity import sensitivity
 from service.method.stability import repeat_matching
 from service.method.strategy import fit_perr, run_strategy
@@ -87,8 +87,9 @@ def analyse(cohort: Cohort, design: Design, progress: Progress | None = None) ->
         diagnostics=diagnostics,
         warnings=[
             *edt_warnings,
-            *(grid_notices(timeline, risk_set) if risk_set else []),
+            *(risk_set_notices(timeline, risk_set) if risk_set else []),
             *design_notices(cohort, timeline, design),
+            *follow_up_notices(strategy.periods),
             *data_notices(timeline, matching, design, failed_replicates),
         ],
         sensitivity=grid,

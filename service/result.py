@@ -61,6 +61,7 @@ class RiskSetEstimates(Output):
     washout: float
     step: float
     treated: int = Field(description="Treated patients with both prior and post days")
+    small_risk_sets: bool = Field(default=False, description="The matching strata are so small that it may be biased")
 
 
 class Estimates(Output):

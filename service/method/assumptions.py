@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from service.design import Design
+from service.design import Design, RiskSetDesign
 from service.method.cox import fit_contrasts, interaction
 from service.method.periods import POST, PRIOR, Periods, cut_periods
 from service.method.strategy import Strategy
@@ -37,7 +37,9 @@ def index_day_pile_up(periods: Periods, design: Design, tolerated: float) -> Rat
     """
     timeline, treated = periods.timeline, periods.sets.where(periods.sets.treated)
     width = design.edt.gap_width
-    day = 1.0 if timeline.clock.has_whole_times or width >= 5 or design.index_day == "post" else width / 10
+    step = (design.risk_set or RiskSetDesign()).step
+    # Records kept by the week, or in seconds at midnight, put a whole week's or day's events on the index.
+    day = max(timeline.clock.grain, step if width >= 5 * step else width / 10)
     side = day * max(4, math.floor(width / day + 1e-9) - 1)
     recorded_start = treated.index_time + (1.0 if design.index_day == "post" else 0.0)
     edges = np.clip(
@@ -47,8 +49,8 @@ def index_day_pile_up(periods: Periods, design: Design, tolerated: float) -> Rat
     )
     around = cut_periods(timeline, treated, edges, ["before", "the index day", "after"])
     (before, on_day, after), lengths = around.event_counts.sum(axis=0).tolist(), around.lengths.sum(axis=0)
-    sides = [(events, time) for events, time in ((before, lengths[0]), (after, lengths[2])) if time > 0]
-    if not sides or not before + on_day + after:
+    sides = [(events, time) for events, time in ((before, lengths[0]), (after, lengths[2])) if time > 1e-6 * lengths[1]]
+    if not sides or not lengths[1] or not before + on_day + after:
         return None
     # Half an event keeps the ratio finite beside an empty side.
     ratio = on_day / lengths[1] / max(max(events, 0.5) / time for events, time in sides)
@@ -62,7 +64,7 @@ def post_follow_up(periods: Periods) -> RatioTest | None:
     sets, lengths = periods.sets, periods.lengths[:, POST]
     control_set = sets.match_set[~sets.treated]
     own_set = sets.match_set[sets.treated]
-    if len(own_set) < 2:
+    if len(own_set) < 2 or not lengths.all():
         return None
     treated = lengths[sets.treated]
     controls = np.bincount(control_set, lengths[~sets.treated])[own_set] / np.bincount(control_set)[own_set]

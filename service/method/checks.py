@@ -88,7 +88,7 @@ BALANCE = Check(
     "Largest absolute standardised difference after matching",
     0.1,
     "Warns over 0.1",
-    "The groups are alike on the recorded covariates.",
+    "The groups are alike on the covariates that could be compared.",
     "The groups differ on a covariate. PERR cancels such a difference only if its effect is the same before and "
     "after treatment. Match on it if that is in doubt.",
 )
@@ -110,7 +110,8 @@ PILE_UP = Check(
     "Warns when significantly over 1.5 (one-sided p < 0.05), fails over 5 with that p < 0.001",
     "There is no clear sign that events pile up on the day that treatment starts.",
     "Events pile up on the day that treatment starts, so it may be started, or recorded, at the event itself. "
-    'Compare both settings of `index_day` (`"sensitivity": {}` does), and the risk-set estimate, which skips that day.',
+    'Compare both settings of `index_day` (`"sensitivity": {}` does). With `prior`, the risk-set estimate skips '
+    "that day altogether.",
 )
 FOLLOW_UP = Check(
     "unequal_follow_up",
@@ -130,14 +131,15 @@ AGREEMENT = Check(
     "Warns beyond 1.1-fold either way and 1.96 times the larger standard error, fails if both are significant "
     "in opposite directions",
     "A second method, which needs neither δ nor a random matching, does not clearly disagree.",
-    'The answer depends on the method. Report both, and run `"sensitivity": {}` and `matching.repeats` to see why.',
+    'The answer depends on the method. Report both. To see why, try `"sensitivity": {}`, `matching.repeats` and the '
+    "other `time_scale`.",
 )
 EDT_SEARCH = Check(
     "edt_search",
     "Search for event-dependent treatment",
     "Warnings about the search or the correction",
     0,
-    "Warns on any, fails when it leaves likely event-dependent treatment uncorrected",
+    "Warns on any, fails when event-dependent treatment is found or cannot be ruled out, and is not corrected",
     "The gaps could be tested, and gave a clear answer.",
     "Event-dependent treatment may not be fully corrected. Follow the warnings about the gaps and the correction.",
 )

@@ -10,6 +10,7 @@ from service.method.compiled import kernel
 # A time written with 15 digits, as Excel and R write it, is off by up to 23 epsilons.
 _OF_MAGNITUDE = 32 * float(np.finfo(np.float64).eps)
 _OF_SPAN = 1e-12
+_OF_WHOLE_NUMBERS = 1e-5  # However large, they are exact.
 
 
 def rounding_tolerance(times: Floats) -> float:
@@ -17,7 +18,10 @@ def rounding_tolerance(times: Floats) -> float:
     if not len(times):
         return 0.0
     low, high = float(times.min()), float(times.max())
-    return max(_OF_SPAN * (high - low), _OF_MAGNITUDE * max(abs(low), abs(high)))
+    tolerance = max(_OF_SPAN * (high - low), _OF_MAGNITUDE * max(abs(low), abs(high)))
+    if tolerance > _OF_WHOLE_NUMBERS and (times == np.round(times)).all():
+        return _OF_WHOLE_NUMBERS
+    return tolerance
 
 
 class Clock:
@@ -30,7 +34,7 @@ class Clock:
         buckets = 2 * len(times)
         self._origin = float(times[0]) if buckets else 0.0
         span = float(times[-1]) - self._origin if buckets else 0.0
-        self._scale = buckets / max(span, 1e-290)
+        self._scale = max(buckets, 1) / max(span, 1e-290)  # Never 0, which times infinity is NaN.
         bucket = np.minimum((times - self._origin) * self._scale, buckets).astype(np.int64)
         self._bucket_starts = np.cumsum(np.bincount(bucket + 1, minlength=buckets + 2))
 
@@ -47,6 +51,11 @@ class Clock:
     @property
     def has_whole_times(self) -> bool:
         return bool((np.abs(self.times - np.round(self.times)) <= self.tolerance).all())
+
+    @property
+    def grain(self) -> float:
+        """The usual step between distinct times: 7 for weekly records in days, next to 0 for exact times."""
+        return float(np.quantile(np.diff(self.times), 0.5, method="lower")) if len(self.times) > 1 else 0.0
 
     def tick(self, times: Floats) -> Ints:
         return self._count_up_to(times, self.tolerance)

@@ -7,6 +7,7 @@ import numpy as np
 from service.design import Design
 from service.method import checks
 from service.method.assumptions import index_day_pile_up, post_follow_up, prior_trend
+from service.method.balance import OTHER_LEVELS
 from service.method.periods import Periods
 from service.method.strategy import Strategy
 from service.result import Balance, Diagnostic, Estimate, Notice, RiskSetEstimates, Verdict
@@ -100,9 +101,13 @@ def _correction_dropped(strategy: Strategy) -> Diagnostic:
 
 def _balance(balance: Balance) -> Diagnostic:
     check = checks.BALANCE
-    comparable = [row for row in balance.after if row.treated_known and row.control_known]
+    # Where most patients are at rare levels, pooling them hides any difference.
+    pooled = {row.covariate for row in balance.after if row.level == OTHER_LEVELS and (row.treated or 0) > 0.5}
+    comparable = [
+        row for row in balance.after if row.treated_known and row.control_known and row.covariate not in pooled
+    ]
     if not comparable:
-        return check.not_evaluated("No covariate is known in both groups. Add some to compare them.")
+        return check.not_evaluated("No covariate can be compared. Add numeric ones, or text ones with few levels.")
     if any(row.smd is None for row in comparable):  # A covariate separates the groups completely.
         return check.graded(None, warn=True)
     largest = max(abs(row.smd or 0.0) for row in comparable)
@@ -140,8 +145,10 @@ def _follow_up(periods: Periods) -> Diagnostic:
 
 
 def _edt_search(strategy: Strategy, warnings: list[Notice]) -> Diagnostic:
-    likely = {"edt_no_treated_events", "correction_not_applied", "correction_turned_off"}
-    left_uncorrected = strategy.corrected is None and any(warning.code in likely for warning in warnings)
+    edt = strategy.edt
+    # A user who gives δ = 0 vouches for it, unless the gaps say otherwise.
+    in_doubt = edt.detected or bool(edt.delta) or not (edt.testable or edt.delta_given)
+    left_uncorrected = in_doubt and strategy.corrected is None
     return checks.EDT_SEARCH.graded(len(warnings), warn=bool(warnings), fail=left_uncorrected)
 
 

@@ -8,11 +8,12 @@ from service.cohort.model import Cohort
 from service.design import Design
 from service.method.edt import significant_run
 from service.method.matching import Matching
-from service.method.periods import prior_with_gaps
+from service.method.periods import Periods, prior_with_gaps
 from service.method.strategy import Strategy
 from service.method.timeline import Timeline
 from service.result import Notice
 
+_ENOUGH_TIMES_TO_JUDGE = 30
 _COUNTED = {
     "prevalent_users": "Patients who started treatment at or before entry have no prior period and were "
     "excluded. Extract earlier records to include them.",
@@ -65,11 +66,30 @@ def design_notices(cohort: Cohort, timeline: Timeline, design: Design) -> Iterat
             message="The cohort has a match_set, but new sets were drawn. Set `matching.use_given_sets` to "
             "use your own.",
         )
+    if design.bootstrap and (design.bootstrap + 1) * (1 - design.confidence_level) < 2 - 1e-9:
+        yield Notice(
+            code="bootstrap_too_small",
+            message="The bootstrap has too few replicates for this confidence level, so the original PERR's interval "
+            "is too narrow. Raise `bootstrap`.",
+        )
     if design.index_day == "post" and not timeline.clock.has_whole_times:
         yield Notice(
             code="index_day_shift",
             message='`index_day: "post"` moved every treatment start back by one whole time unit, but the times '
             "are not whole numbers. Check that one unit is a day.",
+        )
+
+
+def follow_up_notices(periods: Periods) -> Iterator[Notice]:
+    times = periods.timeline.clock.times
+    if len(times) < _ENOUGH_TIMES_TO_JUDGE:
+        return
+    span = times[-1] - times[0]
+    if periods.edges.max() > times[-1] + span or periods.edges.min() < times[0] - span:
+        yield Notice(
+            code="follow_up_beyond_records",
+            message="Some follow-up reaches far beyond the first or last event of the whole cohort, as it does when "
+            "a stand-in such as 9999 marks an open end. Rates are then too low. Give the real entry and exit.",
         )
 
 

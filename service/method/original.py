@@ -76,13 +76,13 @@ def original_perr(periods: Periods, design: Design, progress: StageProgress = si
 
 
 def _percentile_estimate(log_hr: float, draws: Floats, confidence_level: float) -> Estimate:
-    if len(draws) < 2:
+    if not len(draws):
         return without_interval(log_hr, "No interval: the design asks for no bootstrap.")
     finite = np.sort(draws[~np.isnan(draws)])
     # Leaving out the replicates with no finite value would narrow the interval: count them in each tail.
     rank = (1 - confidence_level) / 2 * (len(draws) - 1) - (len(draws) - len(finite))
     if rank < 0 or np.ptp(finite) < 1e-9:
-        return without_interval(log_hr, "No interval: there are too few events to resample.")
+        return without_interval(log_hr, "No interval: there are too few events, or bootstrap replicates.")
     low, high = np.interp([rank, len(finite) - 1 - rank], np.arange(len(finite)), finite)
     se = float(finite.std(ddof=1))
     return Estimate(

@@ -5,6 +5,7 @@ before the index. So it needs neither a search for δ nor a random matching.
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from service.result import Estimate, Notice, RiskSetEstimates
 
 _MAX_ITERATIONS = 1000
 _FEWEST_STEPS, _MOST_STEPS = 20, 40_000  # Of median follow-up; the upper is over a century of days.
+_SMALLEST_SOUND_RISK_SET = 25
 _STEP_ADVICE = "Set `risk_set.step` to about one day, in the cohort's time unit."
 
 
@@ -27,11 +29,13 @@ def default_washout(design: Design) -> float:
 
 def risk_set_perr(timeline: Timeline, design: Design, options: RiskSetDesign) -> RiskSetEstimates:
     washout = default_washout(design) if options.washout is None else options.washout
-    treated = 0
+    treated, small = 0, False
     try:
         grid = lay_grid(timeline, design, washout=washout, step=options.step)
     except GridTooFineError:
-        estimate = Estimate(reason=f"The grid is far too fine for these times. {_STEP_ADVICE}")
+        estimate = Estimate(
+            reason=f"The grid is far too fine for these times. {_STEP_ADVICE} If it is, look for far-off event times."
+        )
     else:
         if grid is None:
             estimate = Estimate(
@@ -40,25 +44,27 @@ def risk_set_perr(timeline: Timeline, design: Design, options: RiskSetDesign) ->
             )
         else:
             estimate, treated = _estimate(grid, design.confidence_level), len(grid.treated)
-    return RiskSetEstimates(perr=estimate, washout=washout, step=options.step, treated=treated)
+            small = grid.typical_risk_set < _SMALLEST_SOUND_RISK_SET
+    return RiskSetEstimates(perr=estimate, washout=washout, step=options.step, treated=treated, small_risk_sets=small)
 
 
-def grid_notices(timeline: Timeline, estimates: RiskSetEstimates) -> list[Notice]:
-    """Warn of a step that does not suit the cohort's unit of time."""
+def risk_set_notices(timeline: Timeline, estimates: RiskSetEstimates) -> Iterator[Notice]:
     steps = np.median(timeline.exit - timeline.entry) / estimates.step
-    span = np.ptp(timeline.clock.times) / estimates.step if len(timeline.clock) else 0
-    if min(steps, span) > _MOST_STEPS:
-        message = f"The risk-set estimator's grid is far finer than follow-up needs. {_STEP_ADVICE}"
-        return [Notice(code="risk_set_step_too_fine", message=message)]
     in_steps = timeline.clock.times / estimates.step
+    if len(in_steps) and min(steps, np.ptp(in_steps)) > _MOST_STEPS:
+        message = f"The risk-set estimator's grid is far finer than follow-up needs. {_STEP_ADVICE}"
+        yield Notice(code="risk_set_step_too_fine", message=message)
     # Times that all lie on the grid lose nothing to it, however few its steps.
     if steps < _FEWEST_STEPS and not np.allclose(in_steps, np.round(in_steps), rtol=0, atol=1e-6):
-        message = (
-            "The risk-set estimator's grid is so coarse that rounding to it discards much of the follow-up. "
-            f"{_STEP_ADVICE}"
+        message = "The risk-set estimator's grid is so coarse that rounding to it discards much of the follow-up."
+        yield Notice(code="risk_set_step_too_coarse", message=f"{message} {_STEP_ADVICE}")
+    if estimates.small_risk_sets and estimates.perr.hr is not None:
+        yield Notice(
+            code="risk_set_small_strata",
+            message="The risk-set estimate may be biased, because the treated have few others in their matching "
+            "stratum to be compared with. The headline is not affected. For a sounder second opinion, run again "
+            "with fewer matching variables or wider bands.",
         )
-        return [Notice(code="risk_set_step_too_coarse", message=message)]
-    return []
 
 
 def _estimate(grid: Grid, confidence_level: float) -> Estimate:

@@ -29,6 +29,12 @@ class Grid:
     prior_events: Floats  # m
     post_events: Floats  # n
 
+    @property
+    def typical_risk_set(self) -> float:
+        """The harmonic mean over the treated, since a patient's own share in the risk set is what biases."""
+        sizes = self.members.joining_offsets[1:] - self.members.leaving_offsets[:-1]
+        return len(self.treated) / float((np.diff(self.starts.treated_offsets) / sizes).sum())
+
 
 def lay_grid(timeline: Timeline, design: Design, *, washout: float, step: float) -> Grid | None:
     """None if no treated patient has both prior and post days."""

@@ -27,8 +27,8 @@ def sensitivity(
     rows: list[SensitivityRow] = []
     for index_day in index_days if cells else []:
         on_day = design.model_copy(update={"index_day": index_day})
-        own_timeline = timeline if index_day == design.index_day else build_timeline(cohort, on_day)
         try:
+            own_timeline = timeline if index_day == design.index_day else _on_other_side(cohort, timeline, on_day)
             sets = match(cohort, own_timeline, design.matching, design.seed).sets
         except NotAnalysableError as error:
             rows += [_empty_row(*cell, index_day, error.detail) for cell in cells]
@@ -43,12 +43,19 @@ def sensitivity(
                 found["perr"] = Estimate(reason=f"The gaps could not be tested. {strategy.edt.gaps[-1].reason}")
             rows.append(_empty_row(windows, choice, index_day, None).model_copy(update=found))
 
-    step = (design.risk_set or RiskSetDesign()).step
+    options = design.risk_set or RiskSetDesign()
     risk_set = []
     for done, washout in enumerate(washouts, start=len(rows)):
         progress(done / steps)
-        risk_set.append(risk_set_perr(timeline, design, RiskSetDesign(washout=washout, step=step)))
+        risk_set.append(risk_set_perr(timeline, design, options.model_copy(update={"washout": washout})))
     return Sensitivity(corrected=rows, risk_set=risk_set)
+
+
+def _on_other_side(cohort: Cohort, timeline: Timeline, design: Design) -> Timeline:
+    # With fractional times and gaps this narrow, one unit is a month or a year rather than the index day.
+    if design.index_day == "post" and design.edt.gap_width < 5 and not timeline.clock.has_whole_times:
+        raise NotAnalysableError("index_day_shift", "Moving the index by one whole time unit is too coarse here.")
+    return build_timeline(cohort, design)
 
 
 def _vary(design: Design, windows: Windows, choice: Choice) -> Design:

@@ -29,7 +29,7 @@ def assign_strata(cohort: Cohort, matching: MatchingDesign) -> Ints:
             numbers = values.to_numpy(zero_copy_only=False)
             if name in matching.bands:
                 # 0.3 / 0.1 is a hair under 3, yet 0.3 opens the band from 0.3 to 0.4.
-                bands = numbers / matching.bands[name]
+                bands = numbers.clip(-1e298, 1e298) / matching.bands[name]
                 numbers = np.floor(bands + 4 * np.spacing(np.abs(bands)))
             values = pa.array(numbers + 0.0, mask=np.isnan(numbers))  # + 0.0 makes -0.0 equal 0.0.
         level = number_values(values)

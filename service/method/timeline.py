@@ -7,6 +7,7 @@ import numpy as np
 from service.arrays import Flags, Floats, Ints
 from service.cohort.model import Cohort
 from service.design import Design
+from service.errors import NotAnalysableError
 from service.method.clock import Clock, rounding_tolerance
 from service.method.ordering import order_by_history
 from service.method.ragged import expand, offsets_of
@@ -62,6 +63,7 @@ def build_timeline(cohort: Cohort, design: Design) -> Timeline:
         start[(start > entry) & (start < exit_)],
     ]
     tolerance = rounding_tolerance(np.concatenate(in_play))
+    _require_precision(tolerance, exit_ - entry, design)
     if design.time_scale == "since_entry":
         times, start, exit_, entry = times - entry[owner], start - entry, exit_ - entry, np.zeros_like(entry)
 
@@ -99,3 +101,13 @@ def build_timeline(cohort: Cohort, design: Design) -> Timeline:
         clock=clock,
         counts=counts,
     )
+
+
+def _require_precision(tolerance: float, follow_up: Floats, design: Design) -> None:
+    durations = [design.prior_window, design.post_window, design.edt.gap_width]
+    if tolerance > 1e-3 * min(filter(None, durations)) or tolerance > 1e-5 * np.median(follow_up):
+        raise NotAnalysableError(
+            "times_imprecise",
+            "The times are so large, beside the follow-up, the windows or the gaps, that rounding would blur them. "
+            "Count time from a nearer origin, and check for far-off event times and for durations in the wrong unit.",
+        )

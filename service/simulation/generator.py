@@ -44,7 +44,7 @@ def simulate_cohort(parameters: Parameters, random: np.random.Generator) -> Coho
 
     exit_ = follow_up
     if p.death_rate:
-        death = random.exponential(size=n) / (p.death_rate * frailty)
+        death = random.exponential(size=n) / (p.death_rate * frailty).clip(1e-100)
         exit_ = np.minimum(follow_up, np.minimum(death, start) + np.maximum(death - start, 0) / p.death_hr)
     before, after = off_times <= start[off_owner], on_times > start[on_owner]
     owner = np.concatenate([off_owner[before], on_owner[after]])

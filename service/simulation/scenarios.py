@@ -80,7 +80,8 @@ def _extended(base: Scenario) -> list[Scenario]:
     variations: dict[str, tuple[dict[str, Any], dict[str, Any]]] = {
         "whole-days": ({"whole_days": True}, {}),
         "staggered": ({"entry_spread": 200.0}, {}),
-        "staggered-since-entry": ({"entry_spread": 200.0}, {"time_scale": "since_entry"}),
+        "widely-staggered": ({"entry_spread": 1000.0}, {}),
+        "staggered-since-entry": ({"entry_spread": 1000.0}, {"time_scale": "since_entry"}),
         "long-follow-up": (_LONG_FOLLOW_UP, {"prior_window": 150.0, "post_window": 150.0}),
         "death": ({"death_rate": 0.001}, {}),
         "death-on-treatment": ({"death_rate": 0.001, "death_hr": 4.0}, {}),

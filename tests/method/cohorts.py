@@ -76,3 +76,15 @@ def random_patients(seed, count=120, whole=True, rate=0.03, strata=2):
 
 def codes(notices):
     return {notice.code: notice for notice in notices}
+
+
+def retimed(patients, change):
+    return [
+        each
+        | {
+            field: None if each[field] is None else change(each[field])
+            for field in ("entry", "exit", "treatment_start")
+        }
+        | {"events": [change(time) for time in each["events"]]}
+        for each in patients
+    ]

@@ -51,3 +51,9 @@ def test_no_bootstrap_keeps_the_estimate():
     assert perr.hr > 0
     assert (perr.ci_low, perr.se, perr.p) == (None, None, None)
     assert "no bootstrap" in perr.reason
+
+
+@pytest.mark.parametrize(("replicates", "level", "warns"), [(38, 0.95, True), (39, 0.95, False), (200, 0.999, True)])
+def test_too_few_replicates_for_the_level_warn(replicates, level, warns):
+    result = result_of(random_patients(4), bootstrap=replicates, confidence_level=level)
+    assert ("bootstrap_too_small" in codes(result.warnings)) == warns

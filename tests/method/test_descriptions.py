@@ -55,3 +55,8 @@ def test_life_table_times_run_from_the_start_of_the_period():
     first = result_of(patients).curves.first_event
     assert (first.treated.prior.time, first.treated.post.time, first.control.prior.time) == ([40], [7], [70])
     assert (first.control.post.time, first.control.post.censored) == ([50], [1])
+
+
+def test_a_covariate_of_rare_levels_is_not_called_balanced():
+    patients = [patient(0, 9, 5 if k % 2 else None, clinic=f"clinic {k % 20}") for k in range(100)]
+    assert codes(result_of(patients).diagnostics)["balance"].status == "not_evaluated"

@@ -1,5 +1,6 @@
 import math
 
+import numpy as np
 import pytest
 from scipy.stats import binom
 
@@ -10,7 +11,7 @@ from service.method.wald import wald_estimate
 from service.result import RiskSetEstimates
 from service.simulation.generator import simulate_cohort
 from service.simulation.parameters import Parameters
-from tests.method.cohorts import codes, patient, random_patients, result_of
+from tests.method.cohorts import codes, patient, random_patients, result_of, retimed
 
 
 @pytest.mark.parametrize(
@@ -31,10 +32,20 @@ def test_checks_are_quiet_on_clean_cohorts(edt):
 
 @pytest.mark.parametrize("index_day", ["prior", "post"])
 def test_pile_up_looks_at_the_recorded_day_on_either_setting(index_day):
-    patients = [patient(0, 200, 100, [95, 100]) for _ in range(30)]
+    patients = [patient(0, 200, 100, [91 + k % 9, 100]) for k in range(27)]
     patients += [patient(0, 200) for _ in patients]
     check = codes(result_of(patients, index_day=index_day).diagnostics)["index_day_pile_up"]
     assert (check.value, check.status) == (pytest.approx(9), "fail")
+
+
+@pytest.mark.parametrize(("grain", "unit"), [(1, 86400), (1, 24), (7, 1), (30, 1), (1, 1 / 365.25)])
+def test_coarse_records_are_no_pile_up(grain, unit):
+    events = np.random.default_rng(0).uniform(0, 300, (2000, 15))
+    patients = [patient(0, 300, 60 + k % 180 if k % 2 else None, times) for k, times in enumerate(events)]
+    recorded = retimed(patients, lambda time: math.ceil(time / grain) * grain * unit)
+    check = codes(result_of(recorded, edt={"gap_width": 2 * max(grain, 5) * unit}, risk_set=None).diagnostics)
+    assert check["index_day_pile_up"].status == "pass"
+    assert check["index_day_pile_up"].value == pytest.approx(1, abs=0.5)
 
 
 def test_follow_up_as_uneven_as_in_the_papers_study_fails():

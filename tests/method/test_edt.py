@@ -68,3 +68,4 @@ def test_gaps_that_fill_the_prior_window_have_no_reference():
     result = result_of(cohort_with_gap_rates([1, 1, 1, 3, 3]), prior_window=50)
     assert all(gap.hr is None for gap in result.edt.gaps)
     assert "no follow-up in the prior period before the gaps" in codes(result.warnings)["edt_gap_not_estimable"].message
+    assert codes(result.diagnostics)["edt_search"].status == "fail"

@@ -6,7 +6,7 @@ import pytest
 
 from service.analysis import analyse
 from service.result import Result
-from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of
+from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of, retimed
 
 SEEDS = range(8)
 
@@ -27,18 +27,6 @@ def fits(patients, scale=1.0, given=False, ties="breslow"):
     every = [estimates.risk_set.perr, result.edt.theta, *result.edt.gaps]
     every += [estimate for model in models for estimate in (model.perr, model.prior, model.post)]
     return [value for estimate in every for value in (estimate.log_hr, estimate.se)]
-
-
-def retimed(patients, change):
-    return [
-        each
-        | {
-            field: None if each[field] is None else change(each[field])
-            for field in ("entry", "exit", "treatment_start")
-        }
-        | {"events": [change(time) for time in each["events"]]}
-        for each in patients
-    ]
 
 
 def with_twins_and_sets(seed):
@@ -74,6 +62,15 @@ def test_row_order_ids_and_labels(seed, given):
 def test_shifted_clock(seed, shift):
     patients = random_patients(seed, 200, whole=seed % 2 == 0)
     assert fits(retimed(patients, lambda time: time + shift)) == pytest.approx(fits(patients), abs=1e-9)
+
+
+def test_huge_whole_times_stay_apart():
+    patients = random_patients(0, 200)
+    shifted = result_of(retimed(patients, lambda time: time + 1.5e14))
+    assert (shifted.estimates.ag, shifted.incidence) == (
+        result_of(patients).estimates.ag,
+        result_of(patients).incidence,
+    )
 
 
 @pytest.mark.parametrize("scale", [0.1, 1 / 365.25, 1 / 7, 86400])

@@ -2,9 +2,8 @@ import math
 
 import pytest
 
-from tests.method.cohorts import codes, patient, random_patients, result_of
+from tests.method.cohorts import codes, patient, random_patients, result_of, retimed
 from tests.method.plain import plain_risk_set
-from tests.method.test_invariance import retimed
 
 
 @pytest.mark.parametrize(
@@ -67,3 +66,9 @@ def test_whole_months_suit_a_step_of_one():
 def test_no_prior_events_gives_a_reason():
     perr = result_of([patient(0, 200, 100, [90, 150]), patient(0, 200, None, [10, 150])]).estimates.risk_set.perr
     assert (perr.hr, perr.reason) == (None, "The treated have no events on their prior days.")
+
+
+@pytest.mark.parametrize(("strata", "warns"), [(1, False), (40, True)])
+def test_small_strata_warn(strata, warns):
+    result = result_of(random_patients(7, 400, strata=strata), matching={"exact": ["group"]})
+    assert result.estimates.risk_set.small_risk_sets == ("risk_set_small_strata" in codes(result.warnings)) == warns

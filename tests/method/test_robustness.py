@@ -6,7 +6,7 @@ from statistics import median
 import pytest
 
 from service.analysis import analyse
-from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of
+from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of, retimed
 
 PATIENTS = random_patients(1, 500)
 
@@ -66,3 +66,9 @@ def test_progress_rises_and_can_stop_the_run():
 
     with pytest.raises(KeyboardInterrupt):
         analyse(cohort_of(PATIENTS), design, cancel)
+
+
+def test_the_index_is_not_moved_by_a_whole_month():
+    months = retimed(PATIENTS, lambda time: time / 30.4375)
+    rows = result_of(months, edt={"gap_width": 0.33}, sensitivity={"windows": []}).sensitivity.corrected
+    assert {(row.index_day, row.perr.hr is None) for row in rows} == {("prior", False), ("post", True)}

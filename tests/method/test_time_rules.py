@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
+from service.errors import NotAnalysableError
 from service.method.clock import Clock
-from tests.method.cohorts import codes, patient, random_patients, result_of
+from tests.method.cohorts import codes, patient, random_patients, result_of, retimed
 
 
 def test_each_rule_reports_what_it_touched():
@@ -94,3 +95,23 @@ def test_clock_agrees_with_bisection(seed):
     clock = Clock.of(times, 0.0)
     assert clock.tick(asked).tolist() == np.searchsorted(np.unique(times), asked, "right").tolist()
     assert clock.last_tick_before(asked).tolist() == np.searchsorted(np.unique(times), asked, "left").tolist()
+
+
+@pytest.mark.parametrize(
+    ("patients", "design"),
+    [
+        ([*random_patients(3, whole=False), patient(0, 1e14, None, [1e14])], {}),
+        (retimed(random_patients(3), lambda time: time + 1.7e9), {"post_window": 1e-9}),
+    ],
+    ids=["a far-off event", "a window within rounding"],
+)
+def test_times_that_rounding_would_blur_are_refused(patients, design):
+    with pytest.raises(NotAnalysableError, match="rounding would blur"):
+        result_of(patients, **design)
+
+
+def test_a_stand_in_for_an_open_end_warns():
+    patients = random_patients(3)
+    assert "follow_up_beyond_records" not in codes(result_of(patients).warnings)
+    open_ended = [each | {"exit": 99999} for each in patients[:30]] + patients[30:]
+    assert "follow_up_beyond_records" in codes(result_of(open_ended).warnings)

@@ -10,6 +10,7 @@ from service.arrays import Flags, Floats, Ints
 
 TEXT = pa.large_string()
 NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+NUMBER_CHARACTERS = b"0123456789.+-eE"
 LARGEST_EXACT_WHOLE = 2**53
 
 # As R, SQL Server, SAS, Stata, Excel, MySQL, pandas and MATLAB write a missing value.
@@ -20,6 +21,9 @@ MISSING_IN_NUMBERS = (
     *("na", "N/A", "n/a", "Null", "nan", "NaT", "None", "(null)", "._"),
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"),
 )
+
+_VISIBLE_ASCII = bytes(range(0x21, 0x7F))
+_SCAN_BYTES = 2**20
 
 
 def is_text(values: pa.Array) -> bool:
@@ -46,12 +50,21 @@ def among(texts: pa.Array, choices: Collection[str]) -> Flags:
     return flags(pc.is_in(texts, value_set=pa.array(list(choices), TEXT)))
 
 
+def only_of(texts: pa.Array, characters: bytes) -> bool:
+    """A quick way to spare a column slower checks. It may say no for a slice that only has those characters."""
+    data = texts.buffers()[2]
+    starts = range(0, data.size if data else 0, _SCAN_BYTES)
+    return not any(data[start : start + _SCAN_BYTES].to_pybytes().translate(None, characters) for start in starts)
+
+
 def without(values: pa.Array, cells: Flags) -> pa.Array:
     return pc.if_else(cells, pa.scalar(None, values.type), values) if cells.any() else values
 
 
 def trimmed(texts: pa.Array) -> pa.Array:
-    texts = pc.utf8_trim_whitespace(texts.cast(TEXT))
+    texts = texts.cast(TEXT)
+    if not only_of(texts, _VISIBLE_ASCII):
+        texts = pc.utf8_trim_whitespace(texts)
     return without(texts, flags(pc.equal(pc.binary_length(texts), 0)))
 
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from service.arrays import Flags, Floats
-from service.cohort.cells import TEXT, floats, present
+from service.cohort.cells import TEXT, floats, matching, present
 from service.cohort.loaded import DateOrder
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
@@ -47,14 +47,15 @@ def parse_dates(texts: pa.Array) -> Dates:
     size = len(texts)
     dates = Dates({order: np.full(size, np.nan) for order in ORDERS}, *np.zeros((2, size), dtype=bool))
     left = np.flatnonzero(present(texts))
+    lowered = pc.replace_substring(pc.ascii_lower(texts.take(left)), "\u202f", " ")
     for form in _FORMS:
         if not len(left):
             break
-        lowered = pc.replace_substring(pc.ascii_lower(texts.take(left)), "\u202f", " ")
-        found = pc.extract_regex(lowered, f"^{_WEEKDAY}{form}{_CLOCK}$")
-        fits = present(found)
-        _fill(dates, left[fits], found.filter(fits))
-        left = left[~fits]
+        pattern = f"^{_WEEKDAY}{form}{_CLOCK}$"
+        fits = matching(lowered, pattern)  # Much quicker than extracting, on text that does not fit
+        if fits.any():
+            _fill(dates, left[fits], pc.extract_regex(lowered.filter(fits), pattern))
+            left, lowered = left[~fits], lowered.filter(~fits)
     return dates
 
 

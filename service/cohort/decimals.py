@@ -1,5 +1,6 @@
 """Numbers as other locales write them: 1.234,5 and 1,234.5 both become 1234.5."""
 
+import string
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,7 +42,7 @@ def standardise_numbers(tables: list[Table], format: FileFormat, findings: Findi
     columns = [_text_columns(table, format) for table in tables]
     delimiters = [table.reading.delimiter for table in tables]
     if format.decimal != "," and ";" not in delimiters:
-        everything = (column.values for group in columns for column in group)
+        everything = (column.values for group in columns for column in group if not _is_plain(column))
         if not any(cells.matching(values, _NOT_PLAIN).any() for values in everything):
             return
     found = [
@@ -54,6 +55,10 @@ def standardise_numbers(tables: list[Table], format: FileFormat, findings: Findi
         for numbers in group:
             marks: set[str] = {format.decimal} if format.decimal else numbers.evidence or own or alike
             _rewrite(numbers, marks, delimiter, format, findings)
+
+
+def _is_plain(column: Column) -> bool:
+    return cells.only_of(column.values, f"{string.ascii_letters}{string.digits}.+-/:".encode())
 
 
 def _text_columns(table: Table, format: FileFormat) -> list[Column]:

@@ -31,7 +31,7 @@ class Layout:
 
     def candidates(self, headers: Sequence[str]) -> dict[str, list[int]]:
         """The columns that each field could be."""
-        letters = [letters_of(header[:MAX_NAME_LENGTH]) for header in headers]
+        letters = [header and letters_of(header[:MAX_NAME_LENGTH]) for header in headers]
         found = {}
         for name, header in self.given.items():
             exact = [k for k, written in enumerate(headers) if written == header.strip()]

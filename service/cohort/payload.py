@@ -16,7 +16,7 @@ from service.cohort.json_errors import problems_from_validation
 from service.cohort.loaded import LoadedCohort
 from service.cohort.names import MAX_NAME_LENGTH, covariate_name, printable
 from service.cohort.validation import CohortColumns, check_count, validate
-from service.errors import MAX_LISTED_PROBLEMS
+from service.errors import MAX_LISTED_PROBLEMS, TooLargeError
 from service.limits import Limits
 
 __all__ = ["CohortPayload", "PatientPayload", "cohort_from_payload", "problems_from_validation"]
@@ -137,6 +137,9 @@ def _covariate_columns(
     spellings = defaultdict(list)
     keys = dict.fromkeys(chain.from_iterable(covariates))
     check_count(Place(root), len(keys), limits.max_covariates, "covariates")
+    # A covariate that one patient has takes a cell for every patient.
+    if len(keys) * len(covariates) > limits.max_json_bytes:
+        raise TooLargeError(f"{root} is too many patients and covariates for JSON. Upload the cohort as files.")
     for key in keys:
         spellings[covariate_name(key)].append(key)
     columns = {}

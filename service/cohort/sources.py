@@ -104,7 +104,7 @@ def _measure_gzip(stream: BinaryIO, packed_size: int, builder: TableBuilder) -> 
         while block := stream.read(MIB):
             size += len(block)
             builder.check_size(size)
-            builder.check_compression(size, packed_size)
+            builder.check_compression(size, packed_size, harmless=32 * MIB)
     except (OSError, EOFError, zlib.error):
         raise builder.place().refusal("is a damaged or incomplete gzip file; pack it again") from None
 

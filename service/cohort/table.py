@@ -16,12 +16,11 @@ from service.cohort.loaded import ColumnReading, FileKind, FileReading
 from service.cohort.options import FileFormat
 from service.cohort.validation import check_count
 from service.errors import TooLargeError
-from service.limits import MIB, Limits
+from service.limits import Limits
 
 BYTES_PER_CELL = 8
 MAX_COLUMNS = 20_000
 
-_ALWAYS_UNPACKED = 32 * MIB
 _MAX_COMPRESSION = 200  # Real tables pack about tenfold.
 
 
@@ -80,9 +79,9 @@ class TableBuilder:
                 "(PERR_MAX_UNPACKED_BYTES). Leave out the rows and columns that the analysis does not need."
             )
 
-    def check_compression(self, size: int, packed_size: int) -> None:
+    def check_compression(self, size: int, packed_size: int, *, harmless: int) -> None:
         """Refuse at once what would take long to unpack as far as the limit."""
-        if size > max(_ALWAYS_UNPACKED, _MAX_COMPRESSION * packed_size):
+        if size > max(harmless, _MAX_COMPRESSION * packed_size):
             raise TooLargeError(
                 f"{self.file} unpacks to over {_MAX_COMPRESSION} times its size, far more than a table of patients "
                 "does. If it is one, send it as plain CSV."
@@ -104,6 +103,8 @@ class TableBuilder:
         typed = kind not in ("csv", "xlsx")
         rows = np.concatenate([*self._rows, np.empty(0, np.int64)])
         values = [_joined(self._batches.pop(0)) for _ in self.wanted]
+        if kind == "csv":
+            values = [_unwrapped(column) for column in values]
         if typed:  # The readers of text drop their own empty rows, as they also see the ignored columns.
             filled = np.logical_or.reduce([cells.present(column) for column in values])
             if not filled.all():
@@ -137,6 +138,13 @@ def _unpacked_size(column: pa.Array) -> int:
         return int(column.nbytes)
     text = pc.sum(pc.binary_length(column.dictionary).take(column.indices)).as_py() or 0
     return int(text) + len(column) * BYTES_PER_CELL
+
+
+def _unwrapped(column: pa.Array) -> pa.Array:
+    """Exports write ="007" so that a spreadsheet keeps the zeros."""
+    if not cells.is_text(column) or not pc.any(pc.starts_with(column, '="')).as_py():
+        return column
+    return cells.trimmed(pc.replace_substring_regex(column, r'^="([^"]*)"$', r"\1"))
 
 
 def _joined(batches: list[pa.Array]) -> pa.Array:

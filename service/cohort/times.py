@@ -1,5 +1,6 @@
 """Reads the time columns of a cohort together, since they must all be numbers or all be dates."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -51,6 +52,8 @@ def read_times(columns: list[Column], other_dates: list[Dates], format: FileForm
     """`other_dates` help to settle the order of day and month. `format` is None for JSON, which has none."""
     parsed = [_parse(column, format, findings) for column in columns]
     order = _apply_date_order(parsed, other_dates, format, findings)
+    if format and format.missing:
+        _clear_marked(parsed, format.missing)
     _read_day_numbers(parsed, format, findings)
     dates = sum(np.count_nonzero(~np.isnan(part.days)) for part in parsed)
     numbers = sum(np.count_nonzero(~np.isnan(part.numbers)) for part in parsed)
@@ -71,6 +74,9 @@ def _parse(column: Column, format: FileFormat | None, findings: Findings) -> _Pa
         return _Parsed(column, nothing, nothing.copy())
     if not cells.is_text(values):
         return _Parsed(column, cells.floats(values), nothing)
+    if cells.matching(values.drop_null()[:1], cells.NUMBER).any() and cells.only_of(values, cells.NUMBER_CHARACTERS):
+        with suppress(pa.ArrowInvalid):
+            return _Parsed(column, cells.floats(values), nothing)
     texts, position = cells.distinct(values)
     texts = cells.without(texts, cells.among(texts, missing_markers(format)))
     numbers = cells.parse_numbers(texts)
@@ -89,7 +95,16 @@ def _parse(column: Column, format: FileFormat | None, findings: Findings) -> _Pa
 def missing_markers(format: FileFormat | None) -> tuple[str, ...]:
     if format is None:
         return ("NA",)  # R's jsonlite writes a missing number so.
-    return cells.MISSING_IN_NUMBERS if format.missing is None else tuple(format.missing)
+    return (*cells.MISSING_IN_NUMBERS, *(format.missing or ()))
+
+
+def _clear_marked(parsed: list[_Parsed], markers: list[str]) -> None:
+    """A stand-in such as -1 or 1900-01-01 is missing however the file stores it."""
+    texts = pa.array(markers, cells.TEXT)
+    numbers, days = cells.parse_numbers(texts), parse_dates(texts).days["ymd"]
+    for part in parsed:
+        part.numbers[np.isin(part.numbers, numbers)] = np.nan
+        part.days[np.isin(part.days, days)] = np.nan
 
 
 def _apply_date_order(
@@ -137,7 +152,7 @@ def _read_day_numbers(parsed: list[_Parsed], format: FileFormat | None, findings
         return
     # Zero is left out: it is how such files often say "no date".
     large = sum(np.count_nonzero(part.numbers > 1e6) for part in parsed)
-    if not large or large < sum(np.count_nonzero(part.numbers > 0) for part in parsed) / 2:
+    if not any(2 * np.count_nonzero(part.numbers > 1e6) > np.count_nonzero(part.numbers > 0) for part in parsed):
         return
     way_out = "; if times are plain numbers, set the format option `times` to `numbers`" if format else ""
     for order in ("ymd", "dmy", "mdy"):
@@ -193,11 +208,12 @@ def _check_numbers(parsed: list[_Parsed], format: FileFormat | None, findings: F
         findings.refuse(part.column, np.abs(part.numbers) > LARGEST_TIME, "must lie between -1e15 and 1e15")
     if format is None or format.times:
         return
-    recent = sum(np.count_nonzero(part.numbers >= _EXCEL_1990_TO_2040[0]) for part in parsed)
-    others = sum(np.count_nonzero(_outside(part.numbers, _EXCEL_1990_TO_2040)) for part in parsed)
-    if recent > 4 * others:
+    first, last = _EXCEL_1990_TO_2040
+    if any(
+        ((part.numbers >= first) & (part.numbers <= last)).sum() > 0.8 * (part.numbers > 0).sum() for part in parsed
+    ):
         findings.warn(
             "times_like_excel_dates",
-            "The times look like Excel's day numbers, but were read as plain numbers. If they are dates, "
+            "Times look like Excel's day numbers, but were read as plain numbers. If they are dates, "
             "set the format option `times` to `excel_dates`; if not, to `numbers`.",
         )

@@ -77,8 +77,9 @@ def validate(columns: CohortColumns, format: FileFormat | None, findings: Findin
 
 def _match_sets(column: Column, format: FileFormat | None, findings: Findings) -> pa.Array:
     labels = read_labels(column, findings)
-    given = format is not None and format.missing is not None
-    markers = missing_markers(format) if given or column.typed else (*cells.MISSING_IN_TEXT, "N/A", "nan", "None")
+    markers = (*cells.MISSING_IN_TEXT, "N/A", "nan", "None") if format else missing_markers(None)
+    if format and format.missing is not None:
+        markers = tuple(format.missing)
     labels = cells.without(labels, cells.among(labels, markers))
     return labels if column.typed else as_whole_numbers(labels)
 

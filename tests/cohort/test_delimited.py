@@ -20,6 +20,7 @@ CLEAN = "id,exit,site\na,9,Zürich\nb,8,\n"
         CLEAN.replace(",", "|").strip(),
         CLEAN.replace(",", "  ,  "),
         CLEAN.replace("\n", ",,\n"),
+        'id,exit,site\n="a",9,Zürich\n"=""b""",8,=""\n',
         "sep=;\n" + CLEAN.replace(",", ";"),
         'A 5" title, with id in it\n"Made\non Monday"\n' + CLEAN,
         '"id", "exit", "site"\n"a", "9", "Zürich"\n"b", "8", ""\n',

@@ -6,6 +6,7 @@ from pydantic import ValidationError
 from service.cohort.loaded import describe
 from service.cohort.payload import CohortPayload, cohort_from_payload, problems_from_validation
 from service.design import Design
+from service.errors import TooLargeError
 from service.limits import Limits
 from tests.cohort.loading import assert_problems, dates, from_json, problems, refusal, warnings
 
@@ -158,6 +159,12 @@ def test_counts_are_limited(limit):
     patients = [{"id": k, "exit": 9, "events": [1], "covariates": {f"c{k}": 1}} for k in range(3)]
     assert from_json(patients, Limits(**{limit: 3})).cohort.patient_count == 3
     assert f"PERR_{limit.upper()}" in problems(from_json, patients, Limits(**{limit: 2}))["patients"]
+
+
+def test_a_small_body_cannot_ask_for_a_huge_table():
+    wide = {"id": "wide", "exit": 9, "covariates": {f"c{k}": 1 for k in range(200)}}
+    with pytest.raises(TooLargeError, match="as files"):
+        from_json([wide, *({"id": k, "exit": 9} for k in range(1_000))], Limits(max_json_bytes=100_000))
 
 
 def test_an_entry_left_out_among_given_ones_is_pointed_out():

@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 
+from tests.cohort.forms import FORMS
 from tests.cohort.loading import assert_problems, dates, from_files, problems, warnings
 
 DATED = "id,entry,exit\na,2019-01-01,2021-12-31\n"
@@ -119,6 +121,24 @@ def test_excel_day_numbers_are_pointed_out_and_read_on_request():
     assert "times_like_excel_dates" not in warnings(from_files(patients, times="numbers"))
     cohort = from_files(patients, events("2020-06-01"), times="excel_dates").cohort
     assert dates(cohort.entry) + dates(cohort.exit) == ["2020-01-01", "2020-12-31"]
+
+
+def test_one_column_of_disguised_dates_among_plain_numbers_does_not_pass_in_silence():
+    patients = "id,entry,exit\na,1,300\nb,2,400\n"
+    assert "is not a date" in problems(from_files, patients, events(20201231))["patients.csv, row 2, column exit"]
+    assert "times_like_excel_dates" in warnings(from_files(patients, events(44196)))
+
+
+@pytest.mark.parametrize("form", ["csv", "sql-server", "parquet", "stata"])
+@pytest.mark.parametrize(
+    ("times", "marker"),
+    [([-1.0, 5, 9], "-1"), (pd.to_datetime(["1900-01-01", "2020-05-05", "2020-09-09"]), "1900-01-01")],
+)
+def test_a_stand_in_for_never_is_missing_in_any_form(times, marker, form):
+    never, entry, exit_ = times
+    table = pd.DataFrame({"id": [1, 2, 3], "entry": entry, "exit": exit_, "treatment_start": [never, entry, None]})
+    starts = from_files(FORMS[form](table), missing=[marker]).cohort.treatment_start
+    assert np.isnan(starts).tolist() == [True, False, True]
 
 
 def test_dates_without_an_entry_column_get_one_complaint():

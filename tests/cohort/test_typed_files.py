@@ -149,6 +149,12 @@ def test_parquet_faults(columns, place, cause):
     assert_problems(problems(from_files, content), {f"patients.csv, {place}": cause})
 
 
+def test_sparks_old_timestamps_reach_the_year_9999():
+    table = pa.table({"id": [1], "entry": [datetime.datetime(2020, 1, 1)], "exit": [datetime.datetime(9999, 12, 31)]})
+    content = saved(lambda file: pq.write_table(table, file, use_deprecated_int96_timestamps=True, store_schema=False))
+    assert dates(from_files(content).cohort.exit) == ["9999-12-31"]
+
+
 def test_stata_labels_replace_codes_only_if_every_value_has_one():
     table = pd.DataFrame({"id": pd.Categorical(["b", "a"]), "exit": [9, 9], "sex": [1, 2], "age": [63, 999]})
     content = stata(table, value_labels={"sex": {1: "M", 2: "F"}, "age": {999: "unknown"}})

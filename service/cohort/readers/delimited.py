@@ -10,7 +10,6 @@ from typing import BinaryIO
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 import pyarrow.csv
 
 from service.cohort import cells
@@ -23,7 +22,7 @@ from service.cohort.readers.rows import (
     find_header,
     no_header,
 )
-from service.cohort.table import TableBuilder
+from service.cohort.table import BYTES_PER_CELL, TableBuilder
 
 DELIMITERS = (",", ";", "\t", "|")
 BLOCK_SIZE = 2**20
@@ -103,10 +102,12 @@ def _choose_delimiter(head: list[str], builder: TableBuilder) -> tuple[str, Head
     found = []
     for delimiter in [builder.format.delimiter] if builder.format.delimiter else DELIMITERS:
         if header := find_header(_lenient_rows(head, delimiter), builder.layout):
+            if header.complete:
+                return delimiter, header
             found.append((delimiter, header))
     if not found:
         raise no_header(builder)
-    return max(found, key=lambda item: (item[1].complete, item[1].known))
+    return max(found, key=lambda item: item[1].known)
 
 
 def _lenient_rows(head: list[str], delimiter: str) -> Iterator[Row]:
@@ -148,9 +149,9 @@ def _read_body(block: str, done: int, lines: _Lines, delimiter: str, builder: Ta
 
 def _add_regular(block: str, done: int, count: int, delimiter: str, builder: TableBuilder) -> bool:
     """Add the block if each of its `count` lines is a whole row."""
-    if block.count('"') % 2 or f'{delimiter} "' in block or '  "' in block:
+    if block.count('"') % 2 or (" " in block and (f'{delimiter} "' in block or '  "' in block)):
         return False
-    builder.check_size(count * len(builder.columns) * 8)
+    builder.check_size(count * len(builder.columns) * BYTES_PER_CELL)
     names = [str(k) for k in range(len(builder.columns))]
     data = block.encode()
     try:
@@ -158,7 +159,12 @@ def _add_regular(block: str, done: int, count: int, delimiter: str, builder: Tab
             pa.BufferReader(data),
             pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
             pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
-            pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, cells.TEXT), check_utf8=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, cells.TEXT),
+                check_utf8=False,
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
         )
     except pa.ArrowInvalid:
         return False
@@ -167,10 +173,11 @@ def _add_regular(block: str, done: int, count: int, delimiter: str, builder: Tab
         return False
     filled = np.zeros(count, dtype=bool)
     for column in columns:
-        filled |= np.asarray(pc.binary_length(pc.utf8_trim_whitespace(column))) > 0
+        filled |= cells.present(cells.trimmed(column))
         if filled.all():
             break
-    builder.add([columns[k].filter(filled) for k in builder.wanted], np.flatnonzero(filled) + done + 1)
+    kept = [columns[k] if filled.all() else columns[k].filter(filled) for k in builder.wanted]
+    builder.add(kept, np.flatnonzero(filled) + done + 1)
     return True
 
 

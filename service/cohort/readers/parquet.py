@@ -1,5 +1,6 @@
 """Parquet files that users send. Our own stored cohorts are read by service.cohort.parquet."""
 
+from functools import partial
 from typing import BinaryIO
 
 import pyarrow as pa
@@ -15,7 +16,9 @@ _ROWS_PER_DELTA_BATCH = 256
 
 
 def read_parquet(stream: BinaryIO, builder: TableBuilder) -> None:
-    file = pq.ParquetFile(stream, pre_buffer=False)
+    # Spark's old timestamps would overflow as nanoseconds past the year 2262.
+    open_file = partial(pq.ParquetFile, stream, pre_buffer=False, coerce_int96_timestamp_unit="ms")
+    file = open_file()
     schema, metadata = file.schema_arrow, file.metadata
     builder.start(schema.names)
     names = [schema.names[k] for k in builder.wanted]
@@ -31,7 +34,7 @@ def read_parquet(stream: BinaryIO, builder: TableBuilder) -> None:
     # Those sizes count a repeated text once, so texts stay packed until the builder has measured them.
     deltas = {chunk.path_in_schema for chunk in chunks if any("DELTA" in name for name in chunk.encodings)}
     texts = {schema.names[k] for k in builder.wanted if _is_text(schema.types[k])}
-    file = pq.ParquetFile(stream, metadata=metadata, read_dictionary=list(texts - deltas), pre_buffer=False)
+    file = open_file(metadata=metadata, read_dictionary=list(texts - deltas))
     size = _ROWS_PER_DELTA_BATCH if texts & deltas else _ROWS_PER_BATCH
     for batch in file.iter_batches(size, columns=names, use_threads=False):
         builder.add([_cells(batch[schema.names[k]], k, builder) for k in builder.wanted])

@@ -54,7 +54,7 @@ def _check_archive(stream: BinaryIO, builder: TableBuilder) -> None:
         parts = archive.infolist()
     builder.check_size(sum(part.file_size for part in parts))
     for part in parts:
-        builder.check_compression(part.file_size, part.compress_size)
+        builder.check_compression(part.file_size, part.compress_size, harmless=2 * MIB)
         if part.filename.lower().endswith("sharedstrings.xml"):
             builder.check_size(part.file_size * _GROWTH_OF_STRINGS)
         elif part.filename.endswith(("styles.xml", "workbook.xml", ".rels", "[Content_Types].xml")):

@@ -1,0 +1,48 @@
+"""docs/cohorts.md says what the code does."""
+
+import json
+import re
+
+from service.cohort.names import EVENT_FIELDS, PATIENT_FIELDS
+from service.cohort.options import FileFormat
+from tests.cohort.loading import from_files, from_json
+from tests.support.reference import ROOT
+
+MANUAL = (ROOT / "docs" / "cohorts.md").read_text(encoding="utf-8")
+
+
+def blocks(language):
+    return re.findall(rf"```{language}\n(.*?)```", MANUAL, re.DOTALL)
+
+
+def table_rows(heading):
+    section = MANUAL.split(f"# {heading}\n")[1].split("\n#")[0]
+    return [row.strip("| ").split(" | ") for row in section.splitlines() if row.startswith("| `")]
+
+
+def quoted(cell):
+    return re.findall("`([^`]+)`", cell)
+
+
+def test_the_examples_load_without_warnings():
+    assert not from_files(*blocks("csv")).warnings
+    assert not from_json(json.loads(blocks("json")[0])["patients"]).warnings
+
+
+def test_every_recognised_header_is_listed():
+    listed = {quoted(field)[0]: tuple(quoted(field + others)) for field, others in table_rows("Headers")}
+    assert listed == PATIENT_FIELDS | EVENT_FIELDS
+
+
+def test_every_format_option_is_listed_with_valid_examples():
+    rows = {quoted(option)[0]: quoted(examples) for option, examples, _ in table_rows("The `format` options")}
+    assert rows.keys() == FileFormat.model_fields.keys()
+    for option, examples in rows.items():
+        for example in examples:
+            FileFormat.model_validate({option: json.loads(example.replace("\\|", "|"))})
+
+
+def test_every_warning_is_listed():
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service" / "cohort").rglob("*.py"))
+    raised = {*re.findall(r'\.warn\(\s*"(\w+)"', source), *re.findall(r'"(omop_\w+)"', source)}
+    assert {code for codes, _ in table_rows("Warnings") for code in quoted(codes)} == raised

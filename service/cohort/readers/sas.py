@@ -39,6 +39,10 @@ def _open(stream: BinaryIO) -> Any:
     base: Any = SAS7BDATReader
 
     class Reader(base):  # type: ignore[misc]
+        def _process_rowsize_subheader(self, offset: int, length: int) -> None:
+            super()._process_rowsize_subheader(offset, length)
+            self.deleted_rows = self._read_uint(offset + 7 * self._int_length, self._int_length)
+
         def _process_columntext_subheader(self, offset: int, length: int) -> None:
             # pandas stops short of the block's end, which in haven's files cuts off names and date formats.
             super()._process_columntext_subheader(offset, length)
@@ -49,6 +53,8 @@ def _open(stream: BinaryIO) -> Any:
 
 def read_sas7bdat(stream: BinaryIO, builder: TableBuilder) -> None:
     with _open(stream) as reader:
+        if reader.deleted_rows:  # SAS only marks them, and pandas would read them like any other.
+            raise builder.place().refusal("still holds rows that were deleted; copy it with a DATA step, and send that")
         declared = reader.inferred_encoding
         encoding = builder.format.encoding or ("cp1252" if declared.startswith("unknown") else declared)
         builder.details["encoding"] = encoding

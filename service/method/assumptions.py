@@ -23,7 +23,10 @@ def prior_trend(strategy: Strategy, design: Design) -> Estimate:
     """The group HR in the later half of each prior period over that in the earlier half, outside δ."""
     periods = strategy.periods
     start = periods.edges[:, PRIOR]
-    end = np.maximum(start, periods.sets.index_time - (strategy.edt.delta or 0.0))
+    # The search often stops a gap or two short of a weak dependence, and what it missed would pass for a trend.
+    delta, width = strategy.edt.delta or 0.0, design.edt.gap_width
+    skipped = max(delta, min(delta + 2 * width, design.edt.gaps * width))
+    end = np.maximum(start, periods.sets.index_time - skipped)
     names = ["the earlier half of the prior period", "the later half of the prior period"]
     halves = cut_periods(periods.timeline, periods.sets, np.column_stack([start, (start + end) / 2, end]), names)
     return fit_contrasts(halves, [interaction(halves, 1)], design)[0]

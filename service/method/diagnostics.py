@@ -118,7 +118,7 @@ def _prior_trends(strategy: Strategy, design: Design) -> Diagnostic:
     check, trend = checks.PRIOR_TRENDS, prior_trend(strategy, design)
     if trend.hr is None or trend.p is None:
         return check.not_evaluated(f"{trend.reason} A longer prior period would allow the check.")
-    # Stricter than 5%: EDT that the search missed shows as a slight trend even where the assumption holds.
+    # Stricter than 5%, since EDT leaves a slight trend even where the assumption holds.
     fold = _fold(trend.hr)
     return check.graded(trend.hr, warn=fold > check.threshold and trend.p < 0.02, fail=fold > 1.25 and trend.p < 0.001)
 

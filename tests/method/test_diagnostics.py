@@ -18,7 +18,7 @@ from tests.method.cohorts import codes, patient, random_patients, result_of, ret
     ("fault", "check"), list(zip((deterioration, pile_up, deaths_on_treatment), CHECKS, strict=True))
 )
 def test_a_check_fires_on_its_own_fault(fault, check):
-    rates = firing_rates(fault, Parameters(), 40)
+    rates = firing_rates(fault, Parameters(patients=6000), 30)
     assert rates.pop(check) > 0.6
     assert max(rates.values()) < 0.2
 

@@ -92,7 +92,12 @@ def _windows(design: Design, grid: SensitivityDesign) -> list[Windows]:
     if own == (None, None):
         reach = default_washout(design)
         return [(2 * reach, 2 * reach), (4 * reach, 4 * reach), own]
-    return [(own[0] and own[0] * factor, own[1] and own[1] * factor) for factor in (2 / 3, 1, 2)]
+    shorter, longer = ((_scaled(own[0], factor), _scaled(own[1], factor)) for factor in (2 / 3, 2))
+    return [shorter, own, longer]
+
+
+def _scaled(window: float | None, factor: float) -> float | None:
+    return window and float(f"{window * factor:.3g}")
 
 
 def _washouts(design: Design, grid: SensitivityDesign) -> list[float]:

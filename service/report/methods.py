@@ -38,7 +38,7 @@ def _matching(view: View) -> list[str]:
             f"Each treated patient was matched at random, without replacement, to {controls} who remained "
             "untreated throughout follow-up and "
             f"{'was' if design.ratio == 1 else 'were'} under observation when the treatment started"
-            + (f", with the same {listed(alike)}." if alike else "; no covariates were matched on.")
+            + (f". Sets were matched on {listed(alike)}." if alike else "; no covariates were matched on.")
         )
     treated, controls_matched = flow.sizes["treated"].prose, flow.sizes["control"].prose
     sizes = ""

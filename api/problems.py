@@ -1,5 +1,6 @@
 """Every error as an RFC 9457 problem."""
 
+import errno
 import logging
 from collections.abc import Mapping
 from http import HTTPStatus
@@ -101,9 +102,9 @@ def problem_for(error: Exception) -> Response:
             return problem(error.status_code, code, detail, headers=error.headers)
         case ClientDisconnect():
             return problem(400, "incomplete_body", "The connection closed before the whole body had arrived.")
-        case MemoryError() | ChildDiedError() | HelperTimeoutError():
-            log_error("a request's child process was lost", error)
-            detail = "The server ran out of memory or time for this request. Try later, or with less data."
+        case MemoryError() | ChildDiedError() | HelperTimeoutError() | OSError(errno=errno.ENOSPC):
+            log_error("a request ran out of memory, disk or time", error)
+            detail = "The server ran out of memory, disk or time for this request. Try later, or with less data."
             return problem(503, "overloaded", detail)
     if isinstance(error, DatabaseLostError) or is_outage(error):
         log("the database is unavailable", level=logging.WARNING)

@@ -43,7 +43,7 @@ def _form(files: dict[str, str], **fields: object) -> dict[str, Any]:
     schema = {
         "type": "object",
         "required": [*files, *fields],
-        "properties": {**parts, **fields, "format": _reference(FileFormat) | {"example": {}}},
+        "properties": {**parts, **fields, "format": _reference(FileFormat) | {"examples": [{}]}},
         "additionalProperties": False,
     }
     return {"multipart/form-data": {"schema": schema, "encoding": {"format": {"contentType": "application/json"}}}}

@@ -32,10 +32,12 @@ class CohortDescription(CohortFacts):
     reading: Reading | None = Field(description="How each file and column was read; null for JSON")
 
 
-class StoredCohort(CohortDescription):
+class _Identity(Output):
     id: str
     created_at: Timestamp
 
+
+class StoredCohort(CohortDescription, _Identity):  # In this order, `id` comes first in the JSON.
     @classmethod
     def of(cls, row: Row) -> Self:
         return cls(id=row.id, created_at=row.created_at, **json.loads(row.description))

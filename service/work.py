@@ -85,7 +85,8 @@ def _run_study_chunk(context: Context, claim: Claim) -> bool:
 
     def combine(outputs: Sequence[str]) -> Outcome:
         chunks = [ChunkResult.model_validate_json(chunk) for chunk in outputs]
-        return Outcome(format=RESULT_FORMAT, body=summarise_study(study, chunks).model_dump_json())
+        summary = summarise_study(study, chunks)
+        return Outcome(format=summary.result_format, body=summary.model_dump_json())
 
     seconds = time.monotonic() - started
     return _patiently(context, lambda: queue.finish_part(context.database, claim, output, combine, seconds=seconds))

@@ -2,6 +2,7 @@
 
 import os
 import socket
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -32,7 +33,7 @@ def run_worker(settings: Settings, database: Database, broker_url: str, heartbea
     signals.setup_logging.connect(lambda **_: None, weak=False)
     signals.worker_shutting_down.connect(lambda **_: runner.stop(), weak=False)
     signals.worker_ready.connect(lambda **_: log("worker ready", concurrency=settings.concurrency), weak=False)
-    os.environ.setdefault("C_FORCE_ROOT", "1")  # Celery's warning is about pickle, which this app refuses.
+    warnings.filterwarnings("ignore", module="celery")  # Notes on pickle and late acks, neither of which we use.
 
     runner.children.start()
     try:

@@ -25,7 +25,13 @@ async def create_cohort(request: Request, response: Response, backend: Services,
     return cohort
 
 
-@router.post("/v1/cohorts/omop", status_code=201, responses=documented(413, 415), openapi_extra=request_bodies.OMOP)
+@router.post(
+    "/v1/cohorts/omop",
+    status_code=201,
+    responses=documented(413, 415),
+    openapi_extra=request_bodies.OMOP,
+    summary="Create OMOP Cohort",
+)
 async def create_omop_cohort(request: Request, response: Response, backend: Services, caller: FullKey) -> StoredCohort:
     """Store a cohort drawn from three OMOP CDM 5.4 tables."""
     cohort = await with_files(request, backend, intake.store_omop_cohort, caller=caller)

@@ -1,6 +1,7 @@
 """The child's side: it runs the calls that arrive, pickled, on standard input."""
 
 import ctypes
+import errno
 import os
 import pickle
 import pkgutil
@@ -67,6 +68,8 @@ def _for_parent(error: Exception) -> Exception:
         return error
     if isinstance(error, MemoryError):
         return MemoryError()
+    if isinstance(error, OSError) and error.errno == errno.ENOSPC:
+        return OSError(errno.ENOSPC, "disk full")
     if is_outage(error):
         return DatabaseLostError()
     log_error("unexpected error", error)

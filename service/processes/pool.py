@@ -45,7 +45,7 @@ class Child:
     def _listen(self, greeting: object, on_started: Callable[["Child", bool], None]) -> None:
         assert self.process.stdout is not None
         started = False
-        with self.process.stdout as pipe, suppress(EOFError, OSError, ValueError, pickle.UnpicklingError):
+        with self.process.stdout as pipe, suppress(Exception):  # Whatever breaks the dialogue ends the child.
             send(self._calls, greeting)
             pickle.load(pipe)
             started = True

@@ -137,7 +137,10 @@ def test_too_many_unfinished_jobs_get_429_until_one_ends(client, limited):
     child.suspend()
     first, second = (submit(client, {"cohort": cohort(10)}, **{"Idempotency-Key": key}) for key in "ab")
     stored = client.get("/v1/cohorts").json()
-    for route, body in (("/v1/analyses", {"cohort": cohort(10)}), ("/v1/simulations", {"parameters": {"patients": 100}})):
+    for route, body in (
+        ("/v1/analyses", {"cohort": cohort(10)}),
+        ("/v1/simulations", {"parameters": {"patients": 100}}),
+    ):
         response = client.post(route, json=body)
         refused(response, 429, "too_many_jobs")
         assert int(response.headers["Retry-After"]) > 0

@@ -34,12 +34,20 @@ def test_a_study_gives_what_one_process_gives(client):
 
 def test_chunks_are_spread_and_a_lost_one_is_run_again(deployed_service):
     service, body = deployed_service, STUDY | {"replicates": 260}
+    chunks = plan_chunks(StudyRequest.model_validate(body))
     location = submit(service.client, body, ROUTE)
-    child_running(service, location)[1].kill()
+    _, child = child_running(service, location)
+    child.suspend()
+    try:
+        all_but_one = (chunks - 1) / chunks
+        wait_until(
+            lambda: service.client.get(location).json()["progress"]["fraction"] == all_but_one, "the rest are done"
+        )
+    finally:
+        child.kill()
     assert result_at(service.client, location) == in_one_process(body)
     started = service.workers[0].logged("job started", job_id=location.rpartition("/")[2])
-    assert len({entry["child_pid"] for entry in started}) > 1
-    assert sorted(entry["attempt"] for entry in started) == [1] * plan_chunks(StudyRequest(replicates=260)) + [2]
+    assert sorted(entry["attempt"] for entry in started) == [1] * chunks + [2]
 
 
 def test_a_long_study_shows_progress_lets_an_analysis_pass_and_can_be_cancelled(client):

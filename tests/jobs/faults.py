@@ -35,7 +35,7 @@ def child_running(service, location, attempt=1):
 
     deadline = time.monotonic() + 120
     while not (found := started()):
-        assert time.monotonic() < deadline, service.all_logs()
+        assert time.monotonic() < deadline, f"attempt {attempt} never started"
     return found
 
 

@@ -17,6 +17,13 @@ def stack():
         yield service
 
 
+@pytest.fixture(autouse=True)
+def _leave_no_child_frozen(stack):
+    yield
+    for child in stack.workers[0].job_children():
+        child.resume()
+
+
 def assert_worker_still_serves(stack):
     assert stack.workers[0].process.poll() is None
     assert result_of(stack.client, {"cohort": cohort(100)})["cohort"]["patients"] == 100
@@ -54,6 +61,7 @@ def test_redis_restarts_empty_under_a_running_job_and_waiting_messages(stack):
     wait_until(lambda: stack.redis.client().llen(QUEUE) >= 3, "the messages are in Redis")
     stack.redis.stop()
     stack.redis.start()
+    wait_until(lambda: stack.redis.client().llen(QUEUE), "the sweep has published again")
     child.resume()
     assert_ends_once(stack, running, attempts=1)
     assert {finished(stack.client, location)["status"] for location in waiting} == {"succeeded"}

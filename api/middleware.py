@@ -27,8 +27,6 @@ class Frame:
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        # Forms and scripts send `status=` for "any status".
-        scope["query_string"] = re.sub(rb"(?:^|&)[^&=]*=(?=&|$)", b"", scope["query_string"])
         request = Request(scope)
         offered = request.headers.get("x-request-id", "")
         request_id = offered if re.fullmatch(r"[A-Za-z0-9._-]{1,64}", offered) else uuid.uuid4().hex

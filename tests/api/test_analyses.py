@@ -94,8 +94,8 @@ def test_lists_are_newest_first_filtered_and_paged(client):
         page = client.get("/v1/analyses", params=query).raise_for_status().json()
         return [job["id"] for job in page["items"]], page["next_cursor"]
 
-    assert listed() == listed(label="", status="", limit="", cursor="") == (ids[::-1], None)
-    assert listed(status="", label="b", cursor="") == ([ids[3], ids[1]], None)
+    assert listed() == listed(cursor="") == (ids[::-1], None)
+    assert listed(label="b") == ([ids[3], ids[1]], None)
     assert listed(status="succeeded", limit=5) == (ids[::-1], None)
     assert listed(status="failed") == listed(label="A") == ([], None)
     first, cursor = listed(label="a", limit=2)

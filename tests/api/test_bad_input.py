@@ -103,7 +103,7 @@ def test_bad_queries_and_headers_are_refused_at_their_place(client):
         ("/v1/estimates.csv?label=%00", "query.label"),
         ("/v1/latest?label=%00", "query.label"),
         ("/v1/latest", "query.label"),
-        ("/v1/latest?label=", "query.label"),
+        ("/v1/estimates?label=", "query.label"),
         ("/v1/analyses?status=done", "query.status"),
         ("/v1/analyses?limit=0", "query.limit"),
         ("/v1/analyses?limit=NaN", "query.limit"),

@@ -8,7 +8,10 @@ from pathlib import Path
 from tests.support.deployment import finished, full_stack, submit
 from tests.support.requests import cohort, store
 
-CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+CHECKS = (
+    "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance,"
+    "negative_data_rejection"
+)
 EXAMPLES = os.environ.get("PERR_TEST_EXAMPLES", "15")
 
 # With real ids it gets past the 404s. Deletions keep their made-up ids, so the real ones last.

@@ -93,9 +93,14 @@ def true_edt(scenarios):
 
 def extended(scenarios):
     rows = [
-        (s.name.partition("/")[2], *_alone(s, "ag"), *_alone(s, "corrected"), *_alone(s, "risk_set")) for s in scenarios
+        (
+            scenario.name.partition("/")[2],
+            *(text for estimator in ("ag", "corrected", "risk_set") for text in _alone(scenario, estimator)),
+            f"{scenario.diagnostics.get('estimator_disagreement', 0):.0%}",
+        )
+        for scenario in scenarios
     ]
-    return table(_headings("AG", "Corrected", "Risk set"), rows)
+    return table([*_headings("AG", "Corrected", "Risk set"), "Disagree"], rows)
 
 
 def risk_set_summary(scenarios):

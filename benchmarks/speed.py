@@ -35,11 +35,12 @@ def race():
     for patients, target in ((3_000, 30), (30_000, 60)):
         for times, whole_days in TIMES.items():
             cohort = with_match_sets(main_cohort(patients, whole_days))
-            r = r_at_30k[times] = timing.r_seconds(cohort, runs=3)
+            slow = patients > 3_000 and not whole_days  # R takes over a minute here, and lifelines several.
+            r = r_at_30k[times] = timing.r_seconds(cohort, runs=1 if slow else 3)
             seven, one = timing.our_fit_seconds(cohort, runs=21)
-            lifelines = timing.lifelines_seconds(cohort)
+            lifelines = "not run" if slow else duration(timing.lifelines_seconds(cohort))
             against_r = (duration(r), duration(seven), f"**{r / seven:.0f}×**", f"{target}×" if whole_days else "")
-            rows.append((f"{patients:,}, {times}", *against_r, duration(lifelines), duration(one)))
+            rows.append((f"{patients:,}, {times}", *against_r, lifelines, duration(one)))
     headings = ["Patients", "Seven fits: R", "perr", "Speed-up", "Target", "AG fit: lifelines", "perr"]
     return table(headings, rows), r_at_30k
 

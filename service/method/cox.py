@@ -46,7 +46,7 @@ def fit_contrasts(
             reasons.setdefault(int(q), _why_not_estimable(periods, counts, contrasts[q]))
         if len(cells) == 1 or not in_block.any():
             continue
-        block = _restrict(counts, cells)
+        block = counts.restricted_to(cells)
         likelihood = PartialLikelihood(block.at_risk, block.events, design.ties == "efron")
         maximum = likelihood.maximise()
         if maximum is None:
@@ -57,10 +57,9 @@ def fit_contrasts(
         log_hr += in_block @ log_hazard
         add_influence(
             influence,
-            periods=periods,
-            first_only=first_only,
+            treated=periods.sets.treated,
             cells=cells,
-            times_up_to=block.times_up_to,
+            block=block,
             likelihood=likelihood,
             top=top,
             contrasts=in_block,
@@ -88,14 +87,6 @@ def comparable_blocks(counts: Tally) -> list[Ints]:
         bounds = bounds @ bounds
     first_of_block = (bounds & bounds.T).argmax(axis=1)
     return [np.flatnonzero(first_of_block == first) for first in np.unique(first_of_block)]
-
-
-def _restrict(counts: Tally, cells: Ints) -> Tally:
-    if len(cells) == len(counts.events):
-        return counts
-    has_event = counts.events[cells].any(axis=0)
-    kept = (cells[:, None], np.flatnonzero(has_event))
-    return Tally(counts.at_risk[kept], counts.events[kept], np.append(0, np.cumsum(has_event))[counts.times_up_to])
 
 
 def _why_not_estimable(periods: Periods, counts: Tally, contrast: Floats) -> str:

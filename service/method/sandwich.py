@@ -5,16 +5,15 @@ import numpy as np
 from service.arrays import Flags, Floats, Ints
 from service.method.compiled import kernel
 from service.method.likelihood import Evaluation, PartialLikelihood
-from service.method.periods import Periods
+from service.method.tally import Tally
 
 
 def add_influence(
     influence: Floats,
     *,
-    periods: Periods,
-    first_only: bool,
+    treated: Flags,
     cells: Ints,
-    times_up_to: Ints,
+    block: Tally,
     likelihood: PartialLikelihood,
     top: Evaluation,
     contrasts: Floats,
@@ -30,77 +29,51 @@ def add_influence(
     at_risk = likelihood.at_risk.T @ risk_weight
     mean = at_risk * top.hazard[:, None]
     mean_hazard = at_risk * top.inverse_squared[:, None]
-    # By Efron's method, a patient with an event is in only part of that time's denominators.
-    hazard_spared, mean_hazard_spared = np.zeros(0), np.zeros((0, len(contrasts)))
-    if top.ties:
+    place_in_block = np.full(2 * block.start.shape[1], -1)
+    place_in_block[cells] = np.arange(len(cells))
+    event_place = place_in_block[block.event_cell]
+    if ties := top.ties:
+        # By Efron's method, a patient with an event is in only part of that time's denominators.
         with_event = likelihood.events.T @ risk_weight
-        mean -= with_event * top.ties.f_inverse[:, None]
-        mean_hazard -= with_event * top.ties.f_inverse_squared[:, None]
-        hazard_spared = top.ties.f_inverse
-        mean_hazard_spared = (
-            at_risk * top.ties.f_inverse_squared[:, None] - with_event * top.ties.ff_inverse_squared[:, None]
-        )
+        mean -= with_event * ties.f_inverse[:, None]
+        mean_hazard -= with_event * ties.f_inverse_squared[:, None]
+        mean_spared = at_risk * ties.f_inverse_squared[:, None] - with_event * ties.ff_inverse_squared[:, None]
+        spared = weight[event_place] * ties.f_inverse[block.event_time, None] - mean_spared[block.event_time]
+        np.add.at(influence, block.event_row, top.risk[event_place, None] * spared)
     mean /= likelihood.tied[:, None]
 
     cumulative = np.zeros((len(mean) + 1, len(contrasts) + 1))
     cumulative[1:, 0], cumulative[1:, 1:] = top.hazard, mean_hazard
     np.cumsum(cumulative, axis=0, out=cumulative)
-    place_in_block = np.full(2 * len(periods.names), -1)
-    place_in_block[cells] = np.arange(len(cells))
-    _sum_residuals(
-        periods.timeline.event_ticks,
-        periods.next_event,
-        periods.edge_ticks,
-        periods.sets.treated,
-        first_only,
-        times_up_to,
-        place_in_block,
-        top.risk,
-        weight,
-        mean,
-        cumulative,
-        hazard_spared,
-        mean_hazard_spared,
-        influence,
-    )
+    _add_events(block.event_row, event_place, block.event_time, weight, mean, influence)
+    _subtract_expected(block.start, block.stop, treated, place_in_block, top.risk, weight, cumulative, influence)
 
 
 @kernel
-def _sum_residuals(
-    event_ticks: Ints,
-    next_event: Ints,
-    edge_ticks: Ints,
+def _add_events(row: Ints, cell: Ints, time: Ints, weight: Floats, mean: Floats, influence: Floats) -> None:
+    for event in range(len(row)):
+        for q in range(weight.shape[1]):
+            influence[row[event], q] += weight[cell[event], q] - mean[time[event], q]
+
+
+@kernel
+def _subtract_expected(
+    start: Ints,
+    stop: Ints,
     treated: Flags,
-    first_only: bool,
-    times_up_to: Ints,
     place_in_block: Ints,
     risk: Floats,
     weight: Floats,
-    mean: Floats,
     cumulative: Floats,
-    hazard_spared: Floats,
-    mean_hazard_spared: Floats,
     influence: Floats,
 ) -> None:
-    contrasts = weight.shape[1]
-    for row in range(len(next_event)):
-        for period in range(next_event.shape[1] - 1):
+    for row in range(len(start)):
+        for period in range(start.shape[1]):
             cell = place_in_block[2 * period + treated[row]]
             if cell < 0:
                 continue
-            stop_tick = edge_ticks[row, period + 1]
-            for event in range(next_event[row, period], next_event[row, period + 1]):
-                time = times_up_to[event_ticks[event]] - 1
-                for q in range(contrasts):
-                    influence[row, q] += weight[cell, q] - mean[time, q]
-                    if len(hazard_spared):
-                        spared = weight[cell, q] * hazard_spared[time] - mean_hazard_spared[time, q]
-                        influence[row, q] += risk[cell] * spared
-                if first_only:
-                    stop_tick = event_ticks[event]
-                    break
-            start, stop = times_up_to[edge_ticks[row, period]], times_up_to[stop_tick]
-            hazard = cumulative[stop, 0] - cumulative[start, 0]
-            for q in range(contrasts):
-                mean_hazard = cumulative[stop, q + 1] - cumulative[start, q + 1]
+            first, last = start[row, period], stop[row, period]
+            hazard = cumulative[last, 0] - cumulative[first, 0]
+            for q in range(weight.shape[1]):
+                mean_hazard = cumulative[last, q + 1] - cumulative[first, q + 1]
                 influence[row, q] -= risk[cell] * (weight[cell, q] * hazard - mean_hazard)

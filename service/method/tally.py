@@ -33,7 +33,7 @@ class Tally:
         """Only these cells' counts and events, on the times at which they have some."""
         if len(cells) == len(self.events):
             return self
-        has_event = self.events[cells].any(axis=0)
+        has_event = np.asarray(self.events[cells].any(axis=0))
         times_before, kept = offsets_of(has_event.astype(np.int64)), np.isin(self.event_cell, cells)
         block = (cells[:, None], np.flatnonzero(has_event))
         return Tally(
@@ -61,7 +61,7 @@ def tally(periods: Periods, first_only: bool) -> Tally:
 
     has_event = np.zeros(len(periods.timeline.clock) + 1, dtype=np.bool_)
     has_event[event_tick] = True
-    times_up_to = np.cumsum(has_event)
+    times_up_to = np.cumsum(has_event, dtype=np.int64)
     start, stop = times_up_to.take(periods.edge_ticks[:, :-1]), times_up_to.take(stop_tick)
     event_time = times_up_to[event_tick] - 1
 

@@ -43,3 +43,8 @@ def client(service, tenant):
     """With the key of a tenant that has nothing yet."""
     with service.client_for(service.new_key(tenant)) as fresh:
         yield fresh
+
+
+def pytest_make_parametrize_id(val, argname):
+    """A gzip or zip file holds the time it was made, and parallel workers must agree on every test's name."""
+    return argname if isinstance(val, bytes) else None

@@ -91,7 +91,9 @@ def days_since_1970(year: Floats, month: Floats, day: Floats) -> Floats:
     """NaN where the calendar has no such date."""
     valid = (year >= 1) & (year <= 9999) & (month >= 1) & (month <= 12) & (day >= 1)
     months = np.where(valid, (year - 1970) * 12 + month - 1, 0).astype(np.int64).astype("datetime64[M]")
-    first, following = (edge.astype("datetime64[D]").astype(np.int64) for edge in (months, months + 1))
+    first, following = (
+        edge.astype("datetime64[D]").astype(np.int64) for edge in (months, months + np.timedelta64(1, "M"))
+    )
     return np.where(valid & (day <= following - first), first + day - 1, np.nan)
 
 

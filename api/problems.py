@@ -92,7 +92,7 @@ def problem_for(error: Exception) -> Response:
             first = error.problems[0]
             detail = f"{first.where}: {first.detail}" + (f" (1 of {error.total:,} faults)" if error.total > 1 else "")
             return problem(422, "invalid_input", detail, errors=error.problems, error_count=error.total)
-        case RefusedError() | NotAnalysableError():
+        case RefusedError():
             return problem(_STATUS.get(type(error), 503), error.code, error.detail)
         case TooLargeError():
             return problem(413, "too_large", str(error))

@@ -44,9 +44,9 @@ def main() -> None:
     try:
         app(prog_name="perr")
     except Exception as error:
-        from service.errors import InvalidInputError, NotAnalysableError, TooLargeError
+        from service.errors import InvalidInputError, TooLargeError
         from service.refusals import RefusedError
 
-        if not isinstance(error, InvalidInputError | NotAnalysableError | TooLargeError | RefusedError):
+        if not isinstance(error, InvalidInputError | TooLargeError | RefusedError):
             raise
         sys.exit(f"Error: {error}")

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 
 from pydantic import BaseModel, Field
 
+from service.refusals import RefusedError
+
 MAX_LISTED_PROBLEMS = 100
 
 
@@ -36,13 +38,5 @@ class TooLargeError(Exception):
     """The input is, or unpacks to, more bytes than the limit allows."""
 
 
-class NotAnalysableError(Exception):
+class NotAnalysableError(RefusedError):
     """The input is valid, but the question cannot be answered from it."""
-
-    def __init__(self, code: str, detail: str) -> None:
-        self.code = code
-        self.detail = detail
-        super().__init__(code, detail)
-
-    def __str__(self) -> str:
-        return self.detail

@@ -15,6 +15,9 @@ Status = Literal["pass", "warn", "fail", "not_evaluated"]
 HeadlineEstimator = Literal["ag", "corrected"]
 TimeKind = Literal["number", "date"]
 
+# The person-time that a rate is given per: a year, with dates.
+RATE_UNIT: dict[TimeKind, float] = {"number": 1.0, "date": 365.25}
+
 
 class Output(BaseModel):
     """Refuses NaN and infinity, which JSON would turn into null unannounced."""

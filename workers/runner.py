@@ -38,7 +38,7 @@ def _run_job(context: Context, *, claim: Claim) -> bool:
 
 def _failure(error: Exception) -> tuple[str, str]:
     match error:
-        case NotAnalysableError() | RefusedError():
+        case RefusedError():
             return error.code, error.detail
         case InvalidInputError() | TooLargeError():
             return "invalid_input", str(error)

@@ -9,6 +9,7 @@ from service.design import Design
 from service.method.periods import POST, PRIOR, Periods
 from service.method.ragged import expand
 from service.result import (
+    RATE_UNIT,
     BinnedRates,
     Curves,
     EventRates,
@@ -21,14 +22,13 @@ from service.result import (
     TimeKind,
 )
 
-DAYS_A_YEAR = 365.25
 _FEWEST_BINS, _MOST_BINS = 4, 30
 _LIFE_TABLE_ROWS = 100
 
 
 def incidence(periods: Periods, time_kind: TimeKind) -> Incidence:
     events, lengths = periods.event_counts, periods.lengths
-    per = DAYS_A_YEAR if time_kind == "date" else 1.0
+    per = RATE_UNIT[time_kind]
 
     def cell(members: Flags, period: int) -> IncidenceCell:
         count, time = int(events[:, period][members].sum()), float(lengths[:, period][members].sum())

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import IO, Any
 
-from service.errors import InvalidInputError, NotAnalysableError, TooLargeError
+from service.errors import InvalidInputError, TooLargeError
 from service.logs import configure_logging, log_context, log_error
 from service.processes.protocol import ChildFailedError, DatabaseLostError, send
 from service.refusals import RefusedError
@@ -22,7 +22,7 @@ from service.settings import Settings
 from service.store.database import Database, is_outage
 
 _PR_SET_PDEATHSIG = 1
-_SAFE_TO_SHOW = (InvalidInputError, NotAnalysableError, TooLargeError, RefusedError)
+_SAFE_TO_SHOW = (InvalidInputError, TooLargeError, RefusedError)
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,7 @@ import numpy as np
 from service.report.masking.counts import WITHHELD, Count, Mask
 from service.report.masking.flow import Flow
 from service.report.wording import GROUPS, PERIODS, Group, Period, number
-from service.result import BinnedRates, IncidenceCell, LifeTable, Result
-
-DAYS_PER_YEAR = 365.25
+from service.result import RATE_UNIT, BinnedRates, IncidenceCell, LifeTable, Result
 
 
 @dataclass(frozen=True)
@@ -81,7 +79,7 @@ def _mask_period(result: Result, period: Period, flow: Flow, mask: Mask) -> Peri
         }
         return PeriodEvents(hidden, None, None)
 
-    per = DAYS_PER_YEAR if result.cohort.time_kind == "date" else 1.0
+    per = RATE_UNIT[result.cohort.time_kind]
     rates = result.curves.event_rates
     tables: dict[Group, LifeTable] = {
         group: getattr(getattr(result.curves.first_event, group), period) for group in GROUPS

@@ -22,6 +22,6 @@ USER 10001
 WORKDIR /home/perr
 # Compile the kernels and list the fonts now, so that a new container starts quickly.
 RUN mkdir -p "$PERR_DATA_DIR" "$NUMBA_CACHE_DIR" "$MPLCONFIGDIR" \
-    && python -c "import service.report.figures, service.work; service.work.prepare()"
+    && python -c "import perr.reporting.figures, perr.app.work; perr.app.work.prepare()"
 EXPOSE 8000
 CMD ["perr", "serve", "--host", "0.0.0.0"]

@@ -19,8 +19,8 @@ import psutil
 
 from benchmarks.pages import fill, hardware, table
 from benchmarks.workloads import OWN_MATCHING, main_cohort
-from service.limits import MIB, Limits
-from service.simulation.files import as_payload, write_csv_files
+from perr.limits import MIB, Limits
+from perr.simulation.files import as_payload, write_csv_files
 from tests.support.deployment import finished, full_stack, submit
 from tests.support.requests import store
 from tests.support.servers import Postgres

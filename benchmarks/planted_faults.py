@@ -4,10 +4,10 @@ from collections import Counter
 
 import numpy as np
 
-from service.analysis import analyse
-from service.cohort.model import assemble_cohort
-from service.design import Design
-from service.simulation.generator import simulate_cohort
+from perr.analysis import analyse
+from perr.cohort.model import assemble_cohort
+from perr.design import Design
+from perr.simulation.generator import simulate_cohort
 
 CHECKS = ("parallel_prior_trends", "index_day_pile_up", "unequal_follow_up")
 DESIGN = Design.model_validate({"matching": {"exact": ["z"]}, "bootstrap": 0, "risk_set": None})
@@ -45,7 +45,7 @@ def firing_rates(make_cohort, parameters, replicates, seed=0):
 
 
 def _with_events(cohort, patients, times):
-    owner = np.repeat(np.arange(cohort.patient_count), np.diff(cohort.event_offsets))
+    owner = cohort.event_owners
     return assemble_cohort(
         time_kind=cohort.time_kind,
         ids=cohort.ids,

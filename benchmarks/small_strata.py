@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from service.analysis import analyse
-from service.design import Design
-from service.simulation.generator import simulate_cohort
-from service.simulation.parameters import Parameters
+from perr.analysis import analyse
+from perr.design import Design
+from perr.simulation.generator import simulate_cohort
+from perr.simulation.parameters import Parameters
 
 SIZES = (3000, 100, 50, 20, 10, 4)
 

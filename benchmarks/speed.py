@@ -13,11 +13,11 @@ from threadpoolctl import threadpool_limits
 from benchmarks import timing
 from benchmarks.pages import fill, hardware, table
 from benchmarks.workloads import FITS_ONLY, MATCHING_EXTREMES, OWN_MATCHING, main_cohort, twenty_years, with_match_sets
-from service.analysis import warm_up
-from service.design import Design
-from service.method.matching import match
-from service.method.timeline import build_timeline
-from service.simulation.files import as_payload
+from perr.analysis import warm_up
+from perr.design import Design
+from perr.method.matching.draw import match
+from perr.method.timeline import build_timeline
+from perr.simulation.files import as_payload
 from tests.support.deployment import full_stack, result_of
 from tests.support.servers import Postgres
 

@@ -16,12 +16,12 @@ import pyarrow.csv
 from lifelines import CoxTimeVaryingFitter
 
 from benchmarks.workloads import GIVEN_SETS, seven_fits
-from service.analysis import analyse
-from service.method.episodes import episodes
-from service.method.matching import match
-from service.method.strategy import fit_perr
-from service.method.timeline import build_timeline
-from service.simulation.files import write_csv_files
+from perr.analysis import analyse
+from perr.method.matching.draw import match
+from perr.method.strategy import fit_perr
+from perr.method.summaries.episodes import episodes
+from perr.method.timeline import build_timeline
+from perr.simulation.files import write_csv_files
 from tests.support.deployment import finished, submit
 from tests.support.reference import ROOT, assert_contains
 from tests.support.requests import upload
@@ -64,7 +64,7 @@ def r_seconds(cohort, runs):
 def our_fit_seconds(cohort, runs):
     """The seven fits, and the Andersen-Gill fit alone."""
     timeline = build_timeline(cohort, GIVEN_SETS)
-    sets = match(cohort, timeline, GIVEN_SETS.matching, 0).sets
+    sets = match(cohort, timeline, GIVEN_SETS.matching, 0)
     periods = seven_fits(timeline, sets)[0].periods
     return (
         median_seconds(lambda: seven_fits(timeline, sets), runs),

@@ -19,9 +19,9 @@ from benchmarks.pages import DOCS, fill, hardware
 from benchmarks.planted_faults import deaths_on_treatment, deterioration, firing_rates, pile_up
 from benchmarks.small_strata import SIZES, in_strata_of
 from benchmarks.validation_figure import draw_agreement
-from service.simulation.parallel import run_study
-from service.simulation.parameters import Parameters
-from service.simulation.study import StudyRequest, StudyResult
+from perr.simulation.parallel import run_study
+from perr.simulation.parameters import Parameters
+from perr.simulation.study import StudyRequest, StudyResult
 
 REPLICATES = 1000
 KEPT = Path(__file__).parents[1] / "build" / "validation"

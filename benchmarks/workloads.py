@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pyarrow as pa
 
-from service.design import Design
-from service.method.matching import match
-from service.method.original import original_perr
-from service.method.strategy import fit_perr, run_strategy
-from service.method.timeline import build_timeline
-from service.simulation.generator import simulate_cohort
-from service.simulation.parameters import Parameters
+from perr.design import Design
+from perr.method.estimators.original import original_perr
+from perr.method.matching.draw import match
+from perr.method.strategy import fit_perr, run_strategy
+from perr.method.timeline import build_timeline
+from perr.simulation.generator import simulate_cohort
+from perr.simulation.parameters import Parameters
 
 OWN_MATCHING = {"matching": {"exact": ["z"]}}
 FITS_ONLY = {"bootstrap": 0, "risk_set": None}
@@ -27,7 +27,7 @@ def with_match_sets(cohort):
     """The R script takes its sets as given."""
     design = Design.model_validate(OWN_MATCHING)
     timeline = build_timeline(cohort, design)
-    sets = match(cohort, timeline, design.matching, 0).sets
+    sets = match(cohort, timeline, design.matching, 0)
     numbers = np.zeros(cohort.patient_count, dtype=np.int64)
     numbers[timeline.cohort_position[sets.patient]] = sets.match_set
     return replace(cohort, match_set=pa.array(numbers, mask=numbers == 0).cast(pa.large_string()))

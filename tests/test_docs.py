@@ -4,10 +4,10 @@ import re
 
 import pytest
 
-from service.design import Design, SensitivityDesign
-from service.method import checks
-from service.simulation.parameters import Parameters
+from perr.design import Design, SensitivityDesign
+from perr.simulation.parameters import Parameters
 from tests.support.reference import ROOT
+from tests.support.snapshots import checks_table
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
@@ -34,9 +34,4 @@ def test_every_option_is_documented():
 
 
 def test_the_documented_rules_are_those_in_force():
-    rows = [
-        f"| `{each.code}` | {each.measure} | {each.rule} |"
-        for each in vars(checks).values()
-        if isinstance(each, checks.Check)
-    ]
-    assert re.findall(r"^\| `\w+` \|.*\| Warns.*", text_of("results.md"), re.MULTILINE) == rows
+    assert checks_table() in text_of("results.md"), "run: python -m tests.support.snapshots checks"

@@ -1,5 +1,6 @@
 """The wheel holds all that the commands need, and the pinned versions stand for what is declared."""
 
+import re
 import subprocess
 import sys
 import tomllib
@@ -15,31 +16,55 @@ from tests.support.reference import ROOT
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
-def test_demo_runs_from_the_wheel_in_another_folder(tmp_path):
-    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", tmp_path, ROOT]
+@pytest.fixture(scope="module")
+def site(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("wheel")
+    build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT]
     subprocess.run(build, check=True, capture_output=True)
-    site, elsewhere = tmp_path / "site", tmp_path / "elsewhere"
-    with zipfile.ZipFile(next(tmp_path.glob("*.whl"))) as wheel:
-        wheel.extractall(site)
-    # A user's own folder may hold a package with one of our names.
-    (elsewhere / "api").mkdir(parents=True)
-    (elsewhere / "api" / "__init__.py").write_text("raise SystemExit('the wrong package')")
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
+        wheel.extractall(folder / "site")
+    return folder / "site"
 
-    def python(*arguments):
+
+@pytest.fixture
+def python(site, tmp_path):
+    """Runs the wheel's code in a user's folder, which has modules with common names."""
+    for name in ("service", "api", "cli", "workers", "migrations"):
+        (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong package')")
+
+    def run(*arguments):
         environment = clean_environment({"database_url": "sqlite:///users-own.db"}) | {"PYTHONPATH": str(site)}
-        run = subprocess.run(
-            [sys.executable, "-P", *arguments], cwd=elsewhere, env=environment, capture_output=True, text=True
+        done = subprocess.run(
+            [sys.executable, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True
         )
-        assert run.returncode == 0, run.stderr
-        return run.stdout
+        assert done.returncode == 0, done.stderr
+        return done.stdout
 
-    assert python("-c", "import migrations; print(migrations.__file__)").startswith(str(site))
-    printed = python("-m", "cli", "demo", "--report", "report.html")
+    return run
+
+
+def test_the_wheel_holds_only_our_own_names(site):
+    packages = sorted(path.name for path in site.iterdir() if not path.name.endswith(".dist-info"))
+    assert packages == ["perr", "perr_api", "perr_cli", "perr_migrations", "perr_workers"]
+    assert (site / "perr" / "py.typed").exists()
+
+
+def test_the_demo_runs_from_the_wheel(python, site, tmp_path):
+    assert python("-c", "import perr_migrations; print(perr_migrations.__file__)").startswith(str(site))
+    printed = python("-m", "perr_cli", "demo", "--report", "report.html")
     assert "synthetic" in printed
     assert "hazard ratio" in printed
-    assert "<svg" in (elsewhere / "report.html").read_text(encoding="utf-8")
-    assert sorted(path.name for path in elsewhere.iterdir()) == ["api", "report.html"]
-    assert "S11/d30/t4" in python("-m", "cli", "study", "--list")
+    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert [path.name for path in tmp_path.iterdir() if path.suffix != ".py"] == ["report.html"]
+    assert "S11/d30/t4" in python("-m", "perr_cli", "study", "--list")
+
+
+def test_the_librarys_page_runs_from_the_wheel(python, site, tmp_path):
+    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "library.md").read_text(encoding="utf-8"), re.DOTALL)
+    printed = python("-c", "\n".join([*blocks, "print(perr.__file__)"]))
+    assert "hazard ratio" in printed
+    assert printed.splitlines()[-1].startswith(str(site))
+    assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,8 @@ import sys
 
 import pytest
 
-from service.analysis import analyse
-from service.example import EXAMPLE_DESIGN, example_cohort
+from perr.analysis import analyse
+from perr.simulation.example import EXAMPLE_DESIGN, example_cohort
 from tests.support.deployment import PERR, clean_environment
 from tests.support.reference import ROOT, TOLERANCE
 

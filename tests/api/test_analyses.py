@@ -7,8 +7,8 @@ from datetime import UTC, datetime, timedelta
 
 import pytest
 
-from api.waiting import seconds_to_wait
-from service.design import Design
+from perr.design import Design
+from perr_api.waiting import seconds_to_wait
 from tests.support.deployment import WAIT, finished, result_at, submit
 from tests.support.requests import ENDLESS, cohort, places, refused, store
 from tests.support.servers import wait_until

@@ -2,8 +2,8 @@
 
 import pytest
 
-from service.method.calibration import calibrate
-from service.result import Estimate
+from perr.method.calibration import calibrate
+from perr.result import Estimate
 from tests.support.deployment import finished, submit
 from tests.support.requests import ENDLESS, cohort, places, refused, store
 

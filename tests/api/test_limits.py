@@ -15,7 +15,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from service.limits import GIB, MIB
+from perr.limits import GIB, MIB
 from tests.support.deployment import embedded, finished, submit
 from tests.support.requests import cohort, places, refused
 

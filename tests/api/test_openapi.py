@@ -5,7 +5,7 @@ import json
 
 import pytest
 
-from api.app import openapi_document
+from perr_api.app import openapi_document
 from tests.support.openapi_changes import breaking_changes
 from tests.support.snapshots import OPENAPI
 
@@ -38,7 +38,7 @@ CHANGES = {
 
 
 @pytest.mark.parametrize(("complaint", "change"), CHANGES.items(), ids=CHANGES)
-def test_the_comparison_notices(complaint, change):
+def test_the_comparison_warnings(complaint, change):
     changed = copy.deepcopy(COMMITTED)
     change(changed["paths"], changed["components"]["schemas"])
     assert any(found.endswith(complaint) for found in breaking_changes(COMMITTED, changed))

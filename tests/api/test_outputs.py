@@ -6,8 +6,8 @@ from xml.etree import ElementTree
 
 import pytest
 
-from api.routes.results import FIGURES
-from service.report import figures
+from perr.reporting import figures
+from perr_api.routes.results import FIGURES
 from tests.support.deployment import finished, result_at, submit
 from tests.support.reference import case, design_of, payload_of
 from tests.support.requests import cohort, places, refused, store

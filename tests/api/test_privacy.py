@@ -4,7 +4,7 @@ import json
 import logging
 import socket
 
-from service.logs import JsonFormatter
+from perr.app.logs import JsonFormatter
 from tests.support.deployment import finished, result_at, submit
 from tests.support.requests import cohort, refused, store
 

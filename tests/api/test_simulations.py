@@ -1,10 +1,10 @@
 """Simulation studies as jobs."""
 
-from service.simulation.study import StudyRequest, plan_chunks, run_chunk, summarise_study
-from tests.jobs.faults import child_running
+from perr.simulation.study import StudyRequest, plan_chunks, run_chunk, summarise_study
 from tests.support.deployment import finished, result_at, result_of, submit
 from tests.support.requests import cohort, places, refused
 from tests.support.servers import wait_until
+from tests.workers.faults import child_running
 
 ROUTE = "/v1/simulations"
 STUDY = {"parameters": {"patients": 200, "hr": 0.7}, "design": {"bootstrap": 0}, "replicates": 110, "seed": 3}

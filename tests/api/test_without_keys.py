@@ -2,7 +2,7 @@
 
 import pytest
 
-from service.settings import Settings
+from perr.app.settings import Settings
 from tests.support.deployment import embedded, finished, submit
 from tests.support.requests import cohort, refused, store
 from tests.support.servers import wait_until

@@ -6,8 +6,8 @@ import sys
 import pytest
 from typer.testing import CliRunner
 
-from cli.main import app
-from service.errors import InvalidInputError, NotAnalysableError
+from perr.errors import InvalidInputError, NotAnalysableError
+from perr_cli.main import app
 from tests.support.reference import assert_matches_reference, case
 
 CASE = case("dates-two-controls-efron")
@@ -21,7 +21,7 @@ def run(*arguments):
 
 
 def run_for_real(*arguments, **options):
-    command = [sys.executable, "-m", "cli", "analyse", *map(str, arguments)]
+    command = [sys.executable, "-m", "perr_cli", "analyse", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, **options)
 
 

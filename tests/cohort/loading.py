@@ -4,11 +4,11 @@ import io
 
 import pytest
 
-from service.cohort.files import FileFormat, Source, cohort_from_files
-from service.cohort.omop import cohort_from_omop
-from service.cohort.payload import CohortPayload, cohort_from_payload
-from service.errors import InvalidInputError
-from service.limits import Limits
+from perr.cohort.extracts.omop import cohort_from_omop
+from perr.cohort.files import FileFormat, Source, cohort_from_files
+from perr.cohort.payload import CohortPayload, cohort_from_payload
+from perr.errors import InvalidInputError
+from perr.limits import Limits
 
 NO_EVENTS = "id,time\n"
 

@@ -8,7 +8,7 @@ from tests.cohort.loading import assert_problems, from_files, from_json, problem
 def covariate(*values, **format):
     rows = "".join(f"p{k:03},9,{value}\n" for k, value in enumerate(values))
     loaded = from_files(f"id,exit,x\n{rows}", **format)
-    return loaded.cohort.covariates["x"].to_pylist(), warnings(loaded)
+    return loaded.covariates["x"].to_pylist(), warnings(loaded)
 
 
 def test_the_answer_says_how_each_column_was_read():
@@ -81,13 +81,13 @@ def test_other_columns_among_the_events_are_pointed_out():
 
 
 def test_ids_stay_text():
-    cohort = from_files("id,exit\n007,9\n7,9\n7.0,9\n1e+05,9\nA,9\na,9\n", "id,time\n7.0,1\n 007 ,2\n").cohort
+    cohort = from_files("id,exit\n007,9\n7,9\n7.0,9\n1e+05,9\nA,9\na,9\n", "id,time\n7.0,1\n 007 ,2\n")
     assert cohort.ids.to_pylist() == ["007", "1e+05", "7", "7.0", "A", "a"]
     assert cohort.event_offsets.tolist() == [0, 1, 1, 1, 2, 2, 2]
 
 
 def test_whole_numbers_as_r_and_pandas_write_them_are_the_same_ids():
-    cohort = from_files("id,exit,match_set\n1e+05,9,3.0\n7,9,NA\n", "id,time\n100000.0,1\n7.0,2\n").cohort
+    cohort = from_files("id,exit,match_set\n1e+05,9,3.0\n7,9,NA\n", "id,time\n100000.0,1\n7.0,2\n")
     assert cohort.ids.to_pylist() == ["100000", "7"]
     assert cohort.match_set.to_pylist() == ["3", None]
     assert cohort.event_offsets.tolist() == [0, 1, 2]
@@ -99,7 +99,7 @@ def test_an_id_that_a_spreadsheet_has_rounded_is_refused():
 
 def test_an_id_na_is_kept_and_pointed_out():
     loaded = from_files("id,exit\nNA,9\nNB,9\n", "id,time\nNA,1\n")
-    assert loaded.cohort.ids.to_pylist() == ["NA", "NB"]
+    assert loaded.ids.to_pylist() == ["NA", "NB"]
     assert "row 2" in warnings(loaded)["id_like_missing"].message
 
 
@@ -108,7 +108,7 @@ def test_events_of_unknown_patients_are_refused_by_row_or_counted():
     expected = {f"events.csv, row {row}, column id": "`unknown_patients`" for row in (3, 5)}
     assert_problems(problems(from_files, patients, events), expected)
     loaded = from_files(patients, events + "c,unreadable\n", unknown_patients="ignore")
-    assert (loaded.cohort.event_times.tolist(), warnings(loaded)["unknown_patients_ignored"].count) == ([1], 3)
+    assert (loaded.event_times.tolist(), warnings(loaded)["unknown_patients_ignored"].count) == ([1], 3)
     assert "is missing" in str(problems(from_files, patients, "id,time\n,1\n", unknown_patients="ignore"))
 
 
@@ -129,7 +129,7 @@ def test_events_of_unknown_patients_are_refused_by_row_or_counted():
 def test_covariates_are_the_same_from_csv_and_json(written, sent, expected):
     assert covariate(*written)[0] == expected
     patients = [{"id": f"p{k:03}", "exit": 9, "covariates": {"X": value}} for k, value in enumerate(sent)]
-    assert from_json(patients).cohort.covariates["x"].to_pylist() == expected
+    assert from_json(patients).covariates["x"].to_pylist() == expected
 
 
 def test_a_covariate_that_is_numeric_but_for_a_few_cells_is_pointed_out():
@@ -146,7 +146,7 @@ def test_na_among_words_is_missing_with_a_warning_unless_told_otherwise():
     assert (values, notices["text_read_as_missing"].count) == (["ZA", None], 1)
     assert covariate("ZA", "NA", missing=[])[0] == ["ZA", "NA"]
     patients = [{"id": 1, "exit": 9, "covariates": {"x": "NA"}}]
-    assert from_json(patients).cohort.covariates["x"].to_pylist() == ["NA"]
+    assert from_json(patients).covariates["x"].to_pylist() == ["NA"]
 
 
 def test_codes_that_are_equal_as_numbers_do_not_merge_in_silence():
@@ -155,7 +155,7 @@ def test_codes_that_are_equal_as_numbers_do_not_merge_in_silence():
 
 
 def test_an_empty_or_ignored_covariate_is_as_if_absent():
-    absent = from_json([{"id": "a", "exit": 9}]).cohort.sha256
-    assert from_json([{"id": "a", "exit": 9, "covariates": {"x": None}}]).cohort.sha256 == absent
-    assert from_files("id,exit,x\na,9,NA\n").cohort.sha256 == absent
-    assert from_files("id,exit,Full Name\na,9,A B\n", covariates={"full name": "ignore"}).cohort.sha256 == absent
+    absent = from_json([{"id": "a", "exit": 9}]).sha256
+    assert from_json([{"id": "a", "exit": 9, "covariates": {"x": None}}]).sha256 == absent
+    assert from_files("id,exit,x\na,9,NA\n").sha256 == absent
+    assert from_files("id,exit,Full Name\na,9,A B\n", covariates={"full name": "ignore"}).sha256 == absent

@@ -3,8 +3,8 @@ import gzip
 import pytest
 from pydantic import ValidationError
 
-from service.cohort.options import FileFormat
-from service.cohort.readers import delimited
+from perr.cohort.options import FileFormat
+from perr.cohort.readers import delimited
 from tests.cohort.loading import assert_problems, from_files, problems, refusal, warnings
 
 CLEAN = "id,exit,site\na,9,Zürich\nb,8,\n"
@@ -29,7 +29,7 @@ CLEAN = "id,exit,site\na,9,Zürich\nb,8,\n"
     ],
 )
 def test_ways_to_save_the_same_table(content):
-    assert from_files(content).cohort.sha256 == from_files(CLEAN).cohort.sha256
+    assert from_files(content).sha256 == from_files(CLEAN).sha256
 
 
 @pytest.mark.parametrize(
@@ -72,7 +72,7 @@ def test_rows_are_numbered_as_the_lines_of_the_file(block_size, monkeypatch):
         lines += [f"p{k},{'never' if k % 50 == 7 else 9},{note[0]}", *note[1:], *[""] * (k % 9 == 0)]
     error = refusal(from_files, "\r\n".join(lines))
     assert [(p.file, p.row, p.column) for p in error.problems] == [("patients.csv", row, "exit") for row in expected]
-    cohort = from_files("\r\n".join(lines).replace("never", "9")).cohort
+    cohort = from_files("\r\n".join(lines).replace("never", "9"))
     assert cohort.patient_count == 400
     assert set(cohort.covariates["note"].to_pylist()) == {"plain", 'two\nlines, "quoted"'}
 
@@ -96,5 +96,5 @@ def test_broken_files_are_refused(content, place, cause):
 
 def test_a_short_row_is_filled_and_pointed_out():
     loaded = from_files("id,exit,treatment_start\na,9,4\nb,8\n")
-    assert loaded.cohort.exit.tolist() == [9, 8]
+    assert loaded.exit.tolist() == [9, 8]
     assert "patients.csv, row 3" in warnings(loaded)["short_rows"].message

@@ -14,8 +14,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from service.errors import TooLargeError
-from service.limits import GIB, MIB, Limits
+from perr.errors import TooLargeError
+from perr.limits import GIB, MIB, Limits
 from tests.cohort.forms import FORMS, saved
 from tests.cohort.loading import from_files, refusal
 
@@ -28,9 +28,9 @@ MEMORY_CAP = 600 * MIB
 LOAD_EACH = """
 import sys
 from pathlib import Path
-from service.cohort.files import FileFormat, Source, cohort_from_files
-from service.errors import InvalidInputError, TooLargeError
-from service.limits import Limits
+from perr.cohort.files import FileFormat, Source, cohort_from_files
+from perr.errors import InvalidInputError, TooLargeError
+from perr.limits import Limits
 
 for path in sorted(Path(sys.argv[1]).iterdir()):
     source = Source(path.name, path.open("rb"))
@@ -46,7 +46,7 @@ print(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 @pytest.mark.parametrize("limit", ["max_patients", "max_events", "max_covariates"])
 def test_counts_are_limited(limit, form):
     files = [FORMS[form](table) for table in THREE_EACH]
-    assert from_files(*files, Limits(**{limit: 3})).cohort.patient_count == 3
+    assert from_files(*files, Limits(**{limit: 3})).patient_count == 3
     assert f"PERR_{limit.upper()}" in str(refusal(from_files, *files, Limits(**{limit: 2})))
 
 
@@ -54,7 +54,7 @@ def test_counts_are_limited(limit, form):
 def test_the_unpacked_size_is_limited(form):
     content = FORMS[form](pd.DataFrame({"id": range(500), "exit": 9, "note": "x" * 2_000}))
     assert len(content) < 100_000
-    assert from_files(content).cohort.patient_count == 500
+    assert from_files(content).patient_count == 500
     with pytest.raises(TooLargeError, match="PERR_MAX_UNPACKED_BYTES"):
         from_files(content, limits=Limits(max_unpacked_bytes=500_000))
 

@@ -3,8 +3,8 @@
 import json
 import re
 
-from service.cohort.names import EVENT_FIELDS, PATIENT_FIELDS
-from service.cohort.options import FileFormat
+from perr.cohort.options import FileFormat
+from perr.cohort.parsing.names import EVENT_FIELDS, PATIENT_FIELDS
 from tests.cohort.loading import from_files, from_json
 from tests.support.reference import ROOT
 
@@ -43,6 +43,6 @@ def test_every_format_option_is_listed_with_valid_examples():
 
 
 def test_every_warning_is_listed():
-    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service" / "cohort").rglob("*.py"))
+    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service" / "perr" / "cohort").rglob("*.py"))
     raised = {*re.findall(r'\.warn\(\s*"(\w+)"', source), *re.findall(r'"(omop_\w+)"', source)}
     assert {code for codes, _ in table_rows("Warnings") for code in quoted(codes)} == raised

@@ -2,8 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from service.analysis import analyse
-from service.design import Design
+from perr.analysis import analyse
+from perr.design import Design
 from tests.cohort.forms import FORMS, tables_of, text
 from tests.cohort.loading import assert_problems, dates, from_files, from_json, from_omop, problems, warnings
 from tests.support.reference import case, payload_of
@@ -37,7 +37,7 @@ COHORT = """cohort_definition_id,subject_id,cohort_start_date,cohort_end_date
 
 
 def test_the_period_of_the_first_treatment_is_used_else_the_longest():
-    cohort = from_omop(PERSON, PERIODS, COHORT).cohort
+    cohort = from_omop(PERSON, PERIODS, COHORT)
     assert cohort.ids.to_pylist() == ["1", "2", "3", "4"]
     assert dates(cohort.entry) == ["2018-01-01", "2010-01-01", "2015-01-01", "2016-01-01"]
     assert dates(cohort.exit) == ["2018-12-31", "2012-12-31", "2015-12-31", "2016-01-01"]
@@ -88,7 +88,7 @@ def test_faults_of_the_request():
 def test_unknown_persons_can_be_left_out():
     loaded = from_omop(PERSON, PERIODS, COHORT + "2,6,2020-01-01,\n", unknown_patients="ignore")
     assert warnings(loaded)["unknown_patients_ignored"].count == 1
-    assert loaded.cohort.sha256 == from_omop(PERSON, PERIODS, COHORT).cohort.sha256
+    assert loaded.sha256 == from_omop(PERSON, PERIODS, COHORT).sha256
 
 
 @pytest.mark.parametrize("form", ["csv", "excel-german", "parquet"])

@@ -3,11 +3,11 @@ import math
 import pytest
 from pydantic import ValidationError
 
-from service.cohort.loaded import describe
-from service.cohort.payload import CohortPayload, cohort_from_payload, problems_from_validation
-from service.design import Design
-from service.errors import TooLargeError
-from service.limits import Limits
+from perr.app.records import CohortDescription
+from perr.cohort.payload import CohortPayload, cohort_from_payload, problems_from_validation
+from perr.design import Design
+from perr.errors import TooLargeError
+from perr.limits import Limits
 from tests.cohort.loading import assert_problems, dates, from_json, problems, refusal, warnings
 
 DATED = {"id": "a", "entry": "2020-01-01", "exit": "2020-12-31"}
@@ -19,7 +19,7 @@ def test_the_cohort_holds_times_as_written():
             {"id": 7, "exit": 100, "treatment_start": -5, "events": [300, 4, 4, -1.5], "match_set": 1.0},
             {"id": "007", "entry": None, "exit": 50.5, "events": None, "covariates": None, "match_set": "1"},
         ]
-    ).cohort
+    )
     assert cohort.ids.to_pylist() == ["007", "7"]
     assert cohort.entry.tolist() == [0, 0]
     assert cohort.treatment_start[1] == -5
@@ -29,13 +29,13 @@ def test_the_cohort_holds_times_as_written():
 
 
 def test_of_a_date_time_the_date_as_written_counts_and_one_day_is_enough():
-    cohort = from_json([{"id": 1, "entry": "2020-12-31T00:10:00+14:00", "exit": "2020-12-31T23:50:00-11:00"}]).cohort
+    cohort = from_json([{"id": 1, "entry": "2020-12-31T00:10:00+14:00", "exit": "2020-12-31T23:50:00-11:00"}])
     assert dates(cohort.entry) == dates(cohort.exit) == ["2020-12-31"]
 
 
 def test_the_documented_example_is_valid():
     (example,) = CohortPayload.model_json_schema()["examples"]
-    facts = describe(from_json(example["patients"]).cohort)
+    facts = CohortDescription.describing(from_json(example["patients"]))
     assert (facts.patients, facts.events, facts.treated, facts.time_kind) == (2, 4, 1, "date")
     assert facts.covariates == {"age": "number", "sex": "text"}
 
@@ -43,7 +43,7 @@ def test_the_documented_example_is_valid():
 def test_treated_means_a_start_under_observation():
     starts = ["2019-12-31", "2020-01-01", "2020-12-30", "2020-12-31", None]
     patients = [DATED | {"id": k, "treatment_start": start} for k, start in enumerate(starts)]
-    assert describe(from_json(patients).cohort).treated == 2
+    assert CohortDescription.describing(from_json(patients)).treated == 2
 
 
 @pytest.mark.parametrize(
@@ -157,7 +157,7 @@ def test_pydantic_errors_become_paths_without_the_input():
 @pytest.mark.parametrize("limit", ["max_patients", "max_events", "max_covariates"])
 def test_counts_are_limited(limit):
     patients = [{"id": k, "exit": 9, "events": [1], "covariates": {f"c{k}": 1}} for k in range(3)]
-    assert from_json(patients, Limits(**{limit: 3})).cohort.patient_count == 3
+    assert from_json(patients, Limits(**{limit: 3})).patient_count == 3
     assert f"PERR_{limit.upper()}" in problems(from_json, patients, Limits(**{limit: 2}))["patients"]
 
 
@@ -175,3 +175,8 @@ def test_an_entry_left_out_among_given_ones_is_pointed_out():
 def test_a_field_put_among_the_covariates_is_pointed_out():
     loaded = from_json([{"id": 1, "exit": 9, "covariates": {"treatment_start": 4}}])
     assert "move it out of `covariates`" in warnings(loaded)["column_near_miss"].message
+
+
+def test_the_treated_are_counted_as_the_analysis_counts_them():
+    patients = [{"id": k, "exit": 0.1 + 0.2, "treatment_start": start} for k, start in enumerate([0.3, 0.1])]
+    assert CohortDescription.describing(from_json(patients)).treated == 1

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
-from service.analysis import analyse
-from service.design import Design
+from perr.analysis import analyse
+from perr.design import Design
 from tests.cohort.forms import FORMS, files_of
 from tests.cohort.loading import from_files, from_json
 from tests.support.deployment import result_of
@@ -20,13 +20,13 @@ R_ENDINGS = ["csv", "csv2", "tsv", "dta", "xpt", "sas7bdat"]
 
 @cache
 def digest_from_json(folder):
-    return from_json(payload_of(folder)["patients"]).cohort.sha256
+    return from_json(payload_of(folder)["patients"]).sha256
 
 
 def assert_gives_the_reference(loaded, folder):
     assert not loaded.warnings
     design = Design.model_validate(design_of(folder) | {"bootstrap": 0})
-    assert_matches_reference(analyse(loaded.cohort, design).result.model_dump(mode="json"), folder)
+    assert_matches_reference(analyse(loaded, design).result.model_dump(mode="json"), folder)
 
 
 @pytest.mark.parametrize("form", FORMS)
@@ -44,7 +44,7 @@ def test_each_form_uploaded_gives_the_cohort_that_json_gives(embedded_service, f
 @pytest.mark.parametrize("folder", CASES)
 def test_the_two_files_need_not_be_of_one_form(folder):
     loaded = from_files(files_of(folder, "stata")[0], files_of(folder, "excel-german")[1])
-    assert loaded.cohort.sha256 == digest_from_json(folder)
+    assert loaded.sha256 == digest_from_json(folder)
 
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
@@ -75,4 +75,4 @@ def test_stored_files_from_r_equal_their_json(ending):
         },
         {"id": 12, "entry": "1960-01-01", "exit": "2020-03-04"},
     ]
-    assert from_files(*(path.read_bytes() for path in files)).cohort.sha256 == from_json(expected).cohort.sha256
+    assert from_files(*(path.read_bytes() for path in files)).sha256 == from_json(expected).sha256

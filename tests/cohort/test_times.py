@@ -24,7 +24,7 @@ def events(*times):
     ],
 )
 def test_ways_to_write_a_date(written):
-    assert dates(from_files(DATED, events(written)).cohort.event_times) == ["2020-12-31"]
+    assert dates(from_files(DATED, events(written)).event_times) == ["2020-12-31"]
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_what_is_not_a_date(written, cause):
 def test_every_day_of_four_centuries_is_read_rightly():
     days = np.arange("1800-01-01", "2200-01-01", dtype="datetime64[D]")
     written = [f"{day[8:]}.{day[5:7]}.{day[:4]}" for day in days.astype(str)]
-    assert (from_files(DATED, events(*written)).cohort.event_times == days.astype(int)).all()
+    assert (from_files(DATED, events(*written)).event_times == days.astype(int)).all()
 
 
 @pytest.mark.parametrize(
@@ -57,25 +57,25 @@ def test_every_day_of_four_centuries_is_read_rightly():
 )
 def test_one_date_in_the_other_file_settles_the_order(settler, order, entry):
     loaded = from_files("id,entry,exit\na,01/02/2020,03/04/2021\n", events(f"{settler}/2020"))
-    assert (loaded.reading.date_order, dates(loaded.cohort.entry)) == (order, [entry])
+    assert (loaded.reading.date_order, dates(loaded.entry)) == (order, [entry])
 
 
 def test_a_covariate_of_dates_settles_it_too():
     loaded = from_files("id,entry,exit,born\na,01/02/2020,03/04/2021,25/12/1950\n")
-    assert dates(loaded.cohort.entry) == ["2020-02-01"]
-    assert loaded.cohort.covariates["born"].to_pylist() == ["1950-12-25"]
+    assert dates(loaded.entry) == ["2020-02-01"]
+    assert loaded.covariates["born"].to_pylist() == ["1950-12-25"]
 
 
 @pytest.mark.parametrize("written", ["01/02/2020", "01.02.2020", "25/02/20"])
 def test_an_order_left_open_is_refused_until_the_option_gives_it(written):
     found = problems(from_files, DATED, events("2020-05-05", written))
     assert_problems(found, {"events.csv, row 3, column time": "`date_order`"})
-    assert dates(from_files(DATED, events(written), date_order="dmy").cohort.event_times)[0].startswith("2020-02")
+    assert dates(from_files(DATED, events(written), date_order="dmy").event_times)[0].startswith("2020-02")
 
 
 def test_an_order_that_makes_no_difference_need_not_be_known():
     loaded = from_files(DATED, events("05/05/2020"))
-    assert dates(loaded.cohort.event_times) == ["2020-05-05"]
+    assert dates(loaded.event_times) == ["2020-05-05"]
 
 
 def test_orders_that_contradict_each_other_are_refused():
@@ -95,8 +95,8 @@ def test_doubtful_dates_come_with_a_warning(written, code):
 
 def test_compact_dates_are_dates_unless_told_otherwise():
     patients = "id,entry,exit\na,20191231,20200101\n"
-    assert dates(from_files(patients).cohort.exit) == ["2020-01-01"]
-    assert from_files(patients, times="numbers").cohort.exit.tolist() == [20200101]
+    assert dates(from_files(patients).exit) == ["2020-01-01"]
+    assert from_files(patients, times="numbers").exit.tolist() == [20200101]
 
 
 @pytest.mark.parametrize("written", ["20200230", "0", "99999999"])
@@ -112,14 +112,14 @@ def test_compact_dates_with_the_year_last_are_refused():
 
 def test_other_large_numbers_stay_numbers():
     loaded = from_files("id,entry,exit\na,1577836800,1609459200\n", events(1600000000))
-    assert (loaded.cohort.time_kind, list(warnings(loaded))) == ("number", ["no_treatment_column"])
+    assert (loaded.time_kind, list(warnings(loaded))) == ("number", ["no_treatment_column"])
 
 
 def test_excel_day_numbers_are_pointed_out_and_read_on_request():
     patients = "id,entry,exit\na,43831,44196.99\n"
     assert "times_like_excel_dates" in warnings(from_files(patients))
     assert "times_like_excel_dates" not in warnings(from_files(patients, times="numbers"))
-    cohort = from_files(patients, events("2020-06-01"), times="excel_dates").cohort
+    cohort = from_files(patients, events("2020-06-01"), times="excel_dates")
     assert dates(cohort.entry) + dates(cohort.exit) == ["2020-01-01", "2020-12-31"]
 
 
@@ -137,7 +137,7 @@ def test_one_column_of_disguised_dates_among_plain_numbers_does_not_pass_in_sile
 def test_a_stand_in_for_never_is_missing_in_any_form(times, marker, form):
     never, entry, exit_ = times
     table = pd.DataFrame({"id": [1, 2, 3], "entry": entry, "exit": exit_, "treatment_start": [never, entry, None]})
-    starts = from_files(FORMS[form](table), missing=[marker]).cohort.treatment_start
+    starts = from_files(FORMS[form](table), missing=[marker]).treatment_start
     assert np.isnan(starts).tolist() == [True, False, True]
 
 
@@ -149,7 +149,7 @@ def test_dates_without_an_entry_column_get_one_complaint():
 def test_numbers_keep_every_digit():
     numbers = np.sort(np.random.default_rng(0).lognormal(0, 5, 2_000))
     written = [repr(number) for number in numbers.tolist()]
-    assert (from_files("id,exit\na,1\n", events(*written)).cohort.event_times == numbers).all()
+    assert (from_files("id,exit\na,1\n", events(*written)).event_times == numbers).all()
 
 
 @pytest.mark.parametrize(
@@ -166,16 +166,16 @@ def test_numbers_keep_every_digit():
     ],
 )
 def test_decimal_marks(patients, exits):
-    assert from_files(patients).cohort.exit.tolist() == exits
+    assert from_files(patients).exit.tolist() == exits
 
 
 @pytest.mark.parametrize(("written", "thousands"), [("1,234", "."), ("1.234", ",")])
 def test_a_mark_left_open_is_refused_until_the_option_gives_it(written, thousands):
     patients = f"id;exit\na;7\nb;{written}\n"
     assert_problems(problems(from_files, patients), {"patients.csv, row 3, column exit": "`decimal`"})
-    assert from_files(patients, decimal=thousands).cohort.exit[1] == 1234
-    assert from_files(patients, decimal=written[1]).cohort.exit[1] == 1.234
+    assert from_files(patients, decimal=thousands).exit[1] == 1234
+    assert from_files(patients, decimal=written[1]).exit[1] == 1.234
 
 
 def test_the_other_file_settles_the_decimal_mark():
-    assert from_files("id;exit\na;2000,5\n", "id;time\na;1.234\n").cohort.event_times.tolist() == [1234]
+    assert from_files("id;exit\na;2000,5\n", "id;time\na;1.234\n").event_times.tolist() == [1234]

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
-from service.errors import InvalidInputError, TooLargeError
+from perr.errors import InvalidInputError, TooLargeError
 from tests.cohort.forms import FORMS, saved, transport
 from tests.cohort.loading import assert_problems, dates, from_files, problems, warnings
 
@@ -42,8 +42,8 @@ def stata(table, **options):
 
 @pytest.mark.parametrize("form", TYPED)
 def test_typed_cells_equal_their_text(form):
-    expected = from_files("id,exit,match_set,zero,code\n7,9.5,1,0,007\n8,3,,-1,\n", "id,time\n7,1\n").cohort
-    assert from_files(FORMS[form](SMALL), "id,time\n7,1\n").cohort.sha256 == expected.sha256
+    expected = from_files("id,exit,match_set,zero,code\n7,9.5,1,0,007\n8,3,,-1,\n", "id,time\n7,1\n")
+    assert from_files(FORMS[form](SMALL), "id,time\n7,1\n").sha256 == expected.sha256
 
 
 @pytest.mark.parametrize("form", TYPED)
@@ -73,7 +73,7 @@ def test_a_damaged_file_is_refused_or_read_but_never_crashes(form):
 @pytest.mark.parametrize("write", [stata, FORMS["parquet"]])
 def test_four_byte_floats_are_read_as_they_were_typed(write):
     table = pd.DataFrame({"id": [1, 2], "exit": [100.1, 3], "bmi": [22.7, np.nan]}, dtype="float32")
-    cohort = from_files(write(table)).cohort
+    cohort = from_files(write(table))
     assert (cohort.exit.tolist(), cohort.covariates["bmi"].to_pylist()) == ([100.1, 3], [22.7, None])
     rounded = table.assign(id=np.float32([123456789, 2]))
     assert_problems(problems(from_files, write(rounded)), {"patients.csv, column id": "4-byte float"})
@@ -88,12 +88,12 @@ def test_one_workbook_can_hold_both_tables():
     content = workbook(People=[["id", "exit"], [1, 9]], Visits=[["id", "time"], ["1", "2,5"], [1, 1.234]])
     loaded = from_files(content, content)
     assert [file.sheet for file in loaded.reading.files] == ["People", "Visits"]
-    assert loaded.cohort.event_times.tolist() == [1.234, 2.5]
+    assert loaded.event_times.tolist() == [1.234, 2.5]
 
 
 def test_text_with_a_thousands_mark_is_told_from_a_number_with_three_decimals():
     rows = [["id", "exit", "bmi"], [1, "1.234", 1.234], [2, 1.234, "22,7"], [3, 2.5, None]]
-    cohort = from_files(workbook(Data=rows)).cohort
+    cohort = from_files(workbook(Data=rows))
     assert cohort.exit.tolist() == [1234, 1.234, 2.5]
     assert cohort.covariates["bmi"].to_pylist() == [1.234, 22.7, None]
 
@@ -101,7 +101,7 @@ def test_text_with_a_thousands_mark_is_told_from_a_number_with_three_decimals():
 def test_two_sheets_that_fit_need_a_choice():
     content = workbook(Old=[["id", "exit"], [1, 9]], New=[["id", "exit"], [1, 5]])
     assert_problems(problems(from_files, content), {"patients.csv": "`sheets.patients`"})
-    assert from_files(content, sheets={"patients": "new"}).cohort.exit.tolist() == [5]
+    assert from_files(content, sheets={"patients": "new"}).exit.tolist() == [5]
 
 
 def test_a_formula_that_was_never_calculated_is_not_taken_for_an_empty_cell():
@@ -122,7 +122,7 @@ def test_parquet_types():
         born=[datetime.date(1950, 1, 2), None],
         visits=pa.array([3, 255], pa.uint8()),
     )
-    cohort = from_files(content).cohort
+    cohort = from_files(content)
     assert cohort.ids.to_pylist() == ["12345678901234567890", "7"]
     assert (dates(cohort.entry)[0], dates(cohort.exit)[0]) == ("1969-12-31", "2021-01-01")
     assert {name: values.to_pylist() for name, values in cohort.covariates.items()} == {
@@ -154,17 +154,17 @@ def test_parquet_faults(columns, place, cause):
 def test_sparks_old_timestamps_reach_the_year_9999():
     table = pa.table({"id": [1], "entry": [datetime.datetime(2020, 1, 1)], "exit": [datetime.datetime(9999, 12, 31)]})
     content = saved(lambda file: pq.write_table(table, file, use_deprecated_int96_timestamps=True, store_schema=False))
-    assert dates(from_files(content).cohort.exit) == ["9999-12-31"]
+    assert dates(from_files(content).exit) == ["9999-12-31"]
 
 
 def test_stata_labels_replace_codes_only_if_every_value_has_one():
     table = pd.DataFrame({"id": pd.Categorical(["b", "a"]), "exit": [9, 9], "sex": [1, 2], "age": [63, 999]})
     content = stata(table, value_labels={"sex": {1: "M", 2: "F"}, "age": {999: "unknown"}})
     loaded = from_files(content)
-    assert loaded.cohort.ids.to_pylist() == ["a", "b"]
-    assert loaded.cohort.covariates["sex"].to_pylist() == ["F", "M"]
+    assert loaded.ids.to_pylist() == ["a", "b"]
+    assert loaded.covariates["sex"].to_pylist() == ["F", "M"]
     assert "column age" in warnings(loaded)["labels_ignored"].message
-    assert from_files(content, missing=["999"]).cohort.covariates["age"].to_pylist() == [None, 63]
+    assert from_files(content, missing=["999"]).covariates["age"].to_pylist() == [None, 63]
 
 
 def test_statas_clock_with_leap_seconds():
@@ -172,8 +172,8 @@ def test_statas_clock_with_leap_seconds():
     moment = pd.Timestamp("2021-01-01 00:00:17")
     table = pd.DataFrame({"id": [1], "entry": [pd.Timestamp("2020-01-01")], "exit": [moment]})
     content = stata(table, convert_dates={"entry": "td", "exit": "tc"})
-    assert dates(from_files(content).cohort.exit) == ["2021-01-01"]
-    assert dates(from_files(content.replace(b"%tc", b"%tC")).cohort.exit) == ["2020-12-31"]
+    assert dates(from_files(content).exit) == ["2021-01-01"]
+    assert dates(from_files(content.replace(b"%tc", b"%tC")).exit) == ["2020-12-31"]
     assert_problems(problems(from_files, content.replace(b"%tc", b"%tm")), {"patients.csv, column exit": "months"})
 
 
@@ -189,7 +189,7 @@ def test_statas_clock_with_leap_seconds():
 )
 def test_sas_dates_are_known_by_their_format(display, value):
     table = pd.DataFrame({"id": [1.0], "entry": [0.0], "exit": [float(value)]})
-    cohort = from_files(transport(table, variable_format={"entry": display, "exit": display})).cohort
+    cohort = from_files(transport(table, variable_format={"entry": display, "exit": display}))
     assert dates(cohort.entry) + dates(cohort.exit) == ["1960-01-01", "2020-12-31"]
 
 
@@ -198,7 +198,7 @@ def test_sas_dates_are_known_by_their_format(display, value):
 def test_a_transport_file_keeps_every_row_and_digit(rows, version):
     exits = np.random.default_rng(rows).lognormal(0, 8, rows)
     table = pd.DataFrame({"id": np.arange(rows), "exit": exits, "note": ["sixteen letters."] + [""] * (rows - 1)})
-    assert from_files(transport(table, file_format_version=version)).cohort.exit.tolist() == exits.tolist()
+    assert from_files(transport(table, file_format_version=version)).exit.tolist() == exits.tolist()
 
 
 def test_rows_that_sas_has_only_marked_as_deleted_are_not_analysed():
@@ -209,4 +209,4 @@ def test_rows_that_sas_has_only_marked_as_deleted_are_not_analysed():
 
 def test_a_transport_file_with_long_labels():
     content = transport(SMALL, column_labels=[f"{name} " * 30 for name in SMALL])
-    assert from_files(content).cohort.sha256 == from_files(transport(SMALL)).cohort.sha256
+    assert from_files(content).sha256 == from_files(transport(SMALL)).sha256

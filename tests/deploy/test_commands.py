@@ -7,8 +7,8 @@ import sys
 
 import pytest
 
-from service.errors import InvalidInputError
-from service.settings import Settings, load_settings
+from perr.app.settings import Settings, load_settings
+from perr.errors import InvalidInputError
 from tests.support.deployment import Deployment
 from tests.support.reference import ROOT
 from tests.support.servers import free_port
@@ -27,7 +27,9 @@ def error_of(done):
 
 
 def test_help_loads_nothing_heavy():
-    code = "import sys, cli.main; print(*{'numpy', 'pandas', 'sqlalchemy', 'fastapi', 'celery'} & set(sys.modules))"
+    code = (
+        "import sys, perr_cli.main; print(*{'numpy', 'pandas', 'sqlalchemy', 'fastapi', 'celery'} & set(sys.modules))"
+    )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout == "\n"
 
 

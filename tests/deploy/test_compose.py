@@ -45,7 +45,7 @@ def test_only_the_api_is_published_and_everything_is_watched_and_pinned():
 
 def test_the_image_has_every_package_and_a_user_who_can_write_its_caches():
     copied = {name for line in re.findall(r"^COPY (?!--)(.+) \S+$", DOCKERFILE, re.M) for name in line.split()}
-    packages = {path.parent.name for path in ROOT.glob("*/__init__.py")} - {"tests", "benchmarks"}
+    packages = {path.parents[1].name for path in ROOT.glob("*/perr*/__init__.py")}
     assert copied == packages | {"pyproject.toml", "README.md", "requirements.txt"}
     assert copied == set(re.findall(r"^!(.+)$", (ROOT / ".dockerignore").read_text(), re.M))
     (uid,) = re.findall(r"^USER (\d+)$", DOCKERFILE, re.M)

@@ -3,9 +3,9 @@
 import numpy as np
 import pyarrow as pa
 
-from service.analysis import analyse
-from service.cohort.model import assemble_cohort
-from service.design import Design
+from perr.analysis import analyse
+from perr.cohort.model import assemble_cohort
+from perr.design import Design
 
 
 def patient(entry, exit, start=None, events=(), match_set=None, **covariates):

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
-from service.errors import NotAnalysableError
-from service.method.calibration import calibrate, fit_systematic_error
-from service.method.wald import wald_estimate
-from service.result import Estimate
+from perr.errors import NotAnalysableError
+from perr.method.calibration import calibrate, fit_systematic_error
+from perr.method.fit.wald import wald_estimate
+from perr.result import Estimate
 
 TARGET = wald_estimate(-0.5, 0.1, 0.95)
 

@@ -4,8 +4,8 @@ import random
 
 import pytest
 
-from service.analysis import analyse
-from service.result import Result
+from perr.analysis import analyse
+from perr.result import Result
 from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of, retimed
 
 SEEDS = range(8)

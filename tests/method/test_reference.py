@@ -1,7 +1,7 @@
 import pytest
 
-from service.analysis import analyse
-from service.design import Design
+from perr.analysis import analyse
+from perr.design import Design
 from tests.method.cohorts import cohort_of
 from tests.support.reference import CASES, assert_matches_reference, design_of, payload_of
 

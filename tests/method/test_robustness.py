@@ -5,7 +5,7 @@ from statistics import median
 
 import pytest
 
-from service.analysis import analyse
+from perr.analysis import analyse
 from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of, retimed
 
 PATIENTS = random_patients(1, 500)

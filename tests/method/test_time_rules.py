@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from service.errors import NotAnalysableError
-from service.method.clock import Clock
+from perr.errors import NotAnalysableError
+from perr.method.clock import Clock
 from tests.method.cohorts import codes, patient, random_patients, result_of, retimed
 
 

@@ -5,15 +5,15 @@ import sys
 import numpy as np
 import pytest
 
-from service.example import example_cohort
-from service.simulation.generator import simulate_cohort
-from service.simulation.scenarios import scenarios
+from perr.simulation.example import example_cohort
+from perr.simulation.generator import simulate_cohort
+from perr.simulation.scenarios import scenarios
 
 
 @pytest.fixture
 def perr(tmp_path):
     def run(*arguments):
-        command = [sys.executable, "-P", "-m", "cli", *arguments]
+        command = [sys.executable, "-P", "-m", "perr_cli", *arguments]
         return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
 
     return run

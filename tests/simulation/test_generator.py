@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
 
-from service.cohort.model import assemble_cohort
-from service.errors import NotAnalysableError
-from service.simulation.generator import _let_events_move_starts, simulate_cohort
-from service.simulation.parameters import Parameters
+from perr.cohort.model import assemble_cohort
+from perr.errors import NotAnalysableError
+from perr.simulation.generator import _let_events_move_starts, simulate_cohort
+from perr.simulation.parameters import Parameters
 
 ALIKE = {"alpha1": 0, "alpha2": 0, "z_on_treatment": 0, "z_on_events": 0, "epsilon_sd": 0, "frailty_variance": 0}
 
@@ -14,7 +14,7 @@ def simulate(**fields):
 
 
 def owners(cohort):
-    return np.repeat(np.arange(cohort.patient_count), np.diff(cohort.event_offsets))
+    return cohort.event_owners
 
 
 def assert_poisson(observed, expected):

@@ -2,14 +2,14 @@ import math
 
 import pytest
 
-from service.errors import InvalidInputError
-from service.limits import Limits
-from service.simulation import study
-from service.simulation.parallel import run_study
-from service.simulation.replicate import Replicate
-from service.simulation.scenarios import custom_scenario, tables
-from service.simulation.study import StudyRequest, check_study, plan_chunks, run_chunk, summarise_study
-from service.simulation.summary import summarise
+from perr.errors import InvalidInputError
+from perr.limits import Limits
+from perr.simulation import study
+from perr.simulation.parallel import run_study
+from perr.simulation.replicate import Replicate
+from perr.simulation.scenarios import custom_scenario, tables
+from perr.simulation.study import StudyRequest, check_study, plan_chunks, run_chunk, summarise_study
+from perr.simulation.summary import summarise
 
 
 def run(**fields):

@@ -18,13 +18,13 @@ import httpx
 import psutil
 import sqlalchemy as sa
 
-from service.settings import Settings
-from service.store.database import Database
-from service.store.keys import create_key
-from service.store.schema import migrate
+from perr.app.settings import Settings
+from perr.app.store.database import Database
+from perr.app.store.keys import create_key
+from perr.app.store.schema import migrate
 from tests.support.servers import Postgres, Redis, free_port, wait_until
 
-PERR = [sys.executable, "-P", "-m", "cli"]
+PERR = [sys.executable, "-P", "-m", "perr_cli"]
 WAIT = {"Prefer": "wait=120"}
 
 
@@ -64,7 +64,7 @@ class PerrProcess:
         return psutil.Process(self.process.pid).children(recursive=True)
 
     def job_children(self):
-        return [child for child in self.children() if is_running(child) and "service.work:prepare" in child.cmdline()]
+        return [child for child in self.children() if is_running(child) and "perr.app.work:prepare" in child.cmdline()]
 
     def kill(self):
         self.process.kill()

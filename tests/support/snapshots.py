@@ -1,6 +1,7 @@
 """Writes the files that the compatibility tests hold later versions to.
 
 python -m tests.support.snapshots openapi    # after adding to the API; refuses a breaking change
+python -m tests.support.snapshots checks     # the table of checks in docs/results.md
 python -m tests.support.snapshots database   # only before the first schema's release
 """
 
@@ -8,8 +9,10 @@ import argparse
 import json
 import sys
 
-from api.app import openapi_document
-from service.store.schema import known_revisions
+from benchmarks.pages import fill, table
+from perr.app.store.schema import known_revisions
+from perr.method.diagnostics import CHECKS
+from perr_api.app import openapi_document
 from tests.support.deployment import embedded, finished, submit
 from tests.support.openapi_changes import breaking_changes
 from tests.support.reference import ROOT, case, design_of
@@ -17,7 +20,7 @@ from tests.support.requests import upload
 
 OPENAPI = ROOT / "docs" / "openapi.json"
 FIRST_REVISION = "0001"
-DATABASE = ROOT / "tests" / "store" / "first_schema.sqlite3"
+DATABASE = ROOT / "tests" / "app" / "store" / "first_schema.sqlite3"
 ANSWERS = DATABASE.with_suffix(".json")
 STORED_CASE = case("dates-two-controls-efron")
 
@@ -27,6 +30,11 @@ def write_openapi(force):
     if not force and (broken := breaking_changes(json.loads(OPENAPI.read_text()), document)):
         sys.exit("\n".join(["These changes would break clients:", *broken]))
     OPENAPI.write_text(json.dumps(document, indent=1) + "\n")
+
+
+def checks_table():
+    rows = [(f"`{check.code}`", check.measure, check.rule) for check in CHECKS.values()]
+    return table(["Code", "Value", "Rule"], rows, text_columns=3)
 
 
 def write_database():
@@ -69,10 +77,12 @@ def write_database():
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("what", nargs="+", choices=["openapi", "database"])
+    parser.add_argument("what", nargs="+", choices=["openapi", "checks", "database"])
     parser.add_argument("--force", action="store_true", help="accept changes to what has not been released yet")
     arguments = parser.parse_args()
     if "openapi" in arguments.what:
         write_openapi(arguments.force)
+    if "checks" in arguments.what:
+        fill("results.md", {"checks": checks_table()})
     if "database" in arguments.what:
         write_database()

@@ -1,0 +1,67 @@
+"""The FastAPI app and its OpenAPI document."""
+
+from typing import Any
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi_offline import FastAPIOffline
+from pydantic import BaseModel
+from pydantic.json_schema import models_json_schema
+from starlette.exceptions import HTTPException
+
+from perr import __version__
+from perr_api import request_bodies
+from perr_api.backend import Backend
+from perr_api.middleware import Frame
+from perr_api.problems import ProblemDetails, problem_for
+from perr_api.routes import analyses, calibrations, cohorts, dashboards, exports, health, results, simulations
+
+_DESCRIPTION = """\
+Did a treatment change the rate of a recurrent event? Send a cohort, and get the prior event rate ratio (PERR)
+estimates, corrected for event-dependent treatment where that is found.
+
+To try it, send the example of `POST /v1/analyses` with `Prefer` set to `wait=30`, and then get
+`/v1/analyses/{id}/result` or `/report`. Errors are RFC 9457 problems.
+"""
+
+
+async def _as_problem(_: Request, error: Exception) -> Response:
+    return problem_for(error)
+
+
+def _bare_app() -> FastAPI:
+    app = FastAPIOffline(
+        title="perr",
+        version=__version__,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        static_url="/docs/static",
+        swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
+        generate_unique_id_function=lambda route: route.name,
+        exception_handlers={HTTPException: _as_problem, RequestValidationError: _as_problem},
+        # Traces would carry URLs and the text of errors.
+        telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
+    )
+    for routes in (cohorts, analyses, results, exports, dashboards, simulations, calibrations, health):
+        app.include_router(routes.router)
+    return app
+
+
+def openapi_document() -> dict[str, Any]:
+    document = _bare_app().openapi()
+    models: list[type[BaseModel]] = [*request_bodies.MODELS, ProblemDetails]
+    _, unseen = models_json_schema(
+        [(model, "validation") for model in models],
+        ref_template="#/components/schemas/{model}",
+    )
+    document["components"]["schemas"] = dict(sorted((unseen["$defs"] | document["components"]["schemas"]).items()))
+    return document
+
+
+def create_app(backend: Backend) -> FastAPI:
+    app = _bare_app()
+    document = openapi_document()
+    app.openapi = lambda: document  # type: ignore[method-assign]
+    app.state.backend = backend
+    app.add_middleware(Frame, backend=backend)
+    return app

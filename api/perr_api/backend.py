@@ -1,0 +1,34 @@
+"""What the routes work with."""
+
+from typing import Annotated
+
+from fastapi import Depends, Request
+
+from perr.app.dispatch import Dispatcher
+from perr.app.settings import Settings
+from perr.app.store.database import Database
+from perr_api.children import Children
+from perr_api.metrics import Metrics
+from perr_api.waiting import Watcher
+
+
+class Backend:
+    def __init__(
+        self, settings: Settings, database: Database, dispatcher: Dispatcher, children: Children, host: str
+    ) -> None:
+        self.settings = settings
+        self.database = database
+        self.dispatcher = dispatcher
+        self.children = children
+        self.host = host
+        self.requires_keys = settings.requires_keys(host)
+        self.watcher = Watcher(database)
+        self.metrics = Metrics(database, dispatcher)
+
+
+async def _backend(request: Request) -> Backend:
+    backend: Backend = request.app.state.backend
+    return backend
+
+
+Services = Annotated[Backend, Depends(_backend)]

@@ -1,0 +1,94 @@
+"""Prometheus metrics. Those of jobs come from the database, so any one server reports them for all workers."""
+
+import collections
+from collections.abc import Iterator
+
+from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
+from prometheus_client.registry import Collector
+from sqlalchemy.exc import SQLAlchemyError
+
+from perr.app.dispatch import Dispatcher
+from perr.app.store.database import Database
+from perr.app.store.statistics import SECONDS_BUCKETS, Statistics, statistics
+
+_KINDS = ("analysis", "simulation")
+
+
+class Metrics(Collector):
+    def __init__(self, database: Database, dispatcher: Dispatcher) -> None:
+        self._database = database
+        self._dispatcher = dispatcher
+        self._registry = registry = CollectorRegistry()
+        registry.register(self)
+        self._requests = Counter("perr_http_requests", "Requests", ["method", "route", "status"], registry=registry)
+        self._seconds = Histogram("perr_http_request_seconds", "Time to answer", ["method", "route"], registry=registry)
+
+    def count_request(self, method: str, route: str, status: int, seconds: float) -> None:
+        self._requests.labels(method, route, status).inc()
+        self._seconds.labels(method, route).observe(seconds)
+
+    def as_text(self) -> bytes:
+        return generate_latest(self._registry)
+
+    def collect(self) -> Iterator[Metric]:
+        up = GaugeMetricFamily("perr_dependency_up", "Whether a dependency answers", labels=["dependency"])
+        if (broker := self._dispatcher.broker_is_up()) is not None:
+            up.add_metric(["broker"], broker)
+        try:
+            totals = statistics(self._database)
+        except SQLAlchemyError:
+            up.add_metric(["database"], 0)
+        else:
+            up.add_metric(["database"], 1)
+            yield from _queue(totals)
+            yield from _counters(totals)
+            yield _job_time(totals)
+        yield up
+
+
+def _queue(totals: Statistics) -> Iterator[Metric]:
+    for name, status in (("perr_queue_depth", "queued"), ("perr_jobs_running", "running")):
+        gauge = GaugeMetricFamily(name, f"Jobs that are {status}", labels=["kind"])
+        for kind in _KINDS:
+            gauge.add_metric([kind], totals.unfinished.get((kind, status), 0))
+        yield gauge
+    yield GaugeMetricFamily("perr_queue_oldest_seconds", "Age of the oldest queued job", totals.oldest_queued_seconds)
+
+
+def _counters(totals: Statistics) -> Iterator[Metric]:
+    # A counter that first appears at 1 shows no increase, so those worth an alert start at 0.
+    finished = collections.Counter(
+        {(kind, status): 0 for kind in _KINDS for status in ("succeeded", "failed", "cancelled")}
+    )
+    failures = collections.Counter(
+        {(kind, code): 0 for kind in _KINDS for code in ("worker_lost", "time_limit", "internal_error")}
+    )
+    retries = collections.Counter(
+        {(kind, reason): 0 for kind in _KINDS for reason in ("process_died", "lease_expired")}
+    )
+    for row in totals.events:
+        if row.event == "retried":
+            retries[row.kind, row.reason] += row.total
+        else:
+            finished[row.kind, row.event] += row.total
+        if row.event == "failed":
+            failures[row.kind, row.reason] += row.total
+    for name, meaning, label, tally in (
+        ("perr_jobs_finished", "Jobs that have ended", "status", finished),
+        ("perr_job_failures", "Jobs that have failed", "code", failures),
+        ("perr_job_retries", "Attempts that were cut short and queued again", "reason", retries),
+    ):
+        counter = CounterMetricFamily(name, meaning, labels=["kind", label])
+        for labels, total in tally.items():
+            counter.add_metric(labels, total)
+        yield counter
+
+
+def _job_time(totals: Statistics) -> Metric:
+    histogram = HistogramMetricFamily("perr_job_seconds", "Run time of jobs that succeeded", labels=["kind"])
+    for row in totals.events:
+        if row.event == "succeeded":
+            buckets = zip(map(str, SECONDS_BUCKETS), row[-len(SECONDS_BUCKETS) :], strict=True)
+            histogram.add_metric([row.kind], [*buckets, ("+Inf", row.total)], row.seconds)
+    return histogram

@@ -1,0 +1,65 @@
+"""What every request passes through: its id, the browser guard, error answers, the access log and metrics."""
+
+import logging
+import re
+import time
+import uuid
+from http import HTTPMethod
+
+from starlette.datastructures import MutableHeaders
+from starlette.requests import Request
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+from perr.app.logs import log, log_context
+from perr_api.access import refuse_web_pages
+from perr_api.backend import Backend
+from perr_api.problems import problem_for
+
+_DEFAULT_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer"}
+_POLLED = ("/health/live", "/health/ready", "/metrics")
+
+
+class Frame:
+    def __init__(self, app: ASGIApp, backend: Backend) -> None:
+        self._app = app
+        self._backend = backend
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
+        request = Request(scope)
+        offered = request.headers.get("x-request-id", "")
+        request_id = offered if re.fullmatch(r"[A-Za-z0-9._-]{1,64}", offered) else uuid.uuid4().hex
+        request.state.request_id = request_id
+        started, status = time.monotonic(), 0
+
+        async def send_framed(message: Message) -> None:
+            nonlocal status
+            if message["type"] == "http.response.start":
+                status = message["status"]
+                headers = MutableHeaders(scope=message)
+                for name, value in {**_DEFAULT_HEADERS, "X-Request-Id": request_id}.items():
+                    headers.setdefault(name, value)
+            await send(message)
+
+        with log_context(request_id=request_id):
+            try:
+                if not self._backend.requires_keys:
+                    refuse_web_pages(request, self._backend)
+                await self._app(scope, receive, send_framed)
+            except Exception as error:
+                if status:  # Too late to say so. Breaking the connection shows that the answer is cut short.
+                    raise
+                await problem_for(error)(scope, receive, send_framed)
+            finally:
+                self._record(request, status, time.monotonic() - started)
+        return None
+
+    def _record(self, request: Request, status: int, seconds: float) -> None:
+        """The route's template stands in for the URL, in which a user may have typed anything."""
+        route = getattr(request.scope.get("route"), "path", "other")
+        method = request.method if request.method in HTTPMethod.__members__ else "other"
+        self._backend.metrics.count_request(method, route, status, seconds)
+        known = {name: value for name in ("key_id", "job_id") if (value := getattr(request.state, name, None))}
+        level = logging.DEBUG if route in _POLLED and status == 200 else logging.INFO
+        log("request", level=level, method=method, route=route, status=status, ms=round(seconds * 1000, 1), **known)

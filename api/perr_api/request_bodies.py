@@ -1,0 +1,107 @@
+"""Request bodies for the OpenAPI document. The routes read them by hand, so FastAPI cannot see them."""
+
+from typing import Any
+
+from pydantic import BaseModel
+
+from perr.app.requests import AnalysisRequest, CalibrationRequest
+from perr.cohort.options import FileFormat
+from perr.cohort.payload import CohortPayload
+from perr.simulation.study import StudyRequest
+
+MODELS: tuple[type[BaseModel], ...] = (CohortPayload, FileFormat, AnalysisRequest, StudyRequest, CalibrationRequest)
+
+_ID = "00000000-0000-4000-8000-00000000000{}"
+_SMALL_COHORT = {
+    "patients": [
+        {"id": name, "exit": 365, "treatment_start": start, "events": events, "covariates": {"sex": sex}}
+        for name, sex, start, events in [
+            ("p1", "F", 150, [20, 75, 131, 210, 340]),
+            ("p2", "F", 180, [44, 102, 260]),
+            ("p3", "M", 200, [12, 90, 165, 188, 301]),
+            ("p4", "M", 170, [66, 140, 233]),
+            ("p5", "F", None, [58, 195, 322]),
+            ("p6", "F", None, [119, 247]),
+            ("p7", "M", None, [31, 152, 280]),
+            ("p8", "M", None, [97, 221, 355]),
+        ]
+    ]
+}
+
+
+def _reference(model: type[BaseModel]) -> dict[str, str]:
+    return {"$ref": f"#/components/schemas/{model.__name__}"}
+
+
+def _json(model: type[BaseModel], examples: dict[str, object]) -> dict[str, Any]:
+    named = {name: {"value": value} for name, value in examples.items()}
+    return {"application/json": {"schema": _reference(model), "examples": named}}
+
+
+def _form(files: dict[str, str], **fields: object) -> dict[str, Any]:
+    parts = {name: {"type": "string", "format": "binary", "description": text} for name, text in files.items()}
+    schema = {
+        "type": "object",
+        "required": [*files, *fields],
+        "properties": {**parts, **fields, "format": _reference(FileFormat) | {"examples": [{}]}},
+        "additionalProperties": False,
+    }
+    return {"multipart/form-data": {"schema": schema, "encoding": {"format": {"contentType": "application/json"}}}}
+
+
+def _body(content: dict[str, Any]) -> dict[str, Any]:
+    return {"requestBody": {"required": True, "content": content}}
+
+
+COHORT = _body(
+    _json(CohortPayload, {"Eight made-up patients": _SMALL_COHORT})
+    | _form(
+        {
+            "patients": "id, entry, exit, treatment_start, match_set, and covariates",
+            "events": "id, time",
+        }
+    )
+)
+OMOP = _body(
+    _form(
+        {name: f"The CDM's `{name}` table" for name in ("person", "observation_period", "cohort")},
+        treatment_cohort_id={"type": "integer", "description": "The treatment's cohort_definition_id"},
+        outcome_cohort_id={"type": "integer", "description": "The event's cohort_definition_id"},
+    )
+)
+ANALYSIS = _body(
+    _json(
+        AnalysisRequest,
+        {
+            "Eight made-up patients": {
+                "cohort": _SMALL_COHORT,
+                "design": {"matching": {"exact": ["sex"]}},
+                "label": "first try",
+            },
+            "A stored cohort": {
+                "cohort_id": _ID.format(0),
+                "design": {
+                    "matching": {"exact": ["sex"], "bands": {"age": 5}},
+                    "prior_window": 150,
+                    "post_window": 150,
+                },
+                "label": "palliative care",
+            },
+        },
+    )
+)
+SIMULATION = _body(
+    _json(
+        StudyRequest,
+        {
+            "The power of 800 patients": {"parameters": {"patients": 800, "hr": 0.7}, "replicates": 100},
+            "A scenario of the paper": {"scenario": "T3/d30/t4", "replicates": 20},
+        },
+    )
+)
+CALIBRATION = _body(
+    _json(
+        CalibrationRequest,
+        {"Five controls": {"analysis_id": _ID.format(0), "negative_control_ids": [_ID.format(n) for n in range(1, 6)]}},
+    )
+)

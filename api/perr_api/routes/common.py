@@ -1,0 +1,93 @@
+"""Parameters and steps that several routes share."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, TypeVar
+
+from anyio import to_thread
+from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
+from sqlalchemy.exc import SQLAlchemyError
+
+from perr.app.records import Job, JobStatus
+from perr.app.requests import LABEL_RULES
+from perr.app.store import jobs
+from perr.app.store.jobs import Kind
+from perr.app.store.lookup import Row
+from perr.errors import NotFoundError
+from perr_api.access import AnyKey
+from perr_api.backend import Services
+from perr_api.problems import documented
+from perr_api.waiting import LONGEST_WAIT, seconds_to_wait
+
+AnyJob = TypeVar("AnyJob", bound=Job)
+
+Id = Annotated[str, Path()]
+Label = Annotated[Annotated[str, LABEL_RULES] | None, Query(description="Only analyses with exactly this label")]
+StatusFilter = Annotated[JobStatus | None, Query()]
+PageSize = Annotated[int, Query(ge=1, le=1000)]
+Cursor = Annotated[str | None, Query(description="The `next_cursor` of the page before")]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        alias="Idempotency-Key",
+        min_length=1,
+        max_length=255,
+        description="Sending the same request with the same key again gives the same job",
+    ),
+]
+
+
+def router_for(tag: str) -> APIRouter:
+    return APIRouter(tags=[tag], responses=documented(401, 403, 422, 503))
+
+
+def job_lookup(kind: Kind) -> Callable[..., Row]:
+    def find(id: Id, request: Request, backend: Services, caller: AnyKey) -> Row:
+        job = jobs.get_job(backend.database, caller, kind, id)
+        request.state.job_id = job.id
+        return job
+
+    return find
+
+
+FoundAnalysis = Annotated[Row, Depends(job_lookup("analysis"))]
+FoundSimulation = Annotated[Row, Depends(job_lookup("simulation"))]
+
+
+class JobAnswer:
+    """Answers with a job, after waiting for its end if the client prefers."""
+
+    def __init__(
+        self,
+        request: Request,
+        response: Response,
+        backend: Services,
+        caller: AnyKey,
+        prefer: Annotated[
+            str | None,
+            Header(alias="Prefer", description=f"`wait=N` waits up to N seconds, {LONGEST_WAIT} at most, for the end"),
+        ] = None,
+    ) -> None:
+        self._request, self._response, self._backend, self._caller = request, response, backend, caller
+        self._seconds = seconds_to_wait(prefer)
+
+    async def current(self, kind: Kind, job: AnyJob) -> AnyJob:
+        if self._seconds:
+            self._response.headers["Preference-Applied"] = f"wait={self._seconds:g}"
+        if not self._seconds or job.finished_at is not None:
+            return job
+        await self._backend.watcher.wait(self._request, job.id, self._seconds)
+        return job.of(await to_thread.run_sync(jobs.get_job, self._backend.database, self._caller, kind, job.id))
+
+    async def accepted(self, kind: Kind, job: AnyJob, *, parts: int = 1) -> AnyJob:
+        """The job is stored by now, so whatever goes wrong while waiting, the client must learn its id."""
+        self._request.state.job_id = job.id
+        if job.finished_at is None:
+            self._backend.dispatcher.wake(job.id, parts)
+        self._response.headers["Location"] = f"{self._request.url.path}/{job.id}"
+        with suppress(SQLAlchemyError, NotFoundError):
+            return await self.current(kind, job)
+        return job
+
+
+Answer = Annotated[JobAnswer, Depends()]

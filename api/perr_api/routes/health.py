@@ -1,0 +1,70 @@
+"""For load balancers and monitoring. These need no key, and tell nothing about any tenant."""
+
+import asyncio
+from collections.abc import Callable
+from typing import TypeVar
+
+import anyio
+from fastapi import APIRouter, Response
+from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
+from sqlalchemy.exc import SQLAlchemyError
+
+from perr.app.store.database import Database
+from perr.app.store.schema import require_newest_schema
+from perr.errors import SetupError
+from perr_api.backend import Services
+from perr_api.problems import documented, problem
+from perr_api.schemas import Health
+
+T = TypeVar("T")
+
+router = APIRouter(tags=["health"], responses=documented(403))
+
+_PATIENCE_SECONDS = 4
+
+
+async def _or_else(check: Callable[[], T | None], silence: T) -> T | None:
+    with anyio.move_on_after(_PATIENCE_SECONDS):
+        return await anyio.to_thread.run_sync(check, abandon_on_cancel=True)
+    return silence
+
+
+def _database_fault(database: Database, down: str) -> str | None:
+    try:
+        require_newest_schema(database)
+    except SetupError as error:
+        return error.detail
+    except SQLAlchemyError:
+        return down
+    return None
+
+
+@router.get("/health/live")
+async def check_liveness() -> Health:
+    """The process answers."""
+    return Health(status="ok")
+
+
+@router.get("/health/ready", response_model=Health, responses=documented(503))
+async def check_readiness(backend: Services) -> Health | Response:
+    """Jobs can be accepted. That holds while Redis is down, which shows as `degraded`."""
+    down = f"The database ({'SQLite' if backend.settings.on_sqlite else 'Postgres'}) is down."
+    fault, broker_is_up = await asyncio.gather(
+        _or_else(lambda: _database_fault(backend.database, down), down),
+        _or_else(backend.dispatcher.broker_is_up, False),
+    )
+    checks = {"database": "down" if fault else "up"}
+    if broker_is_up is not None:
+        checks["broker"] = "up" if broker_is_up else "down"
+    if fault:
+        return problem(503, "database_unavailable", fault, checks=checks)
+    if broker_is_up is False:
+        detail = "The broker (Redis) is down. Jobs are accepted, and run once it is back."
+        return Health(status="degraded", detail=detail, checks=checks)
+    return Health(status="ok", checks=checks)
+
+
+@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+def get_metrics(backend: Services) -> Response:
+    """In Prometheus' text format."""
+    return Response(backend.metrics.as_text(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

@@ -1,0 +1,90 @@
+"""`perr analyse`: one analysis of local files, with no server."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+_OMOP = "OMOP"
+
+
+def analyse(
+    files: Annotated[
+        list[Path],
+        typer.Argument(
+            help="PATIENTS EVENTS, as CSV, TSV, xlsx, Parquet, Stata or SAS. OMOP: PERSON OBSERVATION_PERIOD COHORT.",
+            show_default=False,
+        ),
+    ],
+    design: Annotated[
+        str | None, typer.Option(metavar="FILE", help="The design: a JSON file, or the JSON itself.")
+    ] = None,
+    format: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="How to read the files (columns, date_order, ...): likewise JSON."),
+    ] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON, and nothing else.")] = False,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the HTML report here.")] = None,
+    export: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Write the matched sets and episodes here, as CSV.")
+    ] = None,
+    treatment_cohort_id: Annotated[
+        int | None, typer.Option(metavar="ID", help="The treatment's cohort_definition_id.", rich_help_panel=_OMOP)
+    ] = None,
+    outcome_cohort_id: Annotated[
+        int | None, typer.Option(metavar="ID", help="The outcome's cohort_definition_id.", rich_help_panel=_OMOP)
+    ] = None,
+) -> None:
+    """Analyse a cohort with no server: perr analyse PATIENTS EVENTS."""
+    omop_ids = _omop_ids(files, treatment_cohort_id, outcome_cohort_id)
+
+    from perr import analysis
+    from perr.app.settings import load_settings
+    from perr.cohort.options import FileFormat
+    from perr.design import Design
+    from perr.errors import InvalidInputError, NotAnalysableError
+    from perr_cli import analyse_files as io
+    from perr_cli.display import print_reading, print_result, print_warnings, progress_bar
+    from perr_cli.option_files import read_options
+
+    settings = load_settings()
+    chosen_design = read_options(design, Design, "design")
+    file_format = read_options(format, FileFormat, "format")
+    analysis.check_design(chosen_design, covariates=None, limits=settings)
+    io.check_outputs(report, export, inputs=[*files, *(Path(text) for text in (design, format) if text)])
+
+    with progress_bar("reading"):
+        cohort = io.load_cohort(files, omop_ids, file_format, settings)
+    if cohort.reading and not as_json:
+        print_reading(cohort.reading)
+    try:
+        with progress_bar("matching") as progress:
+            done = analysis.analyse(cohort, chosen_design, progress)
+    except (InvalidInputError, NotAnalysableError):
+        print_warnings(cohort.warnings)  # They often hold the cause.
+        raise
+
+    if as_json:
+        typer.echo(done.result.model_dump_json(indent=2).encode())
+    else:
+        print_result(done.result)
+    if report:
+        from perr.reporting.page import render_report
+
+        with progress_bar("report"):
+            io.write(report, [render_report(done.result, mask_below=settings.mask_below).encode()])
+        typer.echo(f"Wrote {report}", err=True)
+    if export:
+        io.write_exports(export, cohort, chosen_design, done)
+        typer.echo(f"Wrote patient-level CSV files to {export}", err=True)
+
+
+def _omop_ids(files: list[Path], treatment: int | None, outcome: int | None) -> tuple[int, int] | None:
+    if len(files) == 2 and treatment is None and outcome is None:
+        return None
+    if len(files) == 3 and treatment is not None and outcome is not None:
+        return treatment, outcome
+    raise typer.BadParameter(
+        "give two files, PATIENTS EVENTS; or three OMOP tables, PERSON OBSERVATION_PERIOD COHORT, "
+        "with --treatment-cohort-id and --outcome-cohort-id"
+    )

@@ -1,0 +1,81 @@
+"""Patient-level CSV exports: the matched sets, and the episodes from which any program can refit a model."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.csv
+
+from perr.arrays import Ints
+from perr.cohort.model import Cohort
+from perr.cohort.parsing import cells
+from perr.cohort.parsing.dates import iso_dates
+from perr.design import Design
+from perr.method.matching.sets import StoredSets
+from perr.method.summaries.episodes import EpisodeModel, episodes
+
+_ROWS_PER_CHUNK = 50_000
+# A leading apostrophe is doubled, so that two different ids never become one.
+_FORMULA = "^(?:[\t\r\n']| *[-=+@\uff0d\uff1d\uff0b\uff20])"
+_NEGATIVE_NUMBER = r"-[0-9]+(?:\.[0-9]+)?"
+
+
+def spreadsheet_text(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    is_formula = re.match(_FORMULA, text) and not re.fullmatch(_NEGATIVE_NUMBER, text)
+    return f"'{text}" if is_formula else text
+
+
+def matches_csv(cohort: Cohort, design: Design, matches: StoredSets) -> Iterator[bytes]:
+    """A row for each matched patient; in each set the treated patient comes first."""
+    order = np.lexsort((matches.patient, ~matches.treated, matches.match_set))
+    patient, treated = matches.patient[order], matches.treated[order]
+    columns = {
+        **_labels(cohort, design, patient, matches.match_set[order]),
+        "treated": treated.astype(np.int8),
+        "index_time": matches.index_time[order],
+        "corrected_index_time": pa.array(matches.corrected_index_time[order], from_pandas=True),
+    }
+    if cohort.time_kind == "date":
+        treated_of_set = patient[treated][np.cumsum(treated) - 1]
+        columns["index_date"] = iso_dates(cohort.treatment_start[treated_of_set]).cast(pa.date32())
+    return _chunks(pa.table(columns))
+
+
+def episodes_csv(cohort: Cohort, design: Design, matches: StoredSets, model: EpisodeModel) -> Iterator[bytes]:
+    """A row for each interval (start, stop] of the model's counting process."""
+    rows = episodes(cohort, design, matches, model)
+    columns = {
+        **_labels(cohort, design, rows["patient"], rows["match_set"]),
+        "treated": rows["treated"].astype(np.int8),
+        "post": rows["post"].astype(np.int8),
+        "start": rows["start"],
+        "stop": rows["stop"],
+        "event": rows["event"].astype(np.int8),
+    }
+    return _chunks(pa.table(columns))
+
+
+def _labels(cohort: Cohort, design: Design, patient: Ints, set_number: Ints) -> dict[str, pa.Array]:
+    given = design.matching.use_given_sets
+    return {
+        "id": _defused(cohort.ids).take(patient),
+        "match_set": _defused(cohort.match_set).take(patient) if given else pa.array(set_number),
+    }
+
+
+def _defused(texts: pa.Array) -> pa.Array:
+    suspect = cells.matching(texts, _FORMULA)
+    safe = [spreadsheet_text(text) for text in texts.filter(suspect).to_pylist()]
+    return pc.replace_with_mask(texts, suspect, pa.array(safe, texts.type))
+
+
+def _chunks(table: pa.Table) -> Iterator[bytes]:
+    yield ",".join(table.column_names).encode() + b"\n"
+    options = pyarrow.csv.WriteOptions(include_header=False)
+    for batch in table.to_batches(_ROWS_PER_CHUNK):
+        sink = pa.BufferOutputStream()
+        pyarrow.csv.write_csv(batch, sink, options)
+        yield sink.getvalue().to_pybytes()

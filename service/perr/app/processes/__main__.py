@@ -1,0 +1,3 @@
+from perr.app.processes.child import main
+
+main()

@@ -1,0 +1,118 @@
+"""Cohorts and jobs as the service describes them."""
+
+import json
+from datetime import datetime
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import Field, PlainSerializer, WithJsonSchema
+
+from perr.app.store.lookup import Row
+from perr.cohort.model import Cohort
+from perr.cohort.reading import CovariateKind, Reading
+from perr.design import Design
+from perr.result import Notice, Output, TimeKind
+from perr.simulation.study import StudyRequest
+
+JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
+
+
+def timestamp(moment: datetime) -> str:
+    """Always six decimals, so that timestamps sort as text."""
+    return moment.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+
+
+Timestamp = Annotated[
+    datetime,
+    PlainSerializer(timestamp, when_used="json"),
+    WithJsonSchema({"type": "string", "format": "date-time"}),
+]
+
+
+class CohortDescription(Output):
+    patients: int
+    events: int = Field(description="As submitted")
+    treated: int = Field(description="Patients who start treatment while under observation")
+    time_kind: TimeKind
+    covariates: dict[str, CovariateKind]
+    sha256: str
+    warnings: list[Notice]
+    reading: Reading | None = Field(description="How each file and column was read; null for JSON")
+
+    @classmethod
+    def describing(cls, cohort: Cohort) -> Self:
+        return cls(
+            patients=cohort.patient_count,
+            events=cohort.event_count,
+            treated=cohort.treated_count,
+            time_kind=cohort.time_kind,
+            covariates=cohort.covariate_kinds,
+            sha256=cohort.sha256,
+            warnings=cohort.warnings,
+            reading=cohort.reading,
+        )
+
+
+class _Identity(Output):
+    id: str
+    created_at: Timestamp
+
+
+class StoredCohort(CohortDescription, _Identity):  # In this order, `id` comes first in the JSON.
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        return cls(id=row.id, created_at=row.created_at, **json.loads(row.description))
+
+
+class JobProgress(Output):
+    stage: str
+    fraction: float
+
+
+class JobError(Output):
+    code: str = Field(description="Stable, for programs")
+    detail: str
+
+
+class Job(Output):
+    id: str
+    status: JobStatus
+    progress: JobProgress
+    attempts: int = Field(description="How often a worker has started it")
+    error: JobError | None
+    created_at: Timestamp
+    started_at: Timestamp | None
+    finished_at: Timestamp | None
+
+    @classmethod
+    def of(cls, row: Row, **more: Any) -> Self:
+        """`more` holds the fields that a subclass adds."""
+        return cls(
+            id=row.id,
+            status=row.status,
+            progress=JobProgress(stage=row.stage, fraction=row.fraction),
+            attempts=row.attempts,
+            error=JobError(code=row.error_code, detail=row.error_detail) if row.error_code else None,
+            created_at=row.created_at,
+            started_at=row.started_at,
+            finished_at=row.finished_at,
+            **more,
+        )
+
+
+class AnalysisJob(Job):
+    label: str | None
+    cohort_id: str = Field(description="The cohort may since have been deleted")
+    design: Design
+
+    @classmethod
+    def of(cls, row: Row, **more: Any) -> Self:
+        design = Design.model_validate_json(row.request)
+        return super().of(row, label=row.label, cohort_id=row.cohort_id, design=design, **more)
+
+
+class SimulationJob(Job):
+    study: StudyRequest
+
+    @classmethod
+    def of(cls, row: Row, **more: Any) -> Self:
+        return super().of(row, study=StudyRequest.model_validate_json(row.request), **more)

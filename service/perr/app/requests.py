@@ -1,0 +1,49 @@
+"""What a caller may ask of the service."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from perr.cohort.payload import CohortPayload
+from perr.design import Design, Options
+from perr.method.calibration import Calibration
+from perr.result import EstimatorKey
+
+LABEL_RULES = Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")
+Id = Annotated[str, Field(max_length=100)]
+
+
+class AnalysisRequest(Options):
+    """Give either `cohort` or `cohort_id`."""
+
+    cohort: CohortPayload | None = Field(default=None, description="It is stored, as by POST /v1/cohorts")
+    cohort_id: Id | None = None
+    design: Design | None = None
+    label: Annotated[str, LABEL_RULES] | None = Field(
+        default=None, description="Names a series of analyses, for `/v1/latest` and `/v1/estimates`"
+    )
+
+    @model_validator(mode="after")
+    def _has_one_cohort(self) -> Self:
+        if (self.cohort is None) == (self.cohort_id is None):
+            raise ValueError("needs exactly one of `cohort` and `cohort_id`")
+        return self
+
+
+class CalibrationRequest(Options):
+    analysis_id: Id
+    negative_control_ids: list[Id] = Field(
+        min_length=5, max_length=500, description="Analyses of outcomes whose true HR is 1"
+    )
+    estimator: Literal["headline", EstimatorKey] = Field(default="headline", description="Taken from every analysis")
+
+    @model_validator(mode="after")
+    def _ids_differ(self) -> Self:
+        if len({self.analysis_id, *self.negative_control_ids}) <= len(self.negative_control_ids):
+            raise ValueError("`negative_control_ids` must differ from each other and from `analysis_id`")
+        return self
+
+
+class CalibratedAnalysis(Calibration):
+    analysis_id: str
+    estimator: EstimatorKey = Field(description="The analysis's estimator that was calibrated")

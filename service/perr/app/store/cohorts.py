@@ -1,0 +1,89 @@
+"""Stored cohorts, and their deletion on request or on schedule."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+
+import sqlalchemy as sa
+
+from perr.app.logs import log
+from perr.app.store import audit, patient_data
+from perr.app.store.audit import Caller
+from perr.app.store.database import Database, now
+from perr.app.store.endings import UNFINISHED, end_job
+from perr.app.store.lookup import Row, new_id, owned, page
+from perr.app.store.tables import cohorts, jobs
+from perr.errors import NotFoundError
+
+
+@dataclass(frozen=True, repr=False)
+class NewCohort:
+    description: str
+    parquet: bytes
+
+
+def insert_cohort(connection: sa.Connection, caller: Caller, cohort: NewCohort) -> Row:
+    row = connection.execute(
+        cohorts.insert()
+        .values(id=new_id(), tenant=caller.tenant, description=cohort.description, created_at=now(connection))
+        .returning(cohorts)
+    ).one()
+    patient_data.write(connection, cohort.parquet, cohort_id=row.id)
+    audit.record(connection, caller, "create", "cohort", row.id)
+    return row
+
+
+def find_cohort(connection: sa.Connection, caller: Caller, cohort_id: str, *, keep: bool = False) -> Row:
+    """With `keep`, nobody can delete it until the transaction ends."""
+    query = sa.select(cohorts).where(owned(cohorts, caller.tenant, cohort_id))
+    return _found(connection.execute(query.with_for_update(read=True) if keep else query).first())
+
+
+def _found(cohort: Row | None) -> Row:
+    if cohort is None:
+        raise NotFoundError("not_found", "There is no cohort with this id.")
+    return cohort
+
+
+def description_of(database: Database, cohort_id: str) -> str | None:
+    with database.reading() as connection:
+        description: str | None = connection.scalar(sa.select(cohorts.c.description).where(cohorts.c.id == cohort_id))
+    return description
+
+
+def list_cohorts(
+    database: Database, caller: Caller, *, limit: int, cursor: str | None
+) -> tuple[Sequence[Row], str | None]:
+    query = sa.select(cohorts).where(cohorts.c.tenant == caller.tenant)
+    with database.reading() as connection:
+        return page(connection, cohorts, query, limit=limit, cursor=cursor)
+
+
+def delete_cohort(database: Database, caller: Caller, cohort_id: str) -> None:
+    """The cohort and every job's matched sets go, and its unfinished jobs stop. Results stay."""
+    with database.writing() as connection:
+        wanted = sa.select(cohorts).where(owned(cohorts, caller.tenant, cohort_id))
+        _found(connection.execute(wanted.with_for_update()).first())
+        unfinished = sa.select(jobs).where(jobs.c.cohort_id == cohort_id, UNFINISHED)
+        for job in connection.execute(unfinished.with_for_update()).all():
+            end_job(connection, job, "cancelled", code="cohort_deleted", detail="Its cohort was deleted.")
+        connection.execute(cohorts.delete().where(cohorts.c.id == cohort_id))
+        audit.record(connection, caller, "delete", "cohort", cohort_id)
+    database.erase_deleted()
+
+
+def expire_cohorts(database: Database, *, days: float) -> None:
+    """Delete cohorts stored more than `days` ago, each once it has no unfinished job."""
+    unused = ~sa.exists().where(jobs.c.cohort_id == cohorts.c.id, UNFINISHED)
+    with database.reading() as connection:
+        old = cohorts.c.created_at < now(connection) - timedelta(days=days)
+        expired = connection.execute(sa.select(cohorts.c.id, cohorts.c.tenant).where(old, unused).limit(20)).all()
+    for cohort_id, tenant in expired:
+        with database.writing() as connection:
+            wanted = cohorts.c.id == cohort_id
+            locked = connection.scalar(sa.select(cohorts.c.id).where(wanted).with_for_update(skip_locked=True))
+            if locked and connection.execute(cohorts.delete().where(wanted, unused)).rowcount:
+                audit.record(connection, Caller(tenant), "expire", "cohort", cohort_id)
+                log("cohort expired", cohort_id=cohort_id)
+    if expired:
+        database.erase_deleted()

@@ -1,0 +1,120 @@
+"""Connections and transactions, alike on SQLite and Postgres."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import Any
+
+import sqlalchemy as sa
+
+from perr.app.settings import Settings
+from perr.errors import SetupError
+
+SQLITE_FILE = "perr.sqlite3"
+_UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether the database is down or busy, so that the same call may work later."""
+    return isinstance(error, _UNAVAILABLE) or (isinstance(error, sa.exc.DBAPIError) and error.connection_invalidated)
+
+
+def now(connection: sa.Connection) -> datetime:
+    """The database's clock, the only one that all machines share."""
+    if connection.dialect.name == "sqlite":
+        return datetime.now(UTC)
+    moment: datetime = connection.execute(sa.select(sa.func.clock_timestamp())).scalar_one()
+    return moment.astimezone(UTC)
+
+
+class Database:
+    def __init__(self, settings: Settings) -> None:
+        url = _url(settings)
+        self.engine = _sqlite_engine(url) if settings.on_sqlite else _postgres_engine(url)
+
+    @contextmanager
+    def reading(self) -> Iterator[sa.Connection]:
+        with self.engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[sa.Connection]:
+        """One transaction. SQLite has no row locks, so there it takes the only write lock at once."""
+        with self.engine.begin() as connection:
+            if connection.dialect.name == "sqlite":
+                connection.exec_driver_sql("BEGIN IMMEDIATE")
+            yield connection
+
+    def erase_deleted(self) -> None:
+        """Empty SQLite's write-ahead log, which still holds copies of deleted pages."""
+        if self.engine.dialect.name == "sqlite":
+            with self.reading() as connection:
+                connection.exec_driver_sql("PRAGMA wal_checkpoint(TRUNCATE)").all()
+
+    def close(self) -> None:
+        self.engine.dispose()
+
+
+def _url(settings: Settings) -> sa.URL:
+    if settings.database_url is None:
+        return sa.URL.create("sqlite", database=str(settings.data_dir.expanduser() / SQLITE_FILE))
+    try:
+        return sa.make_url(settings.database_url)
+    except (sa.exc.ArgumentError, ValueError):
+        raise SetupError("bad_database_url", "PERR_DATABASE_URL is not a valid URL.") from None
+
+
+def _engine(url: sa.URL, connect_args: dict[str, Any], *, pre_ping: bool) -> sa.Engine:
+    return sa.create_engine(
+        url,
+        connect_args=connect_args,
+        hide_parameters=True,
+        pool_pre_ping=pre_ping,
+        pool_size=10,
+        max_overflow=10,
+        pool_timeout=10,
+        pool_use_lifo=True,
+    )
+
+
+def _sqlite_engine(url: sa.URL) -> sa.Engine:
+    path = Path(url.database or "")
+    try:
+        path.parent.mkdir(mode=0o700, parents=True, exist_ok=True)
+        if not path.exists():  # Closing a second handle on an open database would drop SQLite's locks.
+            path.touch(mode=0o600)
+    except OSError as error:
+        detail = f"Cannot create {path}: {error.strerror}. Set PERR_DATA_DIR to a folder you can write to."
+        raise SetupError("data_dir_not_writable", detail) from None
+    engine = _engine(url, {"timeout": 30, "isolation_level": None}, pre_ping=False)
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: sqlite3.Connection, _: object) -> None:
+        for pragma in ("journal_mode = WAL", "foreign_keys = ON", "secure_delete = ON"):
+            connection.execute(f"PRAGMA {pragma}").fetchall()
+
+    return engine
+
+
+def _postgres_engine(url: sa.URL) -> sa.Engine:
+    defaults = {
+        "application_name": "perr",
+        "client_encoding": "utf8",
+        "connect_timeout": 3,
+        "keepalives_idle": 10,
+        "keepalives_interval": 5,
+        "keepalives_count": 3,
+        "tcp_user_timeout": 30_000,
+    }
+    connect_args = {name: value for name, value in defaults.items() if name not in url.query}
+    engine = _engine(url.set(drivername="postgresql+psycopg"), connect_args, pre_ping=True)
+
+    @sa.event.listens_for(engine, "connect")
+    def configure(connection: Any, _: object) -> None:
+        # A process frozen inside a transaction must not keep its locks for ever.
+        connection.execute("SET idle_in_transaction_session_timeout = '20s'")
+        connection.commit()
+
+    return engine

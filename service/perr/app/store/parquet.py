@@ -1,0 +1,73 @@
+"""Cohorts and matched sets as Parquet bytes. Every later version must read what this one writes."""
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from perr.cohort.model import Cohort
+from perr.method.matching.sets import StoredSets
+
+STORAGE_FORMAT = 1
+
+_FORMAT_KEY = b"perr.format"
+_TIME_KIND_KEY = b"perr.time_kind"
+_COVARIATE_PREFIX = "covariate:"
+_MATCH_COLUMNS = ("patient", "match_set", "treated", "index_time", "corrected_index_time")
+
+
+def cohort_to_parquet(cohort: Cohort) -> bytes:
+    columns = {
+        "id": cohort.ids,
+        "entry": cohort.entry,
+        "exit": cohort.exit,
+        "treatment_start": cohort.treatment_start,
+        "match_set": cohort.match_set,
+        "events": pa.LargeListArray.from_arrays(cohort.event_offsets, cohort.event_times),
+        **{_COVARIATE_PREFIX + name: values for name, values in cohort.covariates.items()},
+    }
+    return _write(pa.table(columns), {_TIME_KIND_KEY: cohort.time_kind.encode()})
+
+
+def cohort_from_parquet(data: bytes) -> Cohort:
+    columns, metadata = _read(data)
+    return Cohort(
+        time_kind="date" if metadata[_TIME_KIND_KEY] == b"date" else "number",
+        ids=columns["id"],
+        entry=np.array(columns["entry"]),
+        exit=np.array(columns["exit"]),
+        treatment_start=np.array(columns["treatment_start"]),
+        match_set=columns["match_set"],
+        event_offsets=np.array(columns["events"].offsets),
+        event_times=np.array(columns["events"].values),
+        covariates={
+            name.removeprefix(_COVARIATE_PREFIX): values
+            for name, values in columns.items()
+            if name.startswith(_COVARIATE_PREFIX)
+        },
+    )
+
+
+def matches_to_parquet(matches: StoredSets) -> bytes:
+    return _write(pa.table({name: getattr(matches, name) for name in _MATCH_COLUMNS}), {})
+
+
+def matches_from_parquet(data: bytes) -> StoredSets:
+    columns, _ = _read(data)
+    return StoredSets(**{name: np.array(columns[name]) for name in _MATCH_COLUMNS})
+
+
+def _write(table: pa.Table, metadata: dict[bytes, bytes]) -> bytes:
+    sink = pa.BufferOutputStream()
+    labelled = table.replace_schema_metadata({_FORMAT_KEY: str(STORAGE_FORMAT).encode(), **metadata})
+    # Dictionaries and statistics cost more time than they save space after zstd.
+    pq.write_table(labelled, sink, compression="zstd", use_dictionary=False, write_statistics=False)
+    return bytes(sink.getvalue().to_pybytes())
+
+
+def _read(data: bytes) -> tuple[dict[str, pa.Array], dict[bytes, bytes]]:
+    # Arrow's thread pool does not survive the fork that starts a worker's child.
+    table = pq.ParquetFile(pa.BufferReader(data), pre_buffer=False).read(use_threads=False)
+    metadata = table.schema.metadata
+    if int(metadata[_FORMAT_KEY]) > STORAGE_FORMAT:
+        raise ValueError("a newer version of perr stored this data; upgrade to read it")
+    return {name: table[name].combine_chunks() for name in table.column_names}, metadata

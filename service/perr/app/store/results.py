@@ -1,0 +1,44 @@
+"""Stored results. They never change once written."""
+
+from collections.abc import Sequence
+
+import sqlalchemy as sa
+
+from perr.app.store.audit import Caller
+from perr.app.store.database import Database
+from perr.app.store.jobs import tenants_jobs
+from perr.app.store.lookup import Row, newest_first
+from perr.app.store.tables import jobs, results
+from perr.errors import ConflictError, NotFoundError
+
+
+def require_success(job: Row) -> None:
+    if job.finished_at is None:
+        detail = f"The job is {job.status}. GET it with the header `Prefer: wait=60` to wait for its end."
+        raise ConflictError("not_finished", detail)
+    if job.status == "failed":
+        raise ConflictError("job_failed", f"The job failed, so it has no result. {job.error_detail}")
+    if job.status == "cancelled":
+        raise ConflictError("job_cancelled", "The job was cancelled, so it has no result.")
+
+
+def stored_result(database: Database, job: Row) -> Row:
+    require_success(job)
+    with database.reading() as connection:
+        result = connection.execute(sa.select(results).where(results.c.job_id == job.id)).first()
+    if result is None:
+        raise NotFoundError("not_found", "The job has been deleted.")
+    return result
+
+
+def succeeded_ids(database: Database, caller: Caller, label: str | None) -> Sequence[str]:
+    query = tenants_jobs(caller, "analysis", label=label, status="succeeded").with_only_columns(jobs.c.id)
+    with database.reading() as connection:
+        return connection.scalars(newest_first(jobs, query)).all()
+
+
+def digests(database: Database, caller: Caller, label: str | None) -> Sequence[Row]:
+    """Each succeeded analysis with its `digest`, newest first."""
+    query = tenants_jobs(caller, "analysis", label=label, status="succeeded")
+    with database.reading() as connection:
+        return connection.execute(newest_first(jobs, query.join(results).add_columns(results.c.digest))).all()

@@ -1,0 +1,39 @@
+"""Totals over all tenants, for the metrics."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import sqlalchemy as sa
+
+from perr.app.store.database import Database, now
+from perr.app.store.endings import UNFINISHED
+from perr.app.store.lookup import Row
+from perr.app.store.tables import job_events, jobs
+
+SECONDS_BUCKETS = (0.1, 0.25, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0)
+
+
+@dataclass(frozen=True)
+class Statistics:
+    unfinished: dict[tuple[str, str], int]  # By kind and status
+    oldest_queued_seconds: float
+    events: Sequence[Row]  # kind, event, reason, total, seconds, then a cumulative count for each bucket
+
+
+def statistics(database: Database) -> Statistics:
+    groups = (job_events.c.kind, job_events.c.event, job_events.c.reason)
+    events = sa.select(
+        *groups,
+        sa.func.count().label("total"),
+        sa.func.sum(job_events.c.seconds).label("seconds"),
+        *(sa.func.count().filter(job_events.c.seconds <= bound) for bound in SECONDS_BUCKETS),
+    ).group_by(*groups)
+    unfinished = sa.select(jobs.c.kind, jobs.c.status, sa.func.count()).where(UNFINISHED)
+    with database.reading() as connection:
+        counts = connection.execute(unfinished.group_by(jobs.c.kind, jobs.c.status)).all()
+        oldest = connection.scalar(sa.select(sa.func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))
+        return Statistics(
+            unfinished={(kind, status): count for kind, status, count in counts},
+            oldest_queued_seconds=(now(connection) - oldest).total_seconds() if oldest else 0,
+            events=connection.execute(events).all(),
+        )

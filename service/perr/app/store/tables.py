@@ -1,0 +1,151 @@
+"""The schema. Every change here needs a migration in perr_migrations/versions."""
+
+from datetime import UTC, datetime
+
+import sqlalchemy as sa
+
+metadata = sa.MetaData(
+    naming_convention={
+        "pk": "pk_%(table_name)s",
+        "fk": "fk_%(table_name)s_%(column_0_name)s",
+        "uq": "uq_%(table_name)s_%(column_0_N_name)s",
+        "ck": "ck_%(table_name)s_%(constraint_name)s",
+    }
+)
+
+
+class UtcTime(sa.TypeDecorator[datetime]):
+    """SQLite keeps no zone, and Postgres answers in the session's."""
+
+    impl = sa.DateTime(timezone=True)
+    cache_ok = True
+
+    def process_bind_param(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        return value and value.astimezone(UTC)
+
+    def process_result_value(self, value: datetime | None, dialect: sa.Dialect) -> datetime | None:
+        if value is None:
+            return None
+        return value.astimezone(UTC) if value.tzinfo else value.replace(tzinfo=UTC)
+
+
+# SQLite numbers rows by itself only in a column of type INTEGER.
+Serial = sa.BigInteger().with_variant(sa.Integer(), "sqlite")
+
+api_keys = sa.Table(
+    "api_keys",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("tenant", sa.Text, nullable=False),
+    sa.Column("sha256", sa.Text, nullable=False, unique=True),
+    sa.Column("read_only", sa.Boolean, nullable=False),
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.Column("revoked_at", UtcTime),
+)
+
+# JSON is kept as text throughout: Postgres' JSON types refuse some strings and reorder keys.
+cohorts = sa.Table(
+    "cohorts",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("tenant", sa.Text, nullable=False),
+    sa.Column("description", sa.Text, nullable=False),  # JSON: counts, warnings, how it was read
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.Index("ix_cohorts_newest", "tenant", "created_at", "id"),
+)
+
+jobs = sa.Table(
+    "jobs",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("tenant", sa.Text, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("label", sa.Text),
+    sa.Column("cohort_id", sa.Text),  # No foreign key: a job outlives its cohort.
+    sa.Column("request", sa.Text, nullable=False),  # JSON: the design, or the study
+    sa.Column("idempotency_key", sa.Text),
+    sa.Column("fingerprint", sa.Text, nullable=False),
+    sa.Column("parts", sa.Integer, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("stage", sa.Text, nullable=False),
+    sa.Column("fraction", sa.Double, nullable=False),
+    sa.Column("run_seconds", sa.Double, nullable=False),  # Summed over the finished parts
+    sa.Column("error_code", sa.Text),
+    sa.Column("error_detail", sa.Text),
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.Column("started_at", UtcTime),
+    sa.Column("finished_at", UtcTime),
+    sa.UniqueConstraint("tenant", "idempotency_key"),
+    sa.CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", name="status"),
+    sa.CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", name="finished"),
+    sa.Index("ix_jobs_newest", "tenant", "kind", "created_at", "id"),
+    sa.Index("ix_jobs_label", "tenant", "label", "created_at"),
+    sa.Index("ix_jobs_status", "status", "tenant"),
+    sa.Index("ix_jobs_cohort", "cohort_id"),
+)
+
+# The queue: one part for an analysis, one for each chunk of a study. A job's rows go when it ends.
+job_parts = sa.Table(
+    "job_parts",
+    metadata,
+    sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("part", sa.Integer, primary_key=True),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("attempt", sa.Integer, nullable=False),  # Only the holder of this number may write.
+    sa.Column("losses", sa.Integer, nullable=False),  # Attempts whose worker died or fell silent
+    sa.Column("lease_expires_at", UtcTime),
+    sa.Column("output", sa.Text),  # JSON: a finished chunk
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.CheckConstraint("status IN ('queued', 'running', 'done')", name="status"),
+    sa.CheckConstraint("(status = 'running') = (lease_expires_at IS NOT NULL)", name="lease"),
+    sa.Index("ix_job_parts_next", "status", "part", "created_at"),
+)
+
+results = sa.Table(
+    "results",
+    metadata,
+    sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("format", sa.Integer, nullable=False),
+    sa.Column("digest", sa.Text),  # JSON: what the flat estimates need of an analysis
+    sa.Column("body", sa.Text, nullable=False),  # JSON
+)
+
+# All patient-level data, as Parquet in pieces: a cohort, or with `job_id` that job's matched sets.
+patient_data = sa.Table(
+    "patient_data",
+    metadata,
+    sa.Column("id", Serial, primary_key=True),
+    sa.Column("cohort_id", sa.Text, sa.ForeignKey("cohorts.id", ondelete="CASCADE"), nullable=False),
+    sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE")),
+    sa.Column("piece", sa.Integer, nullable=False),
+    sa.Column("content", sa.LargeBinary, nullable=False),
+    sa.Index("ix_patient_data_cohort", "cohort_id", "job_id"),
+    sa.Index("ix_patient_data_job", "job_id"),
+)
+
+audit = sa.Table(
+    "audit",
+    metadata,
+    sa.Column("id", Serial, primary_key=True),
+    sa.Column("at", UtcTime, nullable=False),
+    sa.Column("tenant", sa.Text, nullable=False),
+    sa.Column("key_id", sa.Text),
+    sa.Column("action", sa.Text, nullable=False),
+    sa.Column("resource", sa.Text, nullable=False),
+    sa.Column("resource_id", sa.Text),
+    sa.Column("request_id", sa.Text),
+    sa.Index("ix_audit_tenant", "tenant", "at"),
+)
+
+# Only ever added to, so the metrics' counters hold across processes, restarts and deleted jobs.
+job_events = sa.Table(
+    "job_events",
+    metadata,
+    sa.Column("id", Serial, primary_key=True),
+    sa.Column("at", UtcTime, nullable=False),
+    sa.Column("kind", sa.Text, nullable=False),
+    sa.Column("event", sa.Text, nullable=False),  # A final status, or "retried"
+    sa.Column("reason", sa.Text),
+    sa.Column("seconds", sa.Double),
+)

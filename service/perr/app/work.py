@@ -1,0 +1,93 @@
+"""The job function. Celery workers and the embedded server both run it, in a child process."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import TypeVar
+
+from perr.analysis import analyse, warm_up
+from perr.app.estimate_rows import Digest
+from perr.app.processes.child import Context
+from perr.app.records import CohortDescription
+from perr.app.store import cohorts, patient_data, queue
+from perr.app.store.database import is_outage
+from perr.app.store.parquet import cohort_from_parquet, matches_to_parquet
+from perr.app.store.queue import Claim, Outcome
+from perr.design import Design
+from perr.errors import NotAnalysableError
+from perr.result import RESULT_FORMAT
+from perr.simulation.study import ChunkResult, StudyRequest, plan_chunks, run_chunk, summarise_study
+
+T = TypeVar("T")
+
+
+def prepare() -> None:
+    warm_up()
+
+
+def run_job(context: Context, *, claim: Claim) -> bool:
+    """Compute the claimed part and store it. False if the claim was lost meanwhile: then nothing is stored."""
+    run = _run_analysis if claim.kind == "analysis" else _run_study_chunk
+    return run(context, claim)
+
+
+def _patiently(context: Context, action: Callable[[], T]) -> T:
+    """Sit out a restart of the database, rather than lose the work."""
+    deadline = time.monotonic() + context.settings.lease_seconds
+    while True:
+        try:
+            return action()
+        except Exception as error:
+            if not is_outage(error) or time.monotonic() > deadline:
+                raise
+            time.sleep(0.5)
+
+
+def _progress_reporter(context: Context) -> Callable[[str, float], None]:
+    """The method reports every bootstrap replicate, and a message costs more than one of those."""
+    last_stage, quiet_until = "", 0.0
+
+    def report(stage: str, fraction: float) -> None:
+        nonlocal last_stage, quiet_until
+        if stage != last_stage or time.monotonic() > quiet_until:
+            last_stage, quiet_until = stage, time.monotonic() + 0.1
+            context.emit((stage, float(fraction)))
+
+    return report
+
+
+def _run_analysis(context: Context, claim: Claim) -> bool:
+    started = time.monotonic()
+    database, cohort_id = context.database, str(claim.cohort_id)
+    description = _patiently(context, lambda: cohorts.description_of(database, cohort_id))
+    if description is None:
+        return False
+    cohort = cohort_from_parquet(_patiently(context, lambda: patient_data.read(database, cohort_id=cohort_id)))
+    cohort = replace(cohort, warnings=CohortDescription.model_validate_json(description).warnings)
+    design = Design.model_validate_json(claim.request)
+    analysis = analyse(cohort, design, _progress_reporter(context))
+    result = analysis.result
+    outcome = Outcome(
+        format=RESULT_FORMAT,
+        body=result.model_dump_json(),
+        digest=Digest.of(result).model_dump_json(),
+        matches=matches_to_parquet(analysis.matches),
+    )
+    seconds = time.monotonic() - started
+    return _patiently(context, lambda: queue.finish(database, claim, outcome, seconds=seconds))
+
+
+def _run_study_chunk(context: Context, claim: Claim) -> bool:
+    started = time.monotonic()
+    study = StudyRequest.model_validate_json(claim.request)
+    if plan_chunks(study) != claim.parts:
+        raise NotAnalysableError("version_changed", "perr was upgraded while the study waited. Submit it again.")
+    output = run_chunk(study, claim.part).model_dump_json()
+
+    def combine(outputs: Sequence[str]) -> Outcome:
+        chunks = [ChunkResult.model_validate_json(chunk) for chunk in outputs]
+        summary = summarise_study(study, chunks)
+        return Outcome(format=summary.result_format, body=summary.model_dump_json())
+
+    seconds = time.monotonic() - started
+    return _patiently(context, lambda: queue.finish_part(context.database, claim, output, combine, seconds=seconds))

@@ -1,0 +1,154 @@
+"""The cohort, as columns."""
+
+import hashlib
+import json
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from perr.arrays import Floats, Ints
+from perr.cohort.eligibility import rounding_in_play, treatment_groups
+from perr.cohort.reading import CovariateKind, Reading
+from perr.result import Notice, TimeKind
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Cohort:
+    """Patients and their events, checked and ready to analyse. `read_cohort` makes one.
+
+    Attributes:
+        patient_count, event_count: As submitted.
+        treated_count: The patients who start treatment while under observation.
+        covariate_kinds: Each covariate's name, with `number` or `text`.
+        warnings: What you should know about how it was read. Each has a `code`, a `message` and a `count`.
+        reading: How each file and column was understood.
+        sha256: A digest of the content, the same for any row order or file format.
+
+    Its other attributes are not public.
+
+    Example:
+        >>> cohort = perr.read_cohort(*perr.example_tables())
+        >>> cohort.patient_count, cohort.covariate_kinds
+        (2706, {'age': 'number', 'cancer_type': 'text', 'sex': 'text'})
+    """
+
+    # Times are as the user wrote them, with none of the method's rules applied. Dates are days since 1970-01-01.
+    # Patients are sorted by id, and each one's events by time, so equal content gives equal columns.
+    time_kind: TimeKind
+    ids: pa.Array  # large_string
+    entry: Floats
+    exit: Floats
+    treatment_start: Floats  # NaN: none
+    match_set: pa.Array  # large_string; null: none
+    event_offsets: Ints  # Patient i has event_times[event_offsets[i] : event_offsets[i + 1]].
+    event_times: Floats
+    covariates: dict[str, pa.Array]  # Sorted by name; float64 or large_string; null: missing
+    warnings: list[Notice] = field(default_factory=list)
+    reading: Reading | None = None
+
+    def __repr__(self) -> str:
+        """Counts only, since it may reach a traceback."""
+        return (
+            f"<Cohort of {self.patient_count:,} patients ({self.treated_count:,} treated) and {self.event_count:,} "
+            f"events; covariates: {', '.join(self.covariates) or 'none'}; warnings: {len(self.warnings)}>"
+        )
+
+    @property
+    def patient_count(self) -> int:
+        return len(self.entry)
+
+    @property
+    def event_count(self) -> int:
+        return len(self.event_times)
+
+    @property
+    def event_owners(self) -> Ints:
+        return np.repeat(np.arange(self.patient_count), np.diff(self.event_offsets))
+
+    @property
+    def observed_after(self) -> Floats:
+        """Patients are observed on (this, exit]. With dates the entry day itself is observed."""
+        return self.entry - (1.0 if self.time_kind == "date" else 0.0)
+
+    def tolerance(self, treatment_start: Floats) -> float:
+        """How far apart two times can be through rounding alone."""
+        return rounding_in_play(self.observed_after, self.exit, treatment_start, self.event_times, self.event_owners)
+
+    @property
+    def treated_count(self) -> int:
+        start = self.treatment_start
+        return int(treatment_groups(self.observed_after, self.exit, start, self.tolerance(start))[1].sum())
+
+    @property
+    def covariate_kinds(self) -> dict[str, CovariateKind]:
+        return {
+            name: "number" if pa.types.is_floating(values.type) else "text" for name, values in self.covariates.items()
+        }
+
+    @cached_property
+    def sha256(self) -> str:
+        """A digest of the content, the same for any row order or file format."""
+        layout = [self.time_kind, self.patient_count, self.event_count]
+        digest = hashlib.sha256(json.dumps([layout, self.covariate_kinds]).encode())
+        digest.update(self.event_offsets.astype("<i8").tobytes())
+        for times in (self.entry, self.exit, self.treatment_start, self.event_times):
+            digest.update(_number_bytes(times))
+        for column in (self.ids, self.match_set, *self.covariates.values()):
+            if pa.types.is_floating(column.type):
+                digest.update(_number_bytes(column.to_numpy(zero_copy_only=False)))
+            else:
+                digest.update(_text_bytes(column))
+        return digest.hexdigest()
+
+
+def _number_bytes(values: Floats) -> bytes:
+    # NaN and zero each have several bit patterns.
+    return np.where(np.isnan(values), np.inf, values + 0.0).astype("<f8").tobytes()
+
+
+def _text_bytes(column: pa.Array) -> bytes:
+    lengths = pc.binary_length(column).fill_null(-1).to_numpy().astype("<i8")
+    everything = pa.LargeListArray.from_arrays([0, len(column)], column.fill_null(""))
+    joined = pc.binary_join(everything, pa.scalar("", column.type))[0]
+    return bytes(lengths.tobytes() + joined.as_buffer().to_pybytes())
+
+
+def assemble_cohort(
+    *,
+    time_kind: TimeKind,
+    ids: pa.Array,
+    entry: Floats,
+    exit: Floats,
+    treatment_start: Floats,
+    match_set: pa.Array | None = None,
+    event_patient: Ints,
+    event_times: Floats,
+    covariates: dict[str, pa.Array],
+) -> Cohort:
+    """Put valid columns, in any order, in the Cohort's order. `event_patient` holds positions in `ids`."""
+    order = pc.sort_indices(ids).to_numpy().astype(np.int64)
+    position = np.empty_like(order)
+    position[order] = np.arange(len(order))
+    owner = position[event_patient]
+    by_patient = pc.sort_indices(
+        pa.table({"owner": owner, "time": event_times}), [("owner", "ascending"), ("time", "ascending")]
+    ).to_numpy()
+
+    def ordered(column: pa.Array) -> pa.Array:
+        kind = pa.float64() if pa.types.is_floating(column.type) else pa.large_string()
+        return column.cast(kind).take(order)
+
+    return Cohort(
+        time_kind=time_kind,
+        ids=ordered(ids),
+        entry=entry[order],
+        exit=exit[order],
+        treatment_start=treatment_start[order],
+        match_set=ordered(pa.nulls(len(order)) if match_set is None else match_set),
+        event_offsets=np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=len(order)))]),
+        event_times=event_times[by_patient],
+        covariates={name: ordered(covariates[name]) for name in sorted(covariates)},
+    )

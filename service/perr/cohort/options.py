@@ -1,0 +1,71 @@
+"""The `format` field: what to do where files do not speak for themselves."""
+
+import codecs
+from typing import Annotated, Literal
+
+from pydantic import Field, field_validator
+
+from perr.cohort.reading import DateOrder
+from perr.design import Options
+
+Name = Annotated[str, Field(min_length=1, max_length=200)]
+
+
+class PatientHeaders(Options):
+    id: Name | None = None
+    entry: Name | None = None
+    exit: Name | None = None
+    treatment_start: Name | None = None
+    match_set: Name | None = None
+
+
+class EventHeaders(Options):
+    id: Name | None = None
+    time: Name | None = None
+
+
+class Headers(Options):
+    patients: PatientHeaders = PatientHeaders()
+    events: EventHeaders = EventHeaders()
+
+
+class Sheets(Options):
+    patients: Name | None = None
+    events: Name | None = None
+
+
+class FileFormat(Options):
+    """Whatever is left out is worked out from the files. If they leave it open, they are refused."""
+
+    columns: Headers = Field(default=Headers(), description="The header of each field, where it is unusual")
+    covariates: dict[Name, Literal["number", "text", "ignore"]] = Field(
+        default={}, max_length=20_000, description="How to read a covariate, by its header"
+    )
+    date_order: DateOrder | None = Field(default=None, description="How to read 01/02/2020 or 01/02/20")
+    times: Literal["numbers", "excel_dates"] | None = Field(
+        default=None, description="What a number in a time column is: a plain number, or Excel's day number"
+    )
+    decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark")
+    delimiter: Literal[",", ";", "\t", "|"] | None = None
+    encoding: Name | None = Field(default=None, description="Such as `utf-8`, `cp1252` or `shift_jis`")
+    missing: list[Name] | None = Field(
+        default=None, max_length=50, description="What stands for a missing value, beside an empty cell"
+    )
+    sheets: Sheets = Field(default=Sheets(), description="The sheet to read, where a workbook has several")
+    unknown_patients: Literal["error", "ignore"] = Field(
+        default="error", description="What to do with events whose id is not among the patients"
+    )
+
+    @field_validator("encoding")
+    @classmethod
+    def _is_known(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        try:
+            "a".encode(name)
+            codec = codecs.lookup(name).name
+        except (LookupError, ValueError):
+            codec = None
+        if codec in (None, "idna", "punycode", "unicode-escape", "raw-unicode-escape", "utf-7"):
+            raise ValueError("is not a known text encoding; try `utf-8`, `utf-16` or `cp1252`")
+        return codec

@@ -1,0 +1,84 @@
+"""Operations on whole columns of cells."""
+
+from collections.abc import Collection
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from perr.arrays import Flags, Floats, Ints
+
+TEXT = pa.large_string()
+NUMBER = r"^[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?$"
+NUMBER_CHARACTERS = b"0123456789.+-eE"
+LARGEST_EXACT_WHOLE = 2**53
+
+# As R, SQL Server, SAS, Stata, Excel, MySQL, pandas and MATLAB write a missing value.
+MISSING_IN_TEXT = ("NA", "NULL", "null", ".", "#N/A", "\\N", "<NA>", "NaN")
+# Among words these may be real values (None, Na), but not among numbers or dates.
+MISSING_IN_NUMBERS = (
+    *MISSING_IN_TEXT,
+    *("na", "N/A", "n/a", "Null", "nan", "NaT", "None", "(null)", "._"),
+    *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"),
+)
+
+_VISIBLE_ASCII = bytes(range(0x21, 0x7F))
+_SCAN_BYTES = 2**20
+
+
+def is_text(values: pa.Array) -> bool:
+    return bool(values.type == TEXT)
+
+
+def flags(values: pa.Array) -> Flags:
+    return np.array(values.fill_null(False), dtype=bool)
+
+
+def present(values: pa.Array) -> Flags:
+    return flags(values.is_valid())
+
+
+def floats(values: pa.Array) -> Floats:
+    return np.array(values.cast(pa.float64(), safe=False), dtype=np.float64)
+
+
+def matching(texts: pa.Array, pattern: str) -> Flags:
+    return flags(pc.match_substring_regex(texts, pattern))
+
+
+def among(texts: pa.Array, choices: Collection[str]) -> Flags:
+    return flags(pc.is_in(texts, value_set=pa.array(list(choices), TEXT)))
+
+
+def only_of(texts: pa.Array, characters: bytes) -> bool:
+    """A quick way to spare a column slower checks. It may say no for a slice that only has those characters."""
+    data = texts.buffers()[2]
+    starts = range(0, data.size if data else 0, _SCAN_BYTES)
+    return not any(data[start : start + _SCAN_BYTES].to_pybytes().translate(None, characters) for start in starts)
+
+
+def without(values: pa.Array, cells: Flags) -> pa.Array:
+    return pc.if_else(cells, pa.scalar(None, values.type), values) if cells.any() else values
+
+
+def trimmed(texts: pa.Array) -> pa.Array:
+    texts = texts.cast(TEXT)
+    if not only_of(texts, _VISIBLE_ASCII):
+        texts = pc.utf8_trim_whitespace(texts)
+    return without(texts, flags(pc.equal(pc.binary_length(texts), 0)))
+
+
+def distinct(values: pa.Array) -> tuple[pa.Array, Ints]:
+    """The distinct values, null among them, and each cell's position in them."""
+    encoded = pc.dictionary_encode(values, null_encoding="encode")
+    return encoded.dictionary, np.asarray(encoded.indices)
+
+
+def parse_numbers(texts: pa.Array) -> Floats:
+    """NaN where the text is not a number."""
+    return floats(without(texts, ~matching(texts, NUMBER)))
+
+
+def number_text(value: float) -> str:
+    """7.0 is `7`; any other number keeps every digit."""
+    return str(int(value)) if value.is_integer() and abs(value) <= LARGEST_EXACT_WHOLE else repr(value)

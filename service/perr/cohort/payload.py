@@ -1,0 +1,161 @@
+"""A cohort as JSON."""
+
+from collections import defaultdict
+from collections.abc import Callable
+from dataclasses import replace
+from difflib import get_close_matches
+from itertools import chain, islice
+from typing import Annotated, Any, NotRequired
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, SkipValidation, model_validator, with_config
+from typing_extensions import TypedDict
+
+from perr.cohort.inspection import Column, Inspection, Place
+from perr.cohort.model import Cohort
+from perr.cohort.parsing.json_columns import COVARIATE, LABEL, TIME, UNSTORABLE, containers, json_column
+from perr.cohort.parsing.names import MAX_NAME_LENGTH, covariate_name, printable
+from perr.cohort.validation import CohortColumns, check_count, validate
+from perr.errors import MAX_LISTED_PROBLEMS, TooLargeError
+from perr.json_input import problems_from_validation
+from perr.limits import Limits
+
+__all__ = ["CohortPayload", "PatientPayload", "cohort_from_payload", "problems_from_validation"]
+
+Time = Annotated[float | str, Field(description="A number, or a date such as 2020-12-31")]
+
+_EXAMPLE: Any = {
+    "patients": [
+        {
+            "id": "a17",
+            "entry": "2019-03-01",
+            "exit": "2020-06-30",
+            "treatment_start": "2019-11-12",
+            "events": ["2019-10-30", "2020-01-08"],
+            "covariates": {"sex": "F", "age": 63},
+        },
+        {
+            "id": "b02",
+            "entry": "2019-01-15",
+            "exit": "2020-08-31",
+            "events": ["2019-06-04", "2020-02-19"],
+            "covariates": {"sex": "F", "age": 61},
+        },
+    ]
+}
+
+
+@with_config(ConfigDict(extra="forbid"))
+class PatientPayload(TypedDict):
+    id: Annotated[str | int, Field(description="Text or a whole number; `007` is not `7`")]
+    entry: NotRequired[Annotated[Time | None, Field(description="Start of observation; for numbers, 0 if absent")]]
+    exit: Annotated[Time, Field(description="End of observation")]
+    treatment_start: NotRequired[Annotated[Time | None, Field(description="Null if never treated")]]
+    events: NotRequired[list[Time] | None]
+    covariates: NotRequired[dict[str, float | str | bool | None] | None]
+    match_set: NotRequired[Annotated[str | int | None, Field(description="For `matching.use_given_sets`")]]
+
+
+_FIELDS = frozenset(PatientPayload.__annotations__)
+
+
+class CohortPayload(BaseModel):
+    """Patients with their events. Times are all numbers or all dates."""
+
+    model_config = ConfigDict(extra="forbid", json_schema_extra={"examples": [_EXAMPLE]})
+
+    # cohort_from_payload checks these by column: pydantic would build an error for every single fault.
+    patients: SkipValidation[Annotated[list[PatientPayload], Field(min_length=1)]] = Field(repr=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _is_not_keyed_by_id(cls, data: object) -> object:
+        # Naming each unknown field would then quote ids.
+        if isinstance(data, dict) and ("patients" not in data or len(data) > MAX_LISTED_PROBLEMS):
+            raise ValueError("must be an object whose only field is `patients`, a list")
+        return data
+
+
+def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "") -> Cohort:
+    """`path` says where the cohort is in the request, as in `cohort.`."""
+    root = f"{path}patients"
+    submitted: object = payload.patients
+    if not isinstance(submitted, list):
+        raise Place(root).refusal("must be a list of patients")
+    if not submitted:
+        raise Place(root).refusal("has no patients")
+    check_count(Place(root), len(submitted), limits.max_patients, "patients")
+    inspection = Inspection()
+    patients = containers(submitted, dict, lambda row: Place(f"{root}[{row}]"), inspection, optional=False)
+    inspection.raise_problems()
+    _refuse_unknown_fields(patients, root, inspection)
+
+    def place(name: str) -> Callable[[int], Place]:
+        return lambda row: Place(f"{root}[{row}].{name}")
+
+    def field(name: str) -> list[Any]:
+        return [patient.get(name) for patient in patients]
+
+    events = containers(field("events"), list, place("events"), inspection)
+    counts = np.fromiter(map(len, events), np.int64, len(events))
+    check_count(Place(root), int(counts.sum()), limits.max_events, "events")
+    owner = np.repeat(np.arange(len(events)), counts)
+    first_event = np.cumsum(counts) - counts
+
+    def event_place(event: int) -> Place:
+        return Place(f"{root}[{owner[event]}].events[{event - first_event[owner[event]]}]")
+
+    covariates = containers(field("covariates"), dict, place("covariates"), inspection)
+    columns = CohortColumns(
+        id=json_column(field("id"), LABEL, place("id"), inspection),
+        entry=json_column(field("entry"), TIME, place("entry"), inspection),
+        exit=json_column(field("exit"), TIME, place("exit"), inspection),
+        treatment_start=json_column(field("treatment_start"), TIME, place("treatment_start"), inspection),
+        match_set=json_column(field("match_set"), LABEL, place("match_set"), inspection),
+        covariates=_covariate_columns(covariates, root, limits, inspection),
+        event_time=json_column(list(chain.from_iterable(events)), TIME, event_place, inspection),
+        event_patient=owner,
+    )
+    cohort, _ = validate(columns, None, inspection)
+    return replace(cohort, warnings=inspection.warnings)
+
+
+def _refuse_unknown_fields(patients: list[dict[str, Any]], root: str, inspection: Inspection) -> None:
+    if all(map(_FIELDS.issuperset, patients)):
+        return
+    unknown = ((row, name) for row, fields in enumerate(patients) for name in fields if name not in _FIELDS)
+    listed = []
+    for row, name in islice(unknown, MAX_LISTED_PROBLEMS):
+        close = get_close_matches(printable(name).lower(), sorted(_FIELDS), 1)
+        hint = f"did you mean `{close[0]}`?" if close else "a covariate belongs in `covariates`"
+        listed.append(Place(f"{root}[{row}].{printable(name)}").problem(f"is not a known field; {hint}"))
+    inspection.add(listed, len(listed) + sum(1 for _ in unknown))
+
+
+def _covariate_columns(
+    covariates: list[dict[str, Any]], root: str, limits: Limits, inspection: Inspection
+) -> dict[str, Column]:
+    spellings = defaultdict(list)
+    keys = dict.fromkeys(chain.from_iterable(covariates))
+    check_count(Place(root), len(keys), limits.max_covariates, "covariates")
+    # A covariate that one patient has takes a cell for every patient.
+    if len(keys) * len(covariates) > limits.max_json_bytes:
+        raise TooLargeError(f"{root} is too many patients and covariates for JSON. Upload the cohort as files.")
+    for key in keys:
+        spellings[covariate_name(key)].append(key)
+    columns = {}
+    for name, (key, *others) in spellings.items():
+
+        def place(row: int, key: str = key) -> Place:
+            return Place(f"{root}[{row}].covariates.{printable(key)}")
+
+        if others or not 0 < len(name) <= MAX_NAME_LENGTH or UNSTORABLE.search(name):
+            wrong = others[0] if others else key
+            detail = f"must have a name of 1 to {MAX_NAME_LENGTH} ordinary characters"
+            if others:
+                detail = f"differs from `{printable(key)}` only in letter case or spacing; keep one spelling"
+            row = next(row for row, values in enumerate(covariates) if wrong in values)
+            inspection.add([place(row, wrong).problem(detail)])
+        else:
+            columns[name] = json_column([values.get(key) for values in covariates], COVARIATE, place, inspection)
+    return columns

@@ -1,0 +1,65 @@
+"""Which encoding a text is in."""
+
+import codecs
+import re
+from collections.abc import Iterable
+
+from perr.cohort.table import TableBuilder
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CODE_PAGES = [
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "gb18030", "cp949", "cp950"),
+]
+_SAMPLE_BYTES = 100_000
+# No Western word has these bytes, or so many accents in a row.
+_NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|(?:\x83.){3}")
+
+
+def marked_encoding(head: bytes) -> str | None:
+    """By its byte-order mark, or by the zero bytes of UTF-16 without one."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[0::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 8 and min(even, odd) < max(even, odd) / 4:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    return None
+
+
+def unmarked_encoding(blocks: Iterable[bytes], builder: TableBuilder) -> str:
+    """UTF-8 if all of it is. A code page leaves no mark, so the choice of one comes with a warning."""
+    if builder.format.encoding:
+        return builder.format.encoding
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    block = b""
+    try:
+        for block in blocks:
+            decoder.decode(block)
+        decoder.decode(b"", final=True)
+    except UnicodeDecodeError:
+        encoding = _code_page(block)
+        builder.inspection.warn(
+            "encoding_assumed",
+            f"{builder.file} is not UTF-8, and was read as {encoding}. If its letters come out wrong, "
+            "set the format option `encoding`.",
+        )
+        return encoding
+    return "utf-8"
+
+
+def _code_page(block: bytes) -> str:
+    words = re.findall(rb"[^\x00-\x1f,;\"]+", block)
+    sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))[:_SAMPLE_BYTES]
+    if not _NOT_WESTERN.search(sample):
+        return "cp1252"
+    import charset_normalizer
+
+    best = charset_normalizer.from_bytes(sample, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "latin-1"

@@ -1,0 +1,142 @@
+"""Opens a file by what it holds, whatever its name says."""
+
+import gzip
+import io
+import shutil
+import tempfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import BinaryIO, cast
+
+import pyarrow as pa
+
+from perr.cohort.inspection import Inspection, file_place
+from perr.cohort.options import FileFormat
+from perr.cohort.parsing.layout import Layout
+from perr.cohort.parsing.names import printable
+from perr.cohort.readers.arrow import read_arrow
+from perr.cohort.readers.delimited import read_delimited
+from perr.cohort.readers.parquet import read_parquet
+from perr.cohort.readers.sas import read_sas7bdat
+from perr.cohort.readers.stata import read_stata
+from perr.cohort.readers.workbook import read_workbook
+from perr.cohort.readers.xpt import read_transport
+from perr.cohort.reading import FileKind
+from perr.cohort.table import Table, TableBuilder
+from perr.errors import InvalidInputError, TooLargeError
+from perr.limits import MIB, Limits
+
+_GZIP = b"\x1f\x8b"
+_READERS: dict[FileKind, Callable[[BinaryIO, TableBuilder], None]] = {
+    "csv": read_delimited,
+    "xlsx": read_workbook,
+    "parquet": read_parquet,
+    "stata": read_stata,
+    "sas7bdat": read_sas7bdat,
+    "xpt": read_transport,
+}
+_SIGNATURES: dict[bytes, FileKind] = {
+    b"PK\x03\x04": "xlsx",
+    b"PAR1\x15": "parquet",
+    b"<stata_dta>": "stata",
+    **{bytes([release, order, 1]): "stata" for release in range(104, 116) for order in (1, 2)},
+    bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
+    b"HEADER RECORD*******LIB": "xpt",
+}
+_UNSUPPORTED = {
+    b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected workbook",
+    b"**COMPRESSED**": "a SAS CPORT file",
+    b"$FL2": "an SPSS file",
+    b"$FL3": "an SPSS file",
+    b"RDX": "an R data file",
+    b"X\n\x00": "an R data file",
+    b"%PDF": "a PDF document",
+    b"ARROW1": "a Feather file",
+    b"\xfd7zXZ": "packed with xz",
+    b"BZh9": "packed with bzip2",
+    b"\x28\xb5\x2f\xfd": "packed with zstd",
+    _GZIP: "gzipped twice",
+}
+
+
+@dataclass(frozen=True)
+class Source:
+    name: str  # What messages call the file
+    content: BinaryIO | pa.Table  # A stream must be seekable.
+
+
+@contextmanager
+def explained(path: Path, verb: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        raise file_place(printable(str(path))).refusal(f"cannot be {verb}: {error.strerror}") from None
+
+
+@contextmanager
+def opened(path: Path, limits: Limits) -> Iterator[Source]:
+    with ExitStack() as stack:
+        with explained(path, "read"):
+            stream: BinaryIO = stack.enter_context(path.open("rb"))
+            if not stream.seekable():  # A pipe
+                stream = io.BytesIO(stream.read(limits.max_unpacked_bytes + 1))
+        yield Source(str(path), stream)
+
+
+def read_table(source: Source, layout: Layout, format: FileFormat, limits: Limits, inspection: Inspection) -> Table:
+    builder = TableBuilder(printable(source.name) or layout.table, layout, format, limits, inspection)
+    if isinstance(source.content, pa.Table):
+        read_arrow(source.content, builder)
+        return builder.finish("table")
+    stream = source.content
+    size = stream.seek(0, 2)
+    builder.check_size(size)
+    with ExitStack() as stack:
+        if _head(stream).startswith(_GZIP):
+            builder.details["gzipped"] = True
+            stream = cast(BinaryIO, stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
+            _measure_gzip(stream, size, builder)
+        kind = _kind(_head(stream), builder)
+        if kind != "csv" and stream is not source.content:  # These readers jump about.
+            packed, stream = stream, stack.enter_context(tempfile.TemporaryFile())
+            shutil.copyfileobj(packed, stream)
+            stream.seek(0)
+        try:
+            _READERS[kind](stream, builder)
+            return builder.finish(kind)
+        except (InvalidInputError, TooLargeError):
+            raise
+        except UnicodeError:
+            detail = "has text in another encoding than expected; set the format option `encoding`"
+        except Exception:  # The libraries raise all sorts on a broken file, and may quote its content.
+            detail = f"cannot be read as a {kind} file: it is damaged or cut short; export it again"
+    raise builder.place().refusal(detail)
+
+
+def _head(stream: BinaryIO) -> bytes:
+    stream.seek(0)
+    head = stream.read(32)
+    stream.seek(0)
+    return head
+
+
+def _measure_gzip(stream: BinaryIO, packed_size: int, builder: TableBuilder) -> None:
+    """Unpack it once without keeping anything: the size that gzip declares can be false."""
+    size = 0
+    try:
+        while block := stream.read(MIB):
+            size += len(block)
+            builder.check_size(size)
+            builder.check_compression(size, packed_size, harmless=32 * MIB)
+    except (OSError, EOFError, zlib.error):
+        raise builder.place().refusal("is a damaged or incomplete gzip file; pack it again") from None
+
+
+def _kind(head: bytes, builder: TableBuilder) -> FileKind:
+    for signature, what in _UNSUPPORTED.items():
+        if head.startswith(signature):
+            raise builder.place().refusal(f"is {what}; send CSV, xlsx, Parquet, Stata or SAS (sas7bdat, xpt)")
+    return next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), "csv")

@@ -1,0 +1,133 @@
+"""The design of an analysis: every choice the user can make, with its default."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+from perr.json_input import validated
+
+
+def _whole_float_as_int(value: object) -> object:
+    # R and JavaScript clients cannot tell 5 from 5.0.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+Duration = Annotated[float, Field(ge=1e-9, le=1e15)]
+DurationOrZero = Annotated[float, Field(ge=0, le=1e15)]
+Whole = BeforeValidator(_whole_float_as_int)
+CovariateName = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
+IndexDay = Literal["prior", "post"]
+Ties = Literal["breslow", "efron"]
+
+
+class Options(BaseModel):
+    """Input that refuses unknown fields, NaN, and values of the wrong type."""
+
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, strict=True, frozen=True)
+
+
+class MatchingDesign(Options):
+    exact: list[CovariateName] = Field(default=[], max_length=200, description="Covariates that must be equal")
+    bands: dict[CovariateName, Duration] = Field(
+        default={}, max_length=200, description="Numeric covariates that must share a band, with its width"
+    )
+    ratio: Annotated[int, Field(ge=1, description="Controls for each treated patient"), Whole] = 1
+    use_given_sets: bool = Field(default=False, description="Take the sets from the cohort's `match_set`")
+    repeats: Annotated[int, Field(ge=1, description="Matchings to try, to show their spread"), Whole] = 1
+
+    @property
+    def variables(self) -> list[str]:
+        return list(dict.fromkeys([*self.exact, *self.bands]))
+
+    @model_validator(mode="after")
+    def _choices_agree(self) -> Self:
+        if both := sorted(set(self.exact) & set(self.bands)):
+            raise ValueError(f"{', '.join(both)} is in both `exact` and `bands`; keep one")
+        if self.use_given_sets and self.repeats > 1:
+            raise ValueError("given sets cannot be redrawn; drop `repeats` or `use_given_sets`")
+        return self
+
+
+class EdtDesign(Options):
+    gaps: Annotated[int, Field(ge=1, description="M: sub-periods tested before the index"), Whole] = 5
+    gap_width: Duration = 10
+    alpha: float = Field(default=0.05, ge=1e-12, lt=1, description="Level of each gap's two-sided test")
+    delta: DurationOrZero | None = Field(
+        default=None,
+        description="δ, if known: how long an event affects treatment. 0 turns the correction off",
+    )
+    theta: Annotated[float, Field(ge=1e-6, le=1e6)] | None = Field(
+        default=None, description="θ, if known: the factor by which it does. Needs `delta`"
+    )
+    overshoot: Literal["drop_pair", "drop_control"] = Field(
+        default="drop_pair",
+        description="Whether a treated patient goes when the correction drops every control",
+    )
+
+    @model_validator(mode="after")
+    def _theta_has_delta(self) -> Self:
+        if self.theta is not None and self.delta is None:
+            raise ValueError("`theta` needs `delta`, the time for which it holds")
+        return self
+
+
+class RiskSetDesign(Options):
+    washout: DurationOrZero | None = Field(
+        default=None, description="Time skipped before the index; by default gaps × gap_width"
+    )
+    step: Duration = Field(default=1, description="The length of one day of the grid, in the cohort's unit")
+
+
+class SensitivityDesign(Options):
+    """The values to try. A list left out is derived from the main design; an empty one is skipped."""
+
+    gap_widths: list[Duration] | None = Field(default=None, max_length=8)
+    deltas: list[DurationOrZero] | None = Field(default=None, max_length=8)
+    windows: list[Duration | None] | None = Field(
+        default=None, max_length=6, description="Each is both the prior and the post window; null is no limit"
+    )
+    index_days: list[IndexDay] = Field(default=["prior", "post"], min_length=1, max_length=2)
+    washouts: list[DurationOrZero] | None = Field(default=None, max_length=8)
+
+
+class _RefusesAsPerr(type(Options)):  # type: ignore[misc]
+    """Calling the class raises perr's own error. An `__init__` would also catch those of an enclosing model."""
+
+    def __call__(cls, **fields: object) -> object:
+        return validated(cls, fields, cls.__name__.lower())
+
+
+class Design(Options, metaclass=_RefusesAsPerr):
+    """Every choice in an analysis. Each field is optional, and durations are in the cohort's unit.
+
+    Parameters:
+        matching: What to match on, as in `{"exact": ["sex"], "bands": {"age": 5}}`.
+        prior_window, post_window: The longest periods before and after treatment starts.
+        edt: The gaps in which to look for event-dependent treatment, as in `{"gaps": 6, "gap_width": 7}`.
+        seed: For everything that is random.
+
+    The manual's page on the design has every field.
+
+    Raises:
+        InvalidInputError: With the place and the cause of each fault.
+
+    Example:
+        >>> design = perr.Design(matching={"exact": ["sex"]}, prior_window=150, post_window=150)
+        >>> design.edt.gaps
+        5
+    """
+
+    model_config = ConfigDict(json_schema_extra={"description": "Durations are in the cohort's unit: days, for dates."})
+
+    matching: MatchingDesign = MatchingDesign()
+    prior_window: Duration | None = Field(default=None, description="Longest prior period; null is no limit")
+    post_window: Duration | None = Field(default=None, description="Longest post period; null is no limit")
+    time_scale: Literal["as_given", "since_entry"] = "as_given"
+    index_day: IndexDay = Field(default="prior", description="The period that gets an event at the index")
+    edt: EdtDesign = EdtDesign()
+    risk_set: RiskSetDesign | None = Field(default=RiskSetDesign(), description="null skips this estimator")
+    sensitivity: SensitivityDesign | None = Field(default=None, description="`{}` asks for the default grid")
+    ties: Ties = "breslow"
+    confidence_level: float = Field(default=0.95, ge=0.5, le=0.999999)
+    bootstrap: Annotated[int, Field(ge=0, description="Replicates for the original PERR"), Whole] = 200
+    seed: Annotated[int, Field(ge=0, lt=2**53), Whole] = 0

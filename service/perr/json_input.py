@@ -1,0 +1,109 @@
+"""From JSON to a model, or to a refusal that names a JSON path and never echoes the input."""
+
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeVar
+
+from pydantic import BaseModel, ValidationError
+
+from perr.cohort.parsing.names import printable
+from perr.errors import MAX_LISTED_PROBLEMS, InvalidInputError, Problem, refusal
+
+Model = TypeVar("Model", bound=BaseModel)
+
+_MOST_FIELDS = 20_000
+# The tersest real patient has one bracket in 15 bytes. Each costs some 70 bytes once it is parsed.
+_FEWEST_BYTES_A_BRACKET = 8
+_DETAILS = {
+    "missing": "is required",
+    "extra_forbidden": "is not a known field",
+    "finite_number": "must be a finite number, not NaN or infinity",
+    "model_type": "must be an object",
+    "model_attributes_type": "must be an object",
+    "dict_type": "must be an object",
+    "list_type": "must be a list",
+    "float_type": "must be a number",
+    "int_type": "must be a whole number",
+    "string_type": "must be text",
+    "bool_type": "must be true or false",
+    "uuid_parsing": "is not a valid id",
+    "union_tag_invalid": "is not one of the allowed kinds",
+}
+
+
+class _Ambiguous(dict[str, Any]):
+    """An object in which a field occurs twice."""
+
+
+def parse_json(raw: bytes, prefix: str = "") -> object:
+    """NaN gets through, so that validation can name its place. A byte-order mark and UTF-16 are fine."""
+    where = prefix or "body"
+    if raw.count(b"[") + raw.count(b"{") > max(100_000, len(raw) // _FEWEST_BYTES_A_BRACKET):
+        raise refusal(where, "is little but brackets: too deeply nested, or full of empty lists and objects")
+    ambiguous = False
+
+    def as_object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        nonlocal ambiguous
+        if len(pairs) > _MOST_FIELDS:
+            raise refusal(where, f"has an object with over {_MOST_FIELDS:,} fields; patients belong in a list")
+        fields = dict(pairs)
+        if len(fields) == len(pairs):
+            return fields
+        ambiguous = True
+        return _Ambiguous(fields)
+
+    try:
+        data = json.loads(raw, object_pairs_hook=as_object)
+        if ambiguous:
+            error = {"loc": _place_of_ambiguity(data), "type": "", "msg": "has the same field twice"}
+            raise problems_from_validation([error], prefix)
+    except json.JSONDecodeError as error:
+        raise refusal(where, f"is not JSON: {error.msg}, at line {error.lineno}, column {error.colno}") from None
+    except UnicodeDecodeError as error:
+        raise refusal(where, f"is not UTF-8 text, from byte {error.start + 1}") from None
+    except RecursionError:
+        raise refusal(where, "is too deeply nested") from None
+    except ValueError:
+        raise refusal(where, "has a number with too many digits") from None
+    return data
+
+
+def _place_of_ambiguity(data: object) -> list[int | str] | None:
+    if isinstance(data, _Ambiguous):
+        return []
+    if isinstance(data, dict | list):
+        for step, value in data.items() if isinstance(data, dict) else enumerate(data):
+            if (place := _place_of_ambiguity(value)) is not None:
+                return [step, *place]
+    return None
+
+
+def validated(model: type[Model], data: object, prefix: str = "") -> Model:
+    try:
+        return model.model_validate(data)
+    except ValidationError as error:
+        raise problems_from_validation(error.errors(include_input=False, include_url=False), prefix) from None
+
+
+def problems_from_validation(errors: Sequence[Mapping[str, Any]], prefix: str = "") -> InvalidInputError:
+    problems = [
+        Problem(where=_path(error["loc"], prefix), detail=_detail(error)) for error in errors[:MAX_LISTED_PROBLEMS]
+    ]
+    return InvalidInputError(problems, len(errors))
+
+
+def _path(location: Sequence[int | str], prefix: str) -> str:
+    path = prefix.removesuffix(".")
+    for step in location:
+        if isinstance(step, int):
+            path += f"[{step}]"
+        elif step != "[key]":
+            path += f".{printable(step)}"
+    return path.removeprefix(".") or "body"
+
+
+def _detail(error: Mapping[str, Any]) -> str:
+    if error["type"] in _DETAILS:
+        return _DETAILS[error["type"]]
+    message = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "must", 1)
+    return message.replace("\x00", "").encode(errors="replace").decode()

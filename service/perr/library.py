@@ -1,0 +1,223 @@
+"""The functions that `import perr` offers. Each imports its heavy parts when it is called."""
+
+import os
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
+
+from pydantic import ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from perr.cohort.files import cohort_from_files
+from perr.cohort.model import Cohort
+from perr.cohort.options import FileFormat
+from perr.cohort.readers.arrow import as_arrow
+from perr.cohort.sources import Source, explained, opened
+from perr.design import Design
+from perr.errors import InvalidInputError, Problem, TooLargeError, refusal
+from perr.json_input import validated
+from perr.limits import Limits
+from perr.result import Result
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+class _ArrowStream(Protocol):
+    def __arrow_c_stream__(self, requested_schema: Any = None) -> object: ...
+
+
+PathLike: TypeAlias = str | os.PathLike[str]
+TableLike: TypeAlias = "PathLike | pd.DataFrame | _ArrowStream"
+
+
+class _LimitsInForce(BaseSettings, Limits):
+    model_config = SettingsConfigDict(env_prefix="PERR_", env_ignore_empty=True)
+
+
+def _limits() -> Limits:
+    """The `PERR_MAX_…` variables, which the messages name, hold here as they do on a server."""
+    try:
+        return _LimitsInForce()
+    except ValidationError as error:
+        faults = [Problem(where=f"PERR_{str(each['loc'][0]).upper()}", detail=each["msg"]) for each in error.errors()]
+        raise InvalidInputError(faults) from None
+
+
+@contextmanager
+def _source(table: TableLike, name: str, limits: Limits) -> Iterator[Source]:
+    if isinstance(table, str | os.PathLike):
+        with opened(Path(table).expanduser(), limits) as source:
+            yield source
+    else:
+        yield Source(name, as_arrow(table, name))
+
+
+def _require(value: object, kind: type, name: str, maker: str) -> None:
+    if not isinstance(value, kind):
+        raise refusal(name, f"must be a {kind.__name__}, from `perr.{maker}`, not {type(value).__name__}")
+
+
+def read_cohort(patients: TableLike, events: TableLike, **format: Any) -> Cohort:
+    """Read and check a cohort, as an upload to the service does.
+
+    Parameters:
+        patients: A row for each patient, with `id`, `entry`, `exit`, `treatment_start` and any covariates. It is the
+            path of a file in any format that perr reads, or a pandas, Polars or Arrow table.
+        events: A row for each event, with `id` and `time`, given in the same way.
+        **format: The format options, such as `date_order="dmy"` or `columns={"patients": {"id": "MRN"}}`.
+
+    Raises:
+        InvalidInputError: With the place and the cause of each fault. A table's rows count from 1.
+
+    Example:
+        >>> patients, events = perr.example_tables()
+        >>> cohort = perr.read_cohort(patients, events, covariates={"age": "ignore"})
+        >>> list(cohort.covariate_kinds)
+        ['cancer_type', 'sex']
+    """
+    options, limits = validated(FileFormat, format, "format"), _limits()
+    with ExitStack() as stack:
+        tables = {"patients": patients, "events": events}
+        sources = [stack.enter_context(_source(table, name, limits)) for name, table in tables.items()]
+        try:
+            return cohort_from_files(*sources, format=options, limits=limits)
+        except TooLargeError as error:
+            raise refusal("cohort", str(error)) from None
+
+
+def analyse(
+    cohort: Cohort,
+    design: Design | Mapping[str, Any] | None = None,
+    *,
+    progress: Callable[[str, float], None] | None = None,
+) -> Result:
+    """Estimate the effect of treatment. The result is the one that the service gives.
+
+    Parameters:
+        cohort: From `read_cohort`.
+        design: A `Design`, or a dict of its fields. None takes every default.
+        progress: Called now and then with the stage's name and the fraction done. It may raise to stop the work.
+
+    Raises:
+        InvalidInputError: The design breaks a rule, or names a covariate that the cohort lacks.
+        NotAnalysableError: The cohort cannot answer the question, as when nobody is treated.
+
+    Example:
+        >>> cohort = perr.read_cohort(*perr.example_tables())
+        >>> result = perr.analyse(cohort, {"matching": {"exact": ["sex"]}, "post_window": 150})
+        >>> result.edt.detected
+        True
+    """
+    from perr import analysis
+
+    _require(cohort, Cohort, "cohort", "read_cohort")
+    chosen = validated(
+        Design, {} if design is None else dict(design) if isinstance(design, Mapping) else design, "design"
+    )
+    analysis.check_design(chosen, covariates=cohort.covariate_kinds, limits=_limits())
+    return analysis.analyse(cohort, chosen, progress).result
+
+
+def report(result: Result, path: PathLike | None = None, *, label: str | None = None, mask_below: int = 5) -> str:
+    """The report, as the text of an HTML page that needs nothing else.
+
+    Parameters:
+        result: From `analyse`.
+        path: A file to save the page in as well.
+        label: A title for the study.
+        mask_below: Counts above 0 and below this are masked. 0 masks nothing.
+
+    Example:
+        >>> result = perr.analyse(perr.read_cohort(*perr.example_tables()))
+        >>> perr.report(result, "report.html", label="Palliative care").startswith("<!DOCTYPE html>")
+        True
+    """
+    from perr.reporting.page import render_report
+
+    _require(result, Result, "result", "analyse")
+    page = render_report(result, label=label, mask_below=mask_below)
+    if path is not None:
+        _save(path, page.encode())
+    return page
+
+
+def _save(path: PathLike, content: bytes) -> None:
+    with explained(Path(path), "written"):
+        Path(path).expanduser().write_bytes(content)
+
+
+class Figure:
+    """One figure of the report. A notebook shows it, and `figure` makes one.
+
+    Attributes:
+        svg: The image as SVG text.
+        png: The image as PNG bytes.
+
+    Example:
+        >>> result = perr.analyse(perr.read_cohort(*perr.example_tables()))
+        >>> perr.figure(result, "edt").save("edt.png")
+    """
+
+    def __init__(self, draw: Callable[[Literal["svg", "png"]], bytes]) -> None:
+        self._draw = draw
+
+    @property
+    def svg(self) -> str:
+        return self._draw("svg").decode()
+
+    @property
+    def png(self) -> bytes:
+        return self._draw("png")
+
+    def save(self, path: PathLike) -> None:
+        """Write it to `path`, whose name ends in .svg or .png."""
+        ending = Path(path).suffix.lower()
+        if ending not in (".svg", ".png"):
+            raise refusal("path", "must end in .svg or .png")
+        _save(path, self._draw("svg" if ending == ".svg" else "png"))
+
+    def _repr_svg_(self) -> str:
+        return self.svg
+
+
+def figure(result: Result, name: str = "forest", *, mask_below: int = 5) -> Figure:
+    """One figure of the report.
+
+    Parameters:
+        result: From `analyse`.
+        name: Such as `forest`, `edt` or `event-rates`. The error for an unknown one lists them all.
+        mask_below: Counts above 0 and below this are masked. 0 masks nothing.
+
+    Example:
+        >>> result = perr.analyse(perr.read_cohort(*perr.example_tables()))
+        >>> perr.figure(result, "forest").svg.startswith("<svg")
+        True
+    """
+    from perr.reporting.figures import FIGURES, render_figure
+
+    _require(result, Result, "result", "analyse")
+    if name not in FIGURES:
+        raise refusal("name", f"must be one of {', '.join(FIGURES)}")
+    return Figure(lambda format: render_figure(result, name, format, mask_below=mask_below))
+
+
+def example_tables(seed: int = 0) -> "tuple[pd.DataFrame, pd.DataFrame]":
+    """Made-up patients with advanced cancer and their emergency visits, as two pandas tables.
+
+    The treatment is palliative care, which a visit triggers. Its true hazard ratio is 0.7.
+
+    Parameters:
+        seed: Another seed gives other patients.
+
+    Example:
+        >>> patients, events = perr.example_tables()
+        >>> list(events.columns)
+        ['id', 'time']
+    """
+    from perr.simulation.example import example_cohort
+    from perr.simulation.files import as_tables
+
+    patients, events = as_tables(example_cohort(seed))
+    return patients.to_pandas(date_as_object=False), events.to_pandas(date_as_object=False)

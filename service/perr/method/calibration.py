@@ -1,0 +1,99 @@
+"""Empirical calibration: widen and shift an estimate by the error seen where the true HR is known to be 1."""
+
+import math
+from collections.abc import Mapping
+from typing import Literal
+
+import numpy as np
+from pydantic import Field
+
+from perr.arrays import Floats
+from perr.errors import NotAnalysableError
+from perr.method.fit.wald import wald_estimate
+from perr.result import Estimate, Output
+
+FEWEST_CONTROLS = 5
+ACCEPTABLE_ERROR = 0.25
+
+
+class SystematicError(Output):
+    """A normal distribution of bias, on the log HR scale."""
+
+    mean: float
+    sd: float
+    expected_absolute: float = Field(description="The expected absolute systematic error (EASE)")
+    threshold: float = ACCEPTABLE_ERROR
+    status: Literal["pass", "fail"]
+
+
+class UsedControl(Output):
+    id: str
+    log_hr: float
+    se: float
+
+
+class LeftOutControl(Output):
+    id: str
+    reason: str
+
+
+class Calibration(Output):
+    calibrated: Estimate
+    uncalibrated: Estimate
+    systematic_error: SystematicError
+    controls: list[UsedControl]
+    left_out: list[LeftOutControl]
+
+
+def calibrate(target: Estimate, controls: Mapping[str, Estimate], confidence_level: float) -> Calibration:
+    if target.log_hr is None or target.se is None:
+        raise NotAnalysableError("not_estimable", f"The analysis has no estimate to calibrate. {target.reason}")
+    used, left_out = [], []
+    for name, control in controls.items():
+        if control.log_hr is None or control.se is None:
+            left_out.append(LeftOutControl(id=name, reason=control.reason or "It has no standard error."))
+        else:
+            used.append(UsedControl(id=name, log_hr=control.log_hr, se=control.se))
+    if len(used) < FEWEST_CONTROLS:
+        detail = f"Calibration needs {FEWEST_CONTROLS} negative controls with an estimate, and has {len(used)}."
+        raise NotAnalysableError("too_few_controls", " ".join([detail, *(f"{c.id}: {c.reason}" for c in left_out)]))
+
+    log_hrs, errors = np.array(sorted((control.log_hr, control.se) for control in used)).T
+    mean, sd = fit_systematic_error(log_hrs, errors)
+    expected = _mean_absolute(mean, sd)
+    return Calibration(
+        calibrated=wald_estimate(target.log_hr - mean, math.hypot(target.se, sd), confidence_level),
+        uncalibrated=Estimate(**target.model_dump(include=set(Estimate.model_fields))),
+        systematic_error=SystematicError(
+            mean=mean,
+            sd=sd,
+            expected_absolute=expected,
+            status="pass" if expected < ACCEPTABLE_ERROR else "fail",
+        ),
+        controls=used,
+        left_out=left_out,
+    )
+
+
+def fit_systematic_error(log_hrs: Floats, errors: Floats) -> tuple[float, float]:
+    """The mean and sd that maximise the likelihood of log HR ~ N(mean, sd² + se²).
+
+    The profile in sd can have several peaks, one often at 0, so search a grid and zoom in on its best point.
+    """
+    low, high = 0.0, float(np.ptp(log_hrs))
+    for _ in range(4):
+        sds = np.linspace(low, high, 401)
+        precision = 1 / (sds[:, None] ** 2 + errors**2)
+        means = precision @ log_hrs / precision.sum(axis=1)
+        deviance = (precision * (log_hrs - means[:, None]) ** 2 - np.log(precision)).sum(axis=1)
+        best = int(deviance.argmin())
+        low, high = sds[max(best - 1, 0)], sds[min(best + 1, len(sds) - 1)]
+    # The profile is flat at 0, where rounding alone picks among the nearest points.
+    return float(means[best]), float(sds[best]) if sds[best] > 1e-6 else 0.0
+
+
+def _mean_absolute(mean: float, sd: float) -> float:
+    if sd == 0:
+        return abs(mean)
+    z = mean / sd
+    return sd * math.sqrt(2 / math.pi) * math.exp(-z * z / 2) + mean * math.erf(z / math.sqrt(2))

@@ -1,0 +1,139 @@
+"""Checks of three things that PERR takes for granted."""
+
+import math
+
+import numpy as np
+
+from perr.design import RiskSetDesign
+from perr.method.diagnostics.check import Check, Evidence
+from perr.method.diagnostics.thresholds import Bound, Measurement, fold
+from perr.method.fit.cox import fit_contrasts, interaction
+from perr.method.fit.wald import two_sided_p
+from perr.method.periods import POST, PRIOR, cut_periods
+
+_TOLERATED_PILE_UP = 1.5
+
+
+def _prior_trend(evidence: Evidence) -> Measurement | str:
+    """The group HR in the later half of each prior period over that in the earlier half, outside δ."""
+    strategy, design = evidence.strategy, evidence.design
+    periods = strategy.periods
+    start = periods.edges[:, PRIOR]
+    # The search often stops a gap or two short of a weak dependence, and what it missed would pass for a trend.
+    delta, width = strategy.edt.delta or 0.0, design.edt.gap_width
+    skipped = max(delta, min(delta + 2 * width, design.edt.gaps * width))
+    end = np.maximum(start, periods.sets.index_time - skipped)
+    names = ["the earlier half of the prior period", "the later half of the prior period"]
+    halves = cut_periods(periods.timeline, periods.sets, np.column_stack([start, (start + end) / 2, end]), names)
+    (trend,) = fit_contrasts(halves, [interaction(halves, 1)], design)
+    if trend.hr is None or trend.p is None:
+        return f"{trend.reason} A longer prior period would allow the check."
+    return Measurement(trend.hr, trend.p)
+
+
+PRIOR_TRENDS = Check(
+    code="parallel_prior_trends",
+    title="Parallel prior trends",
+    measure="Group HR late in the prior period over that early in it, outside δ",
+    kind="ratio",
+    take=_prior_trend,
+    # Stricter than 5%, since EDT leaves a slight trend even where the assumption holds.
+    warn=(fold(1.1, p=0.02),),
+    fail=(fold(1.25, p=0.001),),
+    if_passed="There is no clear sign that the groups were drifting apart, or together, before treatment.",
+    advice=(
+        "The gap between the groups was already changing before treatment, against PERR's main assumption, and the "
+        "HR takes up that drift. Shorten the windows, widen the gaps in case δ is longer, or match on what drives it."
+    ),
+)
+
+
+def _pile_up(evidence: Evidence) -> Measurement | str:
+    """The treated's event rate on the day that treatment starts, over the higher of those on either side.
+
+    Either side alone would mistake the step from the prior rate to the post rate for a pile-up. The
+    test is against a tolerated ratio, not 1, because under EDT the rate climbs gently all the way to the index.
+    """
+    periods, design = evidence.strategy.periods, evidence.design
+    timeline, treated = periods.timeline, periods.sets.where(periods.sets.treated)
+    width = design.edt.gap_width
+    step = (design.risk_set or RiskSetDesign()).step
+    # Records kept by the week, or in seconds at midnight, put a whole week's or day's events on the index.
+    day = max(timeline.clock.grain, step if width >= 5 * step else width / 10)
+    side = day * max(4, math.floor(width / day + 1e-9) - 1)
+    recorded_start = treated.index_time + (1.0 if design.index_day == "post" else 0.0)
+    edges = np.clip(
+        recorded_start[:, None] + np.array([-day - side, -day, 0, side]),
+        timeline.entry[treated.patient, None],
+        timeline.exit[treated.patient, None],
+    )
+    around = cut_periods(timeline, treated, edges, ["before", "the index day", "after"])
+    (before, on_day, after), lengths = around.event_counts.sum(axis=0).tolist(), around.lengths.sum(axis=0)
+    sides = [(events, time) for events, time in ((before, lengths[0]), (after, lengths[2])) if time > 1e-6 * lengths[1]]
+    if not sides or not lengths[1] or not before + on_day + after:
+        return "The treated have no events near the index."
+    # Half an event keeps the ratio finite beside an empty side.
+    ratio = on_day / lengths[1] / max(max(events, 0.5) / time for events, time in sides)
+    exposure = _TOLERATED_PILE_UP * lengths[1]
+    p = max(_binomial_tail(on_day, on_day + events, exposure / (exposure + time)) for events, time in sides)
+    return Measurement(float(ratio), p)
+
+
+PILE_UP = Check(
+    code="index_day_pile_up",
+    title="Events on the index day",
+    measure="The treated's event rate on that day over the higher of those just before and after",
+    kind="ratio",
+    take=_pile_up,
+    warn=(Bound(high=_TOLERATED_PILE_UP, p=0.05),),
+    fail=(Bound(high=5, p=0.001),),
+    if_passed="There is no clear sign that events pile up on the day that treatment starts.",
+    advice=(
+        "Events pile up on the day that treatment starts, so it may be started, or recorded, at the event itself. "
+        'Compare both settings of `index_day` (`"sensitivity": {}` does). With `prior`, the risk-set estimate skips '
+        "that day altogether."
+    ),
+)
+
+
+def _follow_up(evidence: Evidence) -> Measurement | str:
+    """The treated's mean time in the post period over their own controls', with a paired test."""
+    periods = evidence.strategy.periods
+    sets, lengths = periods.sets, periods.lengths[:, POST]
+    control_set = sets.match_set[~sets.treated]
+    own_set = sets.match_set[sets.treated]
+    if len(own_set) < 2 or not lengths.all():
+        return "There are too few matched sets to compare."
+    treated = lengths[sets.treated]
+    controls = np.bincount(control_set, lengths[~sets.treated])[own_set] / np.bincount(control_set)[own_set]
+    difference = treated - controls
+    se = max(difference.std(ddof=1) / math.sqrt(len(difference)), periods.timeline.tolerance, 1e-300)
+    return Measurement(float(treated.mean() / controls.mean()), two_sided_p(difference.mean() / se))
+
+
+FOLLOW_UP = Check(
+    code="unequal_follow_up",
+    title="Loss to follow-up",
+    measure="The treated's mean time in the post period over their controls'",
+    kind="ratio",
+    take=_follow_up,
+    # More room above 1: with staggered entry the treated tend to be earlier in their follow-up than controls.
+    warn=(Bound(0.9, 1.25, p=0.05),),
+    fail=(fold(2, p=0.05),),
+    if_passed="There is no clear sign that one group leaves observation much sooner after the index.",
+    advice=(
+        "One group leaves observation sooner, as through death. If the sickest leave first, that group's rate looks "
+        "too low. Shorten `post_window`, and report deaths beside the result."
+    ),
+)
+CHECKS = (PRIOR_TRENDS, PILE_UP, FOLLOW_UP)
+
+
+def _binomial_tail(successes: int, trials: int, chance: float) -> float:
+    """P(X ≥ successes). Summed here because importing scipy.stats takes longer than a whole analysis."""
+    if not successes:
+        return 1.0
+    k = np.arange(1, trials + 1)
+    log_ratios = np.log((trials - k + 1) / k) + math.log(chance) - math.log1p(-chance)
+    log_mass = trials * math.log1p(-chance) + np.cumsum(log_ratios)
+    return min(1.0, float(np.exp(log_mass[successes - 1 :]).sum()))

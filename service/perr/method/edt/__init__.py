@@ -1,0 +1,1 @@
+"""Event-dependent treatment (EDT): finding it, and correcting for it."""

@@ -1,0 +1,172 @@
+"""The original PERR: a Cox model of time to first event in each period, and a bootstrap for their ratio."""
+
+import math
+
+import numpy as np
+
+from perr.arrays import Flags, Floats, Ints
+from perr.design import Design
+from perr.method.compiled import kernel
+from perr.method.estimators.estimator import Estimator, Fitting
+from perr.method.fit.wald import two_sided_p, without_interval
+from perr.method.periods import POST, PRIOR, Periods
+from perr.method.progress import StageProgress, silent
+from perr.result import Estimate, Notice, PerrEstimates, Result
+
+_BOOTSTRAP_STREAM = 1
+
+
+class _FirstEventModel:
+    """One period's two-group model. A bootstrap replicate is only a set of weights on it."""
+
+    def __init__(self, periods: Periods, period: int, efron: bool) -> None:
+        first = periods.next_event[:, period]
+        self._has_event = periods.next_event[:, period + 1] > first
+        stop_tick = periods.edge_ticks[:, period + 1].copy()
+        stop_tick[self._has_event] = periods.timeline.event_ticks[first[self._has_event]]
+        is_event_time = np.zeros(len(periods.timeline.clock) + 1, dtype=np.int64)
+        is_event_time[stop_tick[self._has_event]] = 1
+        times_up_to = np.cumsum(is_event_time)
+        self._start, self._stop = times_up_to[periods.edge_ticks[:, period]], times_up_to[stop_tick]
+        self._treated = periods.sets.treated
+        self._efron = efron
+        self._scratch = np.empty((times_up_to[-1] + 1, 4))
+        self._name = periods.names[period]
+
+    def log_hr(self, weights: Ints, guess: float = 0.0) -> float:
+        """NaN when it is infinite or undefined."""
+        self._scratch[:] = 0
+        if not _tally(self._start, self._stop, self._has_event, self._treated, weights, self._scratch):
+            return math.nan
+        return _solve(self._scratch, self._efron, guess)
+
+    def why_not_estimable(self) -> str:
+        for group, members in (("controls", ~self._treated), ("treated", self._treated)):
+            if not self._has_event[members].any():
+                return f"The {group} have no events in {self._name}."
+        return f"In {self._name}, one group's first events all come when nobody in the other is at risk."
+
+
+def original_perr(periods: Periods, design: Design, progress: StageProgress = silent) -> tuple[PerrEstimates, int]:
+    """The estimates, and the number of bootstrap replicates in which the ratio had no finite value."""
+    models = [_FirstEventModel(periods, period, design.ties == "efron") for period in (PRIOR, POST)]
+    patients = len(periods.sets)
+    point = [model.log_hr(np.ones(patients, dtype=np.int64)) for model in models]
+
+    random = np.random.default_rng([design.seed, _BOOTSTRAP_STREAM])
+    replicates = np.full((2, design.bootstrap), np.nan)
+    for replicate in range(design.bootstrap):
+        progress(replicate / design.bootstrap)
+        weights = np.bincount(random.integers(patients, size=patients), minlength=patients)
+        for period, model in enumerate(models):
+            if not math.isnan(point[period]):
+                replicates[period, replicate] = model.log_hr(weights, point[period])
+
+    prior, post = (
+        Estimate(reason=model.why_not_estimable())
+        if math.isnan(log_hr)
+        else _percentile_estimate(log_hr, draws, design.confidence_level)
+        for model, log_hr, draws in zip(models, point, replicates, strict=True)
+    )
+    if prior.hr is None or post.hr is None:
+        reason = prior.reason if prior.hr is None else post.reason
+        return PerrEstimates(perr=Estimate(reason=reason), prior=prior, post=post), 0
+    ratios = replicates[POST] - replicates[PRIOR]
+    perr = _percentile_estimate(point[POST] - point[PRIOR], ratios, design.confidence_level)
+    return PerrEstimates(perr=perr, prior=prior, post=post), int(np.isnan(ratios).sum())
+
+
+def _fit(fitting: Fitting, progress: StageProgress) -> PerrEstimates:
+    estimates, failed = original_perr(fitting.strategy.periods, fitting.design, progress)
+    if failed:
+        message = (
+            "Some bootstrap replicates of the original PERR had no finite value, and count as extreme in both "
+            "tails. Rely on the Andersen-Gill estimate."
+        )
+        fitting.warnings.append(Notice(code="bootstrap_replicates_failed", message=message, count=failed))
+    return estimates
+
+
+def _methods(result: Result) -> str:
+    interval = f"with a percentile interval from {result.provenance.design.bootstrap:,} bootstrap samples of patients"
+    if result.estimates.original.perr.ci_low is None:
+        interval = "for which no interval is reported"
+    return f"The original PERR was the ratio of the two periods’ Cox hazard ratios, {interval}."
+
+
+ORIGINAL = Estimator(
+    key="original",
+    label="Original PERR",
+    gloss="two Cox models",
+    fit=_fit,
+    methods=_methods,
+    stage="bootstrap",
+    cost=lambda design: design.bootstrap / 50,
+)
+
+
+def _percentile_estimate(log_hr: float, draws: Floats, confidence_level: float) -> Estimate:
+    if not len(draws):
+        return without_interval(log_hr, "No interval: the design asks for no bootstrap.")
+    finite = np.sort(draws[~np.isnan(draws)])
+    # Leaving out the replicates with no finite value would narrow the interval: count them in each tail.
+    rank = (1 - confidence_level) / 2 * (len(draws) - 1) - (len(draws) - len(finite))
+    if rank < 0 or np.ptp(finite) < 1e-9:
+        return without_interval(log_hr, "No interval: there are too few events, or bootstrap replicates.")
+    low, high = np.interp([rank, len(finite) - 1 - rank], np.arange(len(finite)), finite)
+    se = float(finite.std(ddof=1))
+    return Estimate(
+        hr=math.exp(log_hr),
+        ci_low=math.exp(low),
+        ci_high=math.exp(high),
+        log_hr=log_hr,
+        se=se,
+        p=two_sided_p(log_hr / se),
+    )
+
+
+@kernel
+def _tally(start: Ints, stop: Ints, has_event: Flags, treated: Flags, weights: Ints, counts: Floats) -> bool:
+    """Fill each time's row with controls and treated at risk, then their events. True if the HR is finite."""
+    for row in range(len(start)):
+        group = int(treated[row])
+        counts[start[row], group] += weights[row]
+        counts[stop[row], group] -= weights[row]
+        counts[stop[row] - 1, 2 + group] += weights[row] * has_event[row]
+    controls = treated_at_risk = 0.0
+    bounded_above = bounded_below = False
+    for time in range(len(counts)):
+        controls += counts[time, 0]
+        treated_at_risk += counts[time, 1]
+        counts[time, 0], counts[time, 1] = controls, treated_at_risk
+        bounded_above |= counts[time, 2] * treated_at_risk > 0
+        bounded_below |= counts[time, 3] * controls > 0
+    return bounded_above and bounded_below
+
+
+@kernel
+def _solve(counts: Floats, efron: bool, log_hr: float) -> float:
+    """Newton's method on the score, which falls as the HR rises, so a bracket keeps it safe."""
+    low, high = -math.inf, math.inf
+    for _ in range(200):
+        hr = math.exp(log_hr)
+        score = information = 0.0
+        for time in range(len(counts)):
+            tied = counts[time, 2] + counts[time, 3]
+            if tied == 0:
+                continue
+            score += counts[time, 3]
+            denominators = int(tied) if efron else 1
+            events_each = 1.0 if efron else tied
+            for denominator in range(denominators):
+                gone = denominator / tied if denominator else 0.0
+                treated = hr * (counts[time, 1] - gone * counts[time, 3])
+                share = treated / (treated + counts[time, 0] - gone * counts[time, 2])
+                score -= events_each * share
+                information += events_each * share * (1 - share)
+        step = min(max(score / information, -2.0), 2.0)
+        if abs(step) < 1e-6:  # The error left after this step is about its square.
+            return log_hr + step
+        low, high = (log_hr, high) if score > 0 else (low, log_hr)
+        log_hr = log_hr + step if low < log_hr + step < high else (low + high) / 2
+    return math.nan

@@ -1,0 +1,1 @@
+"""The Cox and Andersen-Gill fit, with robust errors."""

@@ -1,0 +1,102 @@
+"""The number at risk and the number of events in each cell at each event time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perr.arrays import Flags, Floats, Ints
+from perr.method.compiled import kernel
+from perr.method.periods import Periods
+from perr.method.ragged import offsets_of
+
+
+def cell(period: int, treated: bool) -> int:
+    return 2 * period + treated
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Counts in cells × the times at which these patients have events in these periods.
+
+    Row i is at risk in period p at those times numbered start[i, p] <= time < stop[i, p].
+    """
+
+    at_risk: Floats
+    events: Floats
+    start: Ints
+    stop: Ints
+    event_row: Ints
+    event_cell: Ints
+    event_time: Ints
+
+    def restricted_to(self, cells: Ints) -> "Tally":
+        """Only these cells' counts and events, on the times at which they have some."""
+        if len(cells) == len(self.events):
+            return self
+        has_event = np.asarray(self.events[cells].any(axis=0))
+        times_before, kept = offsets_of(has_event.astype(np.int64)), np.isin(self.event_cell, cells)
+        block = (cells[:, None], np.flatnonzero(has_event))
+        return Tally(
+            self.at_risk[block],
+            self.events[block],
+            times_before[self.start],
+            times_before[self.stop],
+            self.event_row[kept],
+            self.event_cell[kept],
+            times_before[self.event_time[kept]],
+        )
+
+
+def tally(periods: Periods, first_only: bool) -> Tally:
+    """With `first_only`, a patient leaves a period at its first event.
+
+    Each look-up by time has a pass of its own, free of branches, so that the processor can overlap the cache
+    misses. With a million distinct times, those are most of the cost.
+    """
+    next_event, treated = periods.next_event, periods.sets.treated
+    stop_tick = periods.edge_ticks[:, 1:].copy()
+    listed = np.empty((3, int((next_event[:, -1] - next_event[:, 0]).sum())), dtype=np.int64)
+    count = _list_events(periods.timeline.event_ticks, next_event, treated, first_only, stop_tick, listed)
+    event_row, event_cell, event_tick = listed[0, :count], listed[1, :count], listed[2, :count]
+
+    has_event = np.zeros(len(periods.timeline.clock) + 1, dtype=np.bool_)
+    has_event[event_tick] = True
+    times_up_to = np.cumsum(has_event, dtype=np.int64)
+    start, stop = times_up_to.take(periods.edge_ticks[:, :-1]), times_up_to.take(stop_tick)
+    event_time = times_up_to[event_tick] - 1
+
+    cells, times = 2 * len(periods.names), int(times_up_to[-1])
+    changes, events = np.zeros((cells, times + 1)), np.zeros((cells, times))
+    _count(start, stop, treated, event_cell, event_time, changes, events)
+    return Tally(np.cumsum(changes[:, :-1], axis=1), events, start, stop, event_row, event_cell, event_time)
+
+
+@kernel
+def _list_events(
+    event_ticks: Ints, next_event: Ints, treated: Flags, first_only: bool, stop_tick: Ints, listed: Ints
+) -> int:
+    """Fill `listed` with each event's row, cell and tick, and return how many there are."""
+    count = 0
+    for row in range(len(next_event)):
+        for period in range(next_event.shape[1] - 1):
+            for event in range(next_event[row, period], next_event[row, period + 1]):
+                listed[0, count] = row
+                listed[1, count] = 2 * period + treated[row]
+                listed[2, count] = event_ticks[event]
+                count += 1
+                if first_only:
+                    stop_tick[row, period] = event_ticks[event]
+                    break
+    return count
+
+
+@kernel
+def _count(
+    start: Ints, stop: Ints, treated: Flags, event_cell: Ints, event_time: Ints, changes: Floats, events: Floats
+) -> None:
+    for period in range(start.shape[1]):
+        for row in range(len(start)):
+            changes[2 * period + treated[row], start[row, period]] += 1
+            changes[2 * period + treated[row], stop[row, period]] -= 1
+    for event in range(len(event_time)):
+        events[event_cell[event], event_time[event]] += 1

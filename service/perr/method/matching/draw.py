@@ -1,0 +1,137 @@
+"""Matched sets, drawn at random or given with the cohort, and who is lost on the way."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from perr.arrays import Flags, Ints
+from perr.cohort.model import Cohort
+from perr.design import MatchingDesign
+from perr.errors import NotAnalysableError
+from perr.method.clock import Clock
+from perr.method.matching.control_pool import ControlPool
+from perr.method.matching.sets import MatchedSets
+from perr.method.matching.strata import MISSING, number_values
+from perr.method.ragged import stable_order
+from perr.method.timeline import Timeline
+
+_UNMATCHED = -1
+_MATCHING_STREAM = 0
+
+
+def match(cohort: Cohort, timeline: Timeline, design: MatchingDesign, seed: int) -> MatchedSets:
+    _require_both_groups(timeline)
+    if design.use_given_sets:
+        return _take_given_sets(timeline, number_values(cohort.match_set)[timeline.cohort_position])
+    return _draw_sets(timeline, design.ratio, np.random.default_rng([seed, _MATCHING_STREAM]))
+
+
+def _require_both_groups(timeline: Timeline) -> None:
+    if not timeline.treated.any():
+        causes = [
+            "Some patients started at or before entry, which makes them prevalent users with no prior period."
+            * bool(timeline.counts.prevalent_users),
+            "Some patients started at or after exit, which makes them controls."
+            * bool(timeline.counts.started_after_exit),
+        ]
+        advice = "Check that treatment_start is filled in, and falls between entry and exit."
+        detail = " ".join(filter(None, ["Nobody starts treatment while under observation.", *causes, advice]))
+        raise NotAnalysableError("nobody_treated", detail)
+    if timeline.treated.all():
+        raise NotAnalysableError(
+            "nobody_matched",
+            "Every eligible patient is treated, so nobody can be matched to a control. "
+            "Add patients who never start treatment.",
+        )
+
+
+def _draw_sets(timeline: Timeline, ratio: int, random: np.random.Generator) -> MatchedSets:
+    complete = timeline.stratum != MISSING
+    treated = np.flatnonzero(complete & timeline.treated)
+    controls = np.flatnonzero(complete & ~timeline.treated)
+
+    # A point is a stratum and an index time. Ordered so, each control is eligible over one range of them.
+    indexes = Clock.of(timeline.treatment_start[treated], timeline.tolerance)
+    stratum_base = timeline.stratum * (len(indexes) + 1)
+    points, point_of = np.unique(
+        stratum_base[treated] + indexes.tick(timeline.treatment_start[treated]), return_inverse=True
+    )
+    after_entry = stratum_base[controls] + indexes.tick(timeline.entry[controls])
+    before_exit = stratum_base[controls] + indexes.last_tick_before(timeline.exit[controls])
+    pool = ControlPool(
+        np.searchsorted(points, after_entry, "right"),
+        np.searchsorted(points, before_exit, "right"),
+        len(points),
+    )
+
+    partner = np.full(len(timeline), _UNMATCHED)
+    for _ in range(ratio):
+        turn = random.permutation(len(treated))
+        drawn = pool.draw(point_of[turn], random)
+        served = treated[turn[drawn >= 0]]
+        partner[served] = served
+        partner[controls[drawn[drawn >= 0]]] = served
+
+    if partner.max() == _UNMATCHED:
+        cause = (
+            "No treated patient has a control with the same matching values who is under observation when "
+            "the treatment starts. Match on fewer variables or wider bands, and check entry and exit."
+            if len(treated) and len(controls)
+            else "Every treated patient, or every control, lacks a matching value. Fill those in, or match "
+            "on other variables."
+        )
+        raise NotAnalysableError("nobody_matched", f"Nobody could be matched. {cause}")
+    return replace(
+        MatchedSets.around(timeline, partner),
+        dropped={
+            "missing_matching_value": int((~complete).sum()),
+            "treated_without_control": int((partner[treated] == _UNMATCHED).sum()),
+            "controls_not_drawn": int((partner[controls] == _UNMATCHED).sum()),
+        },
+    )
+
+
+def _take_given_sets(timeline: Timeline, given: Ints) -> MatchedSets:
+    in_set = given != MISSING
+    treated = np.flatnonzero(in_set & timeline.treated)
+    controls = np.flatnonzero(in_set & ~timeline.treated)
+    if len(np.unique(given[treated])) < len(treated):
+        raise NotAnalysableError(
+            "invalid_match_sets",
+            "A match_set holds more than one treated patient, so it has no single index time. Give each set one "
+            "patient who starts treatment between entry and exit, and controls who never do; or leave out "
+            "use_given_sets.",
+        )
+    treated_of_set = np.full(given.max() + 1, _UNMATCHED)
+    treated_of_set[given[treated]] = treated
+    own_treated = treated_of_set[given[controls]]
+    has_treated = own_treated != _UNMATCHED
+    index = timeline.treatment_start[own_treated]
+    usable: Flags = (
+        has_treated
+        & (timeline.entry[controls] + timeline.tolerance < index)
+        & (index < timeline.exit[controls] - timeline.tolerance)
+    )
+    if not usable.any():
+        cause = (
+            "No match_set holds a treated patient and a control who is under observation when the treatment starts."
+            if in_set.any()
+            else "The design says use_given_sets, but no eligible patient has a match_set."
+        )
+        advice = "Mend the sets, or leave out use_given_sets to have them drawn."
+        raise NotAnalysableError("nobody_matched", f"Nobody could be matched. {cause} {advice}")
+
+    partner = np.full(len(timeline), _UNMATCHED)
+    partner[controls[usable]] = partner[own_treated[usable]] = own_treated[usable]
+    sets = MatchedSets.around(timeline, partner)
+    # Controls with equal histories may belong to different sets; their ids must not decide their order.
+    index_tick = Clock.of(sets.index_time, timeline.tolerance).tick(sets.index_time)
+    return replace(
+        sets.where(stable_order(index_tick)),
+        dropped={
+            "no_match_set": int((~in_set).sum()),
+            "set_without_treated": int((~has_treated).sum()),
+            "control_not_observed": int((has_treated & ~usable).sum()),
+            "treated_without_control": int((partner[treated] == _UNMATCHED).sum()),
+        },
+    )

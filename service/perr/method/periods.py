@@ -1,0 +1,75 @@
+"""Each matched patient's time, cut into consecutive periods."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from perr.arrays import Floats, Ints
+from perr.design import Design
+from perr.method.compiled import kernel
+from perr.method.matching.sets import MatchedSets
+from perr.method.timeline import Timeline
+
+PRIOR, POST = 0, 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Periods:
+    """Row i's period p is (edges[i, p], edges[i, p + 1]], and may be empty."""
+
+    timeline: Timeline
+    sets: MatchedSets
+    names: Sequence[str]
+    edges: Floats
+    edge_ticks: Ints
+    next_event: Ints  # The position, among the timeline's events, of the patient's first after each edge.
+
+    @property
+    def lengths(self) -> Floats:
+        return self.edges[:, 1:] - self.edges[:, :-1]
+
+    @property
+    def event_counts(self) -> Ints:
+        return self.next_event[:, 1:] - self.next_event[:, :-1]
+
+
+def cut_periods(timeline: Timeline, sets: MatchedSets, edges: Floats, names: Sequence[str]) -> Periods:
+    ticks = timeline.clock.tick(edges)
+    next_event = np.empty_like(ticks)
+    _find_next_events(timeline.event_offsets, timeline.event_ticks, sets.patient, ticks, next_event)
+    return Periods(timeline, sets, names, edges, ticks, next_event)
+
+
+def prior_start(timeline: Timeline, sets: MatchedSets, design: Design) -> Floats:
+    return np.maximum(timeline.entry[sets.patient], sets.index_time - (design.prior_window or np.inf))
+
+
+def prior_and_post(timeline: Timeline, sets: MatchedSets, design: Design) -> Periods:
+    """The windows around each index. The clock runs on through the index."""
+    post_end = np.minimum(timeline.exit[sets.patient], sets.index_time + (design.post_window or np.inf))
+    edges = np.column_stack([prior_start(timeline, sets, design), sets.index_time, post_end])
+    return cut_periods(timeline, sets, edges, ["the prior period", "the post period"])
+
+
+def prior_with_gaps(timeline: Timeline, sets: MatchedSets, design: Design, gaps: int, width: float) -> Periods:
+    """The prior period alone: its early part, then the gaps, each cut off at the period's start."""
+    edges = sets.index_time[:, None] - np.append(np.inf, width * np.arange(gaps, -1, -1))
+    np.maximum(edges, prior_start(timeline, sets, design)[:, None], out=edges)
+    names = [f"the gap from {back * width:g} to {(back - 1) * width:g} before the index" for back in range(gaps, 0, -1)]
+    return cut_periods(
+        timeline,
+        sets,
+        edges,
+        ["the prior period before the gaps" if gaps > 1 else "the prior period before the gap", *names],
+    )
+
+
+@kernel
+def _find_next_events(offsets: Ints, event_ticks: Ints, patient: Ints, edge_ticks: Ints, found: Ints) -> None:
+    for row in range(len(patient)):
+        event, end = offsets[patient[row]], offsets[patient[row] + 1]
+        for edge in range(edge_ticks.shape[1]):
+            while event < end and event_ticks[event] <= edge_ticks[row, edge]:
+                event += 1
+            found[row, edge] = event

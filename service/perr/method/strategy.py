@@ -1,0 +1,49 @@
+"""The analytic strategy of Ma, Yang, Zhuang and Cheung (section 2.1), on one set of matches."""
+
+from dataclasses import dataclass
+
+from perr.design import Design
+from perr.method.edt.correction import Correction, correct_index_times
+from perr.method.edt.detection import detect_edt
+from perr.method.fit.cox import fit_contrasts, group_contrast, interaction
+from perr.method.matching.sets import MatchedSets
+from perr.method.periods import POST, PRIOR, Periods, prior_and_post
+from perr.method.timeline import Timeline
+from perr.result import Edt, Estimate, HeadlineEstimator, PerrEstimates
+
+
+@dataclass(frozen=True)
+class Strategy:
+    periods: Periods
+    ag: PerrEstimates
+    edt: Edt
+    correction: Correction | None = None
+    corrected_periods: Periods | None = None
+    corrected: PerrEstimates | None = None
+
+    @property
+    def estimator(self) -> HeadlineEstimator:
+        return "corrected" if self.corrected else "ag"
+
+    @property
+    def headline(self) -> Estimate:
+        return (self.corrected or self.ag).perr
+
+
+def run_strategy(timeline: Timeline, sets: MatchedSets, design: Design) -> Strategy:
+    periods = prior_and_post(timeline, sets, design)
+    ag = fit_perr(periods, design)
+    edt = detect_edt(timeline, sets, design)
+    if not edt.delta or edt.theta is None or edt.theta.hr is None:
+        return Strategy(periods, ag, edt)
+    correction = correct_index_times(timeline, sets, design, delta=edt.delta, theta=edt.theta.hr)
+    # The windows go around the moved index. Keeping their old edges would undo most of the correction.
+    moved = prior_and_post(timeline, correction.sets, design)
+    return Strategy(periods, ag, edt, correction, moved, fit_perr(moved, design))
+
+
+def fit_perr(periods: Periods, design: Design, *, first_only: bool = False) -> PerrEstimates:
+    """Equation 1: on all events PERR_AG, on each period's first event PERR_Cox."""
+    contrasts = [interaction(periods, POST), group_contrast(periods, PRIOR), group_contrast(periods, POST)]
+    perr, prior, post = fit_contrasts(periods, contrasts, design, first_only=first_only)
+    return PerrEstimates(perr=perr, prior=prior, post=post)

@@ -1,0 +1,105 @@
+"""How alike the treated and the controls are on each covariate, before and after matching."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pyarrow as pa
+
+from perr.arrays import Floats, Ints
+from perr.cohort.model import Cohort
+from perr.method.matching.sets import MatchedSets
+from perr.method.timeline import Timeline
+from perr.result import Balance, BalanceRow
+
+# Rare levels are pooled: a column of names or notes would otherwise put patients into the result.
+_FEWEST_AT_LEVEL = 10
+_MOST_LEVELS = 30
+OTHER_LEVELS = "(other)"
+
+
+@dataclass(frozen=True)
+class _Moments:
+    known: int
+    mean: float
+    variance: float
+
+
+@dataclass(frozen=True)
+class _Measure:
+    """Moments in the eligible treated, the eligible controls, the matched treated and the matched controls."""
+
+    level: str | None
+    kind: Literal["mean", "share"]
+    groups: list[_Moments]
+    unit: float = 1.0
+
+
+def balance(cohort: Cohort, timeline: Timeline, sets: MatchedSets) -> Balance:
+    eligible, matched = timeline.cohort_position, timeline.cohort_position[sets.patient]
+    groups = [
+        eligible[timeline.treated],
+        eligible[~timeline.treated],
+        matched[sets.treated],
+        matched[~sets.treated],
+    ]
+    before, after = [], []
+    for name, values in cohort.covariates.items():
+        for measure in _means(values, groups) if pa.types.is_floating(values.type) else _shares(values, groups):
+            # One yardstick for both tables, so that only a change in the means can change a difference.
+            pooled_sd = math.sqrt((measure.groups[0].variance + measure.groups[1].variance) / 2)
+            before.append(_row(name, measure, measure.groups[0], measure.groups[1], pooled_sd))
+            after.append(_row(name, measure, measure.groups[2], measure.groups[3], pooled_sd))
+    return Balance(before=before, after=after)
+
+
+def _row(name: str, measure: _Measure, treated: _Moments, control: _Moments, pooled_sd: float) -> BalanceRow:
+    difference, smd = treated.mean - control.mean, None
+    if treated.known and control.known:
+        if pooled_sd > 1e-13:
+            smd = difference / pooled_sd
+        elif abs(difference) < 1e-13:
+            smd = 0.0
+    return BalanceRow(
+        covariate=name,
+        level=measure.level,
+        kind=measure.kind,
+        treated=treated.mean * measure.unit if treated.known else None,
+        control=control.mean * measure.unit if control.known else None,
+        treated_known=treated.known,
+        control_known=control.known,
+        smd=smd,
+    )
+
+
+def _means(column: pa.Array, groups: list[Ints]) -> Iterator[_Measure]:
+    values: Floats = column.to_numpy(zero_copy_only=False)
+    # A power of two rescales exactly, and keeps the squares of huge values finite.
+    unit = math.ldexp(1.0, math.frexp(np.nanmax(np.abs(values), initial=0))[1] - 1)
+    moments = []
+    for group in groups:
+        known = values[group] / unit
+        known = known[~np.isnan(known)]
+        variance = float(known.var(ddof=1)) if len(known) > 1 else 0.0
+        moments.append(_Moments(len(known), float(known.mean()) if len(known) else 0.0, variance))
+    yield _Measure(None, "mean", moments, unit)
+
+
+def _shares(column: pa.Array, groups: list[Ints]) -> Iterator[_Measure]:
+    encoded = column.dictionary_encode()
+    levels = len(encoded.dictionary)
+    codes = encoded.indices.fill_null(levels).to_numpy()
+    counts = np.array([np.bincount(codes[group], minlength=levels + 1)[:levels] for group in groups])
+    known, eligible = counts.sum(axis=1), counts[0] + counts[1]
+    common = [(encoded.dictionary[code].as_py(), code) for code in np.flatnonzero(eligible >= _FEWEST_AT_LEVEL)]
+    common.sort(key=lambda level: (-eligible[level[1]], level[0]))
+    shown = [(label, counts[:, code]) for label, code in sorted(common[:_MOST_LEVELS])]
+    rest = known - sum(at_level for _, at_level in shown)
+    if rest.any() or not shown:
+        shown.append((OTHER_LEVELS, rest))
+    for label, at_level in shown:
+        shares = at_level / np.maximum(known, 1)
+        moments = [_Moments(int(n), float(p), float(p * (1 - p))) for n, p in zip(known, shares, strict=True)]
+        yield _Measure(label, "share", moments)

@@ -1,0 +1,142 @@
+"""Warnings: every rule that touched the data, and every reason to doubt the search for EDT."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from perr.cohort.model import Cohort
+from perr.design import Design
+from perr.method.edt.detection import significant_run
+from perr.method.matching.sets import MatchedSets
+from perr.method.periods import Periods, prior_with_gaps
+from perr.method.strategy import Strategy
+from perr.method.timeline import Timeline
+from perr.result import Notice
+
+_ENOUGH_TIMES_TO_JUDGE = 30
+_COUNTED = {
+    "prevalent_users": "Patients who started treatment at or before entry have no prior period and were "
+    "excluded. Extract earlier records to include them.",
+    "started_after_exit": "Patients who started treatment at or after exit count as controls. Check their "
+    "exit if they were followed for longer.",
+    "events_outside_observation": "Events outside a patient's observation were left out. Check entry and exit "
+    "if you expected none.",
+    "repeated_events": "Several events of one patient at one time count as one; the extra ones were left out. "
+    "Give finer times if they are separate events.",
+    "missing_matching_value": "Patients who lack a matching value were dropped. Fill it in, or match on other "
+    "variables.",
+    "set_without_treated": "Controls were dropped because their match_set has no eligible treated patient. "
+    "Check those sets.",
+    "control_not_observed": "Controls were dropped because they were not under observation at their set's "
+    "index. Check those sets.",
+    "fewer_controls_than_ratio": "Some matched treated patients have fewer controls than `matching.ratio` asks "
+    "for. They stay in the analysis; a lower ratio gives even sets.",
+}
+
+
+def data_warnings(timeline: Timeline, sets: MatchedSets, design: Design) -> list[Notice]:
+    short_sets = 0
+    if not design.matching.use_given_sets:
+        controls = np.bincount(sets.match_set[~sets.treated])
+        short_sets = int(((controls > 0) & (controls < design.matching.ratio)).sum())
+    counts = sets.dropped | {
+        "prevalent_users": timeline.counts.prevalent_users,
+        "started_after_exit": timeline.counts.started_after_exit,
+        "events_outside_observation": timeline.counts.events_outside,
+        "repeated_events": timeline.counts.events_repeated,
+        "fewer_controls_than_ratio": short_sets,
+    }
+    return [Notice(code=code, message=text, count=counts[code]) for code, text in _COUNTED.items() if counts.get(code)]
+
+
+def design_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> Iterator[Notice]:
+    options = design.matching
+    if options.use_given_sets and (options.variables or options.ratio != 1):
+        yield Notice(
+            code="matching_options_unused",
+            message="The given sets were used as they are: `exact` and `bands` only form the risk-set "
+            "estimator's strata, and `ratio` has no effect. Leave out `use_given_sets` to match on them.",
+        )
+    if not options.use_given_sets and cohort.match_set.null_count < cohort.patient_count:
+        yield Notice(
+            code="given_sets_unused",
+            message="The cohort has a match_set, but new sets were drawn. Set `matching.use_given_sets` to "
+            "use your own.",
+        )
+    if design.bootstrap and (design.bootstrap + 1) * (1 - design.confidence_level) < 2 - 1e-9:
+        yield Notice(
+            code="bootstrap_too_small",
+            message="The bootstrap has too few replicates for this confidence level, so the original PERR's interval "
+            "is too narrow. Raise `bootstrap`.",
+        )
+    if design.index_day == "post" and not timeline.clock.has_whole_times:
+        yield Notice(
+            code="index_day_shift",
+            message='`index_day: "post"` moved every treatment start back by one whole time unit, but the times '
+            "are not whole numbers. Check that one unit is a day.",
+        )
+
+
+def follow_up_warnings(periods: Periods) -> Iterator[Notice]:
+    times = periods.timeline.clock.times
+    if len(times) < _ENOUGH_TIMES_TO_JUDGE:
+        return
+    span = times[-1] - times[0]
+    if periods.edges.max() > times[-1] + span or periods.edges.min() < times[0] - span:
+        yield Notice(
+            code="follow_up_beyond_records",
+            message="Some follow-up reaches far beyond the first or last event of the whole cohort, as it does when "
+            "a stand-in such as 9999 marks an open end. Rates are then too low. Give the real entry and exit.",
+        )
+
+
+def edt_warnings(strategy: Strategy, design: Design) -> Iterator[Notice]:
+    edt = strategy.edt
+    run = significant_run(edt.gaps, edt.z_threshold)
+    if not edt.testable and _only_controls_have_events_in_last_gap(strategy, design):
+        yield Notice(
+            code="edt_no_treated_events",
+            message="The treated have no events just before treatment, while their controls do. Events may all "
+            "but prevent treatment (θ near 0), which inflates the uncorrected HR. Widen `edt.gap_width`, give "
+            "`edt.delta` and `edt.theta`, or use the risk-set estimate.",
+        )
+    if unknown := [gap for gap in edt.gaps if gap.z is None]:
+        consequence = "δ may be longer than it seems" if run else "event-dependent treatment is not ruled out"
+        if edt.testable and edt.gaps[-1 - len(run)].z is not None:
+            consequence = "this did not affect the choice of δ"
+        yield Notice(
+            code="edt_gap_not_estimable",
+            message=f"Not every gap could be estimated; {consequence}. {unknown[-1].reason} Choose "
+            "`edt.gap_width` and `edt.gaps` so that each gap holds events, and the prior period goes back further "
+            "than all of them.",
+        )
+    if len(run) == len(edt.gaps):
+        yield Notice(
+            code="edt_run_reaches_all_gaps",
+            message="Every gap is significant, so δ may be longer than the gaps reach. Raise `edt.gaps` or "
+            "`edt.gap_width`.",
+        )
+    if len({gap.z > 0 for gap in run if gap.z is not None}) > 1:
+        yield Notice(
+            code="edt_mixed_signs",
+            message="The significant gaps point both ways, so one θ describes them poorly. Look at the gaps, "
+            "and prefer the risk-set estimate.",
+        )
+    if edt.delta and edt.theta and edt.theta.hr is None:
+        yield Notice(
+            code="correction_not_applied",
+            message=f"θ could not be estimated, so the headline is uncorrected. {edt.theta.reason} Choose "
+            "another `edt.delta`, or give `edt.theta` too.",
+        )
+    if edt.detected and not edt.delta:
+        yield Notice(
+            code="correction_turned_off",
+            message="Event-dependent treatment was found, but `edt.delta` is 0, so the headline is uncorrected. "
+            "Leave `edt.delta` out to correct for it.",
+        )
+
+
+def _only_controls_have_events_in_last_gap(strategy: Strategy, design: Design) -> bool:
+    sets = strategy.periods.sets
+    events = prior_with_gaps(strategy.periods.timeline, sets, design, 1, design.edt.gap_width).event_counts[:, 1]
+    return bool(events[~sets.treated].any() and not events[sets.treated].any())

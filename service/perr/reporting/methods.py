@@ -1,0 +1,101 @@
+"""A methods paragraph for a manuscript, from the design and what the analysis did."""
+
+from perr.reporting.view import View
+from perr.wording import listed, plain, setting
+
+CITATION = (
+    "Ma X, Yang GM, Zhuang Q, Cheung YB. Strategy to control biases in prior event rate ratio method, with "
+    "application to palliative care in patients with advanced cancer. arXiv:2412.17879."
+)
+
+
+def methods_paragraph(view: View) -> str:
+    opening = (
+        "We estimated the effect of treatment on the rate of a recurrent event by the prior event rate ratio "
+        "(PERR) method, following Ma, Yang, Zhuang and Cheung (arXiv:2412.17879)."
+    )
+    closing = (
+        f"Confidence intervals are at the {view.confidence} level. The analysis was run with "
+        f"{view.provenance.software} {view.provenance.version} and random seed {view.design.seed}."
+    )
+    parts = [_matching, _periods, _estimators, _further]
+    return " ".join([opening, *(sentence for part in parts for sentence in part(view) if sentence), closing])
+
+
+def _matching(view: View) -> list[str]:
+    design, flow = view.design.matching, view.flow
+    if design.use_given_sets:
+        how = (
+            "Matched sets, each of one treated patient and one or more untreated controls, were supplied "
+            "with the data; controls not under observation when the treatment started were excluded."
+        )
+    else:
+        alike = [plain(name) for name in dict.fromkeys(design.exact)]
+        alike += [f"{plain(name)} (in bands of {setting(width)})" for name, width in design.bands.items()]
+        controls = "one control" if design.ratio == 1 else f"at most {design.ratio} controls"
+        how = (
+            f"Each treated patient was matched at random, without replacement, to {controls} who remained "
+            "untreated throughout follow-up and "
+            f"{'was' if design.ratio == 1 else 'were'} under observation when the treatment started"
+            + (f". Sets were matched on {listed(alike)}." if alike else "; no covariates were matched on.")
+        )
+    treated, controls_matched = flow.sizes["treated"].prose, flow.sizes["control"].prose
+    sizes = ""
+    if treated and controls_matched:
+        sizes = f"The matched cohort held {treated} treated patients and {controls_matched} controls"
+        sizes += f", out of {flow.patients.prose} patients." if flow.patients.prose else "."
+    return ["Patients already treated at entry were not eligible.", how, sizes]
+
+
+def _periods(view: View) -> list[str]:
+    design = view.design
+    prior = f"up to {view.duration(design.prior_window)}" if design.prior_window else "all follow-up"
+    post = f"up to {view.duration(design.post_window)}" if design.post_window else "all follow-up"
+    if design.time_scale == "since_entry":
+        scale = "time since entry"
+    else:
+        scale = "calendar time" if view.time_kind == "date" else "time as recorded"
+    on_index = (
+        "events at the index counted in the prior period"
+        if design.index_day == "prior"
+        else f"the index was set {view.duration(1)} earlier, so that events at the start of treatment counted "
+        "in the post period"
+    )
+    return [
+        "The start of treatment was the index time for the whole set.",
+        f"The prior period covered {prior} before the index and the post period {post} after it; {on_index}.",
+        f"The time scale was {scale}, and was not reset at the index.",
+    ]
+
+
+def _estimators(view: View) -> list[str]:
+    left = (view.flow.steps[-1].remaining if view.flow.steps else view.flow.matched).prose
+    size = f"The corrected analysis included {left} patients." if left and view.corrected else ""
+    return [text for key, methods in view.methods.items() for text in (methods, size * (key == "corrected"))]
+
+
+def _further(view: View) -> list[str]:
+    sentences = []
+    if view.stability:
+        sentences.append(
+            f"Matching, detection and correction were run {view.stability.repeats} times with different "
+            "seeds to show their variability; the first run is the main result."
+        )
+    varied = [name for name, values in _varied(view).items() if values]
+    if varied:
+        sentences.append(f"Sensitivity analyses varied {listed(varied)}.")
+    return sentences
+
+
+def _varied(view: View) -> dict[str, bool]:
+    rows = view.other_designs
+    design = view.design
+    return {
+        "the width of the sub-periods": any(row.varied == "gap_width" for row in rows),
+        "δ": any(row.varied == "delta" for row in rows),
+        "the length of the periods": any(
+            (row.prior_window, row.post_window) != (design.prior_window, design.post_window) for row in rows
+        ),
+        "the period that holds events at the index": any(row.index_day != design.index_day for row in rows),
+        "the washout": bool(view.other_washouts),
+    }

@@ -1,0 +1,95 @@
+"""The report: one HTML page that needs nothing else."""
+
+import itertools
+import json
+import re
+from dataclasses import dataclass
+from datetime import UTC, datetime
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup, escape
+
+from perr import wording
+from perr.method.estimators import ESTIMATORS
+from perr.reporting import answer
+from perr.reporting.captions import caption, sensitivity_range
+from perr.reporting.figures import FIGURES, inline_figure
+from perr.reporting.methods import CITATION, methods_paragraph
+from perr.reporting.plots.balance import least_balanced
+from perr.reporting.plots.canvas import NothingToDrawError
+from perr.reporting.view import View, build_view
+from perr.result import Result, Stability
+
+
+def _with_code(message: str) -> Markup:
+    """Messages put the names of options between backticks."""
+    return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
+
+
+_templates = Environment(
+    loader=PackageLoader("perr.reporting"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+    auto_reload=False,
+)
+_templates.globals["say"] = wording
+_templates.filters["with_code"] = _with_code
+_SPREAD_NAMES = {"headline": "Main result"} | {
+    key: each.label for key, each in ESTIMATORS.items() if key in Stability.model_fields
+}
+
+
+@dataclass(frozen=True)
+class _Exhibit:
+    """A figure or, with no `svg`, the reason in `text` why there is none."""
+
+    title: str
+    text: str
+    svg: Markup | None = None
+
+
+def render_report(
+    result: Result,
+    *,
+    label: str | None = None,
+    analysis_id: str | None = None,
+    finished_at: datetime | None = None,
+    mask_below: int = 5,
+) -> str:
+    """Counts from 1 to `mask_below` − 1 are masked. A `finished_at` with no zone is taken as UTC."""
+    view = build_view(result, mask_below)
+    if finished_at and finished_at.tzinfo:
+        finished_at = finished_at.astimezone(UTC)
+    return _templates.get_template("report.html").render(
+        view=view,
+        label=wording.plain(label or "", 300),
+        analysis_id=wording.plain(analysis_id or ""),
+        finished=finished_at.strftime("%Y-%m-%d %H:%M UTC") if finished_at else None,
+        answer=answer.main_answer(view),
+        verdict=answer.verdict(view),
+        dependence=answer.dependence(view),
+        exhibits={name: _exhibit(view, name) for name in FIGURES},
+        figure_numbers=itertools.count(1),
+        main_balance=least_balanced(view.balance),
+        sensitivity_range=sensitivity_range(view),
+        spread_names=_SPREAD_NAMES,
+        methods=methods_paragraph(view),
+        citation=CITATION,
+        design_json=_design_json(view),
+    )
+
+
+def _exhibit(view: View, name: str) -> _Exhibit:
+    title, how_to_read = caption(view, name)
+    try:
+        return _Exhibit(title, how_to_read, Markup(inline_figure(view, name)))  # An XML writer escaped its text.
+    except NothingToDrawError as nothing:
+        return _Exhibit(title, str(nothing))
+
+
+def _design_json(view: View) -> str:
+    """Valid as a design file. Only invisible characters are escaped."""
+    text = json.dumps(view.design.model_dump(mode="json"), ensure_ascii=False)
+    return "".join(char if char.isprintable() else json.dumps(char)[1:-1] for char in text)

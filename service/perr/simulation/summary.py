@@ -1,0 +1,124 @@
+"""How the estimators did over a scenario's replicates. Shares run from 0 to 1."""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+
+import numpy as np
+from pydantic import Field
+
+from perr.arrays import Flags, Floats
+from perr.design import Design
+from perr.method.estimators import ESTIMATORS
+from perr.result import EstimatorKey, Output
+from perr.simulation.parameters import Parameters
+from perr.simulation.replicate import Replicate
+from perr.simulation.scenarios import Scenario
+
+
+class Measured(Output):
+    value: float
+    mcse: float | None = Field(description="Monte Carlo standard error")
+
+
+class Performance(Output):
+    """On the HR scale, as in the paper."""
+
+    mean: Measured | None
+    rmse: Measured | None
+    coverage: Measured | None = Field(description="Of the replicates with an interval")
+    power: Measured | None = Field(description="Intervals that exclude 1, of all replicates")
+    failed: int = Field(description="Replicates with no estimate")
+    without_interval: int = Field(description="Replicates with an estimate but no interval")
+
+
+class Detection(Output):
+    """The paper's Table 2. Means of θ are over the replicates that estimated one."""
+
+    detected: Measured | None
+    delta_exact: Measured | None
+    delta_within_one_gap: Measured | None
+    theta_mean_exact: Measured | None
+    theta_mean_within_one_gap: Measured | None
+    theta_mean: Measured | None
+
+
+class ScenarioSummary(Output):
+    name: str
+    parameters: Parameters
+    design: Design
+    replicates: int
+    failed: int = Field(description="Replicates that could not be analysed at all")
+    failures: dict[str, int] = Field(description="Those replicates, by error code")
+    matched_patients: Measured | None
+    estimators: dict[EstimatorKey, Performance] = Field(
+        description="`corrected` is the headline: `ag` if no EDT is found"
+    )
+    detection: Detection
+    diagnostics: dict[str, float] = Field(description="The share of analysed replicates in which each warned or failed")
+    published: dict[str, float] = Field(description="The paper's figures, if the scenario is unchanged; shares in %")
+
+
+def summarise(scenario: Scenario, replicates: Sequence[Replicate]) -> ScenarioSummary:
+    analysed = [replicate for replicate in replicates if replicate.failure is None]
+    estimators = [key for key, each in ESTIMATORS.items() if each.wanted(scenario.design)]
+    concerns = Counter(code for replicate in analysed for code in replicate.concerns)
+    return ScenarioSummary(
+        name=scenario.name,
+        parameters=scenario.parameters,
+        design=scenario.design,
+        replicates=len(replicates),
+        failed=len(replicates) - len(analysed),
+        failures=Counter(replicate.failure for replicate in replicates if replicate.failure),
+        matched_patients=_mean(np.array([replicate.matched for replicate in analysed], dtype=np.float64)),
+        estimators={name: _performance(replicates, name, scenario.parameters.hr) for name in estimators},
+        detection=_detection(analysed, scenario),
+        diagnostics={code: concerns[code] / len(analysed) for code in sorted(concerns)},
+        published=scenario.published,
+    )
+
+
+def _performance(replicates: Sequence[Replicate], estimator: EstimatorKey, truth: float) -> Performance:
+    rows = [replicate.estimates.get(estimator, (None, None, None)) for replicate in replicates]
+    hr, low, high = np.array(rows, dtype=np.float64).T
+    has_estimate, has_interval = ~np.isnan(hr), ~np.isnan(low)
+    rmse = None
+    if squared := _mean((hr[has_estimate] - truth) ** 2):
+        root = math.sqrt(squared.value)
+        rmse = Measured(value=root, mcse=squared.mcse and squared.mcse / (2 * root))
+    return Performance(
+        mean=_mean(hr[has_estimate]),
+        rmse=rmse,
+        coverage=_share(((low <= truth) & (truth <= high))[has_interval]),
+        power=_share((low > 1) | (high < 1)) if has_interval.any() else None,
+        failed=int((~has_estimate).sum()),
+        without_interval=int((has_estimate & ~has_interval).sum()),
+    )
+
+
+def _detection(replicates: Sequence[Replicate], scenario: Scenario) -> Detection:
+    delta = np.array([replicate.delta for replicate in replicates], dtype=np.float64)
+    theta = np.array([replicate.theta for replicate in replicates], dtype=np.float64)
+    gaps_off = np.abs(delta - scenario.parameters.effective_delta) / scenario.design.edt.gap_width
+    exact, near, estimated = gaps_off < 1e-9, gaps_off < 1 + 1e-9, ~np.isnan(theta)
+    return Detection(
+        detected=_share(np.array([replicate.edt_detected for replicate in replicates], dtype=np.bool_)),
+        delta_exact=_share(exact),
+        delta_within_one_gap=_share(near),
+        theta_mean_exact=_mean(theta[estimated & exact]),
+        theta_mean_within_one_gap=_mean(theta[estimated & near]),
+        theta_mean=_mean(theta[estimated]),
+    )
+
+
+def _mean(values: Floats) -> Measured | None:
+    if not len(values):
+        return None
+    return Measured(value=values.mean(), mcse=values.std(ddof=1) / math.sqrt(len(values)) if len(values) > 1 else None)
+
+
+def _share(hits: Flags) -> Measured | None:
+    if not len(hits):
+        return None
+    share = float(hits.mean())
+    return Measured(value=share, mcse=math.sqrt(share * (1 - share) / len(hits)))

@@ -1,3 +1,0 @@
-from service.processes.child import main
-
-main()

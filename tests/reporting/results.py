@@ -1,0 +1,92 @@
+"""Real results, in each state that the report must describe."""
+
+from functools import cache
+
+import numpy as np
+
+from perr.analysis import analyse
+from perr.design import Design
+from perr.simulation.example import EXAMPLE_DESIGN, example_cohort
+from tests.method.cohorts import cohort_of, patient, random_patients, result_of
+from tests.support.reference import case, design_of, payload_of
+
+AWKWARD_NAME = "<b>$x^2$ & $\\frac{ " + "w" * 150
+AWKWARD_LEVELS = [
+    "</text></svg><script>alert(1)</script>",
+    "_hidden\x07\u202e\ufffe",
+    "性別 Ελλάδα עברית",
+    'id="a" url(#a)',
+]
+
+
+def reference(name, **changes):
+    folder = case(name)
+    return analyse(cohort_of(payload_of(folder)["patients"]), Design.model_validate(design_of(folder) | changes)).result
+
+
+def _example():
+    design = EXAMPLE_DESIGN.model_dump() | {"sensitivity": {}}
+    design["matching"]["repeats"] = 5
+    return analyse(example_cohort(), Design.model_validate(design)).result
+
+
+def _widest():
+    patients, random = random_patients(1, 500), np.random.default_rng(0)
+    for each in patients:
+        each["covariates"] |= {f"lab_{number}": random.normal() for number in range(197)}
+        lopsided = [0.1, 0.4, 0.1, 0.4] if each["treatment_start"] is None else [0.4, 0.1, 0.4, 0.1]
+        each["covariates"][AWKWARD_NAME] = AWKWARD_LEVELS[random.choice(4, p=lopsided)]
+    return result_of(
+        patients,
+        matching={"ratio": 2},
+        edt={"gaps": 52, "gap_width": 1},
+        confidence_level=0.975,
+        sensitivity={"gap_widths": [0.5, 1], "deltas": list(range(0, 40, 5)), "windows": [30, 60, 90, 120, 200, None]},
+    )
+
+
+def _in_seconds():
+    def scaled(time):
+        return None if time is None else time * 86_400
+
+    patients = [
+        patient(scaled(p["entry"]), scaled(p["exit"]), scaled(p["treatment_start"]), map(scaled, p["events"]))
+        for p in random_patients(2, 300)
+    ]
+    return result_of(patients, edt={"gap_width": 864_000}, risk_set={"step": 86_400}, sensitivity={})
+
+
+def _quiet_before_treatment(**design):
+    """The treated have no events in the 30 time units before they start."""
+    patients = random_patients(4, 400)
+    for each in patients:
+        if start := each["treatment_start"]:
+            each["events"] = [time for time in each["events"] if not start - 30 < time <= start]
+    return result_of(patients, **design)
+
+
+STATES = {
+    "example": _example,
+    "no-dependence": lambda: reference("no-dependence", risk_set=None, bootstrap=0),
+    "delayed": lambda: reference("events-delay-treatment"),
+    "delta-given": lambda: reference("no-dependence", edt={"delta": 20}),
+    "theta-given": lambda: reference(
+        "events-delay-treatment", edt={"delta": 20, "theta": 0.25, "overshoot": "drop_control"}
+    ),
+    "turned-off": lambda: reference("events-delay-treatment", edt={"delta": 0}, index_day="post", ties="efron"),
+    "untestable": _quiet_before_treatment,
+    "no-theta": lambda: _quiet_before_treatment(edt={"delta": 20}),
+    "widest": _widest,
+    "seconds": _in_seconds,
+    "small": lambda: result_of(random_patients(3, 40), matching={"exact": ["group"], "repeats": 3}, sensitivity={}),
+    "degenerate": lambda: result_of(
+        [patient(0, 100, 50, [10, 60]), patient(0, 100, None, [20]), patient(0, 90, 40, [5]), patient(0, 100)],
+        matching={"repeats": 2},
+        sensitivity={},
+    ),
+}
+
+
+@cache
+def result_in(state):
+    return STATES[state]()

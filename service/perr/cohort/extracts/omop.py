@@ -1,6 +1,6 @@
 """A cohort from the OMOP CDM 5.4 tables `person`, `observation_period` and `cohort`."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 import numpy as np
@@ -100,7 +100,7 @@ def cohort_from_omop(
     )
     _describe_columns(tables)
     reading = Reading(files=[table.reading for table in tables], date_order=date_order)
-    return Cohort(assembled, inspection.warnings, reading)
+    return replace(assembled, warnings=inspection.warnings, reading=reading)
 
 
 def _check_request(treatment_cohort_id: int, outcome_cohort_id: int, format: FileFormat) -> None:

@@ -55,7 +55,7 @@ def test_the_table_shows_the_estimates_the_verdict_and_the_warnings():
     done = run(*FILES, *DESIGN)
     shown, headline = words(done.stdout), result["headline"]
     assert shown.startswith(headline["summary"])
-    assert "Corrected PERR_AG (headline) {hr:.2f} {ci_low:.2f} to {ci_high:.2f}".format(**headline) in shown
+    assert "Corrected PERR (headline) {hr:.2f} {ci_low:.2f} to {ci_high:.2f}".format(**headline) in shown
     assert f"Verdict: {result['verdict']['status']}." in shown
     assert result["warnings"][0]["message"] in shown
     assert "1,500 rows: id, entry, exit, treatment_start, z (number), match_set" in words(done.stderr)
@@ -65,7 +65,7 @@ def test_what_cannot_be_estimated_is_shown_with_its_reason(write):
     files = write("p.csv", "id,exit,treatment_start,[red]x\na,9,4,\nb,9,,\n"), write("e.csv", "id,time\na,1\n")
     reason = json.loads(run(*files, "--json").stdout)["headline"]["reason"]
     shown = words(run(*files).stdout)
-    assert "PERR_AG (headline) - - - - -" in shown
+    assert "PERR, all events (headline) - - - - -" in shown
     assert reason in shown
     assert "`[red]x` has no values" in shown
 

@@ -43,7 +43,7 @@ def test_ways_to_save_the_same_table(content):
 def test_a_code_page_is_assumed_aloud_or_given(encoding, sites):
     content = ("id,exit,site\n" + "".join(f"{k},9,{site}\n" for k, site in enumerate(sites))).encode(encoding)
     assumed, given = from_files(content), from_files(content, encoding=encoding)
-    assert assumed.cohort.covariates["site"].to_pylist() == given.cohort.covariates["site"].to_pylist() == sites
+    assert assumed.covariates["site"].to_pylist() == given.covariates["site"].to_pylist() == sites
     assert encoding in warnings(assumed)["encoding_assumed"].message
     assert "encoding_assumed" not in warnings(given)
 

@@ -85,7 +85,7 @@ def analyse(cohort: Cohort, design: Design, progress: Progress | None = None) ->
             balance=evidence.balance,
             stability=stability,
         ),
-        attrition=attrition(timeline, sets, strategy.correction),
+        attrition=[*cohort.attrition, *attrition(timeline, sets, strategy.correction)],
         diagnostics=diagnostics,
         warnings=[
             *cohort.warnings,
@@ -98,7 +98,7 @@ def analyse(cohort: Cohort, design: Design, progress: Progress | None = None) ->
         sensitivity=grid,
         curves=curves(strategy.periods, design),
         cohort=CohortSummary(patients=cohort.patient_count, events=cohort.event_count, time_kind=cohort.time_kind),
-        provenance=Provenance(version=__version__, cohort_sha256=cohort.sha256, design=design),
+        provenance=Provenance(version=__version__, cohort_sha256=cohort.sha256, design=design, extract=cohort.extract),
     )
     moved = strategy.correction.sets if strategy.correction else None
     return Analysis(result, StoredSets.of(timeline, sets, moved))

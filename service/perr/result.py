@@ -5,7 +5,7 @@ Messages hold no counts of patients or events. Those have fields of their own, w
 
 from typing import TYPE_CHECKING, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, JsonValue
 
 from perr.design import Design, IndexDay
 
@@ -263,6 +263,7 @@ class Provenance(Output):
     result_format: int = RESULT_FORMAT
     cohort_sha256: str
     design: Design
+    extract: dict[str, JsonValue] | None = Field(default=None, description="How the cohort was built from raw tables")
 
 
 class Result(Output):

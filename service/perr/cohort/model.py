@@ -8,11 +8,12 @@ from functools import cached_property
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from pydantic import JsonValue
 
 from perr.arrays import Floats, Ints
 from perr.cohort.eligibility import rounding_in_play, treatment_groups
 from perr.cohort.reading import CovariateKind, Reading
-from perr.result import Notice, TimeKind
+from perr.result import AttritionRow, Notice, TimeKind
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +49,10 @@ class Cohort:
     covariates: dict[str, pa.Array]  # Sorted by name; float64 or large_string; null: missing
     warnings: list[Notice] = field(default_factory=list)
     reading: Reading | None = None
+    event_ends: Floats | None = None  # As long as event_times; NaN: none
+    death_time: Floats | None = None  # NaN: none
+    attrition: list[AttritionRow] = field(default_factory=list)  # From the patients who were sent to these
+    extract: dict[str, JsonValue] | None = None  # How it was built from raw tables
 
     def __repr__(self) -> str:
         """Counts only, since it may reach a traceback."""
@@ -73,14 +78,20 @@ class Cohort:
         """Patients are observed on (this, exit]. With dates the entry day itself is observed."""
         return self.entry - (1.0 if self.time_kind == "date" else 0.0)
 
+    @property
+    def observed_until(self) -> Floats:
+        """Death ends follow-up."""
+        return self.exit if self.death_time is None else np.fmin(self.exit, self.death_time)
+
     def tolerance(self, treatment_start: Floats) -> float:
         """How far apart two times can be through rounding alone."""
-        return rounding_in_play(self.observed_after, self.exit, treatment_start, self.event_times, self.event_owners)
+        entry, exit = self.observed_after, self.observed_until
+        return rounding_in_play(entry, exit, treatment_start, self.event_times, self.event_owners)
 
     @property
     def treated_count(self) -> int:
         start = self.treatment_start
-        return int(treatment_groups(self.observed_after, self.exit, start, self.tolerance(start))[1].sum())
+        return int(treatment_groups(self.observed_after, self.observed_until, start, self.tolerance(start))[1].sum())
 
     @property
     def covariate_kinds(self) -> dict[str, CovariateKind]:
@@ -101,6 +112,10 @@ class Cohort:
                 digest.update(_number_bytes(column.to_numpy(zero_copy_only=False)))
             else:
                 digest.update(_text_bytes(column))
+        # A cohort without these keeps the digest that it had before they existed.
+        for name, optional in ((b"event_ends", self.event_ends), (b"death_time", self.death_time)):
+            if optional is not None:
+                digest.update(name + _number_bytes(optional))
         return digest.hexdigest()
 
 
@@ -127,15 +142,17 @@ def assemble_cohort(
     event_patient: Ints,
     event_times: Floats,
     covariates: dict[str, pa.Array],
+    event_ends: Floats | None = None,
+    death_time: Floats | None = None,
 ) -> Cohort:
     """Put valid columns, in any order, in the Cohort's order. `event_patient` holds positions in `ids`."""
     order = pc.sort_indices(ids).to_numpy().astype(np.int64)
     position = np.empty_like(order)
     position[order] = np.arange(len(order))
     owner = position[event_patient]
-    by_patient = pc.sort_indices(
-        pa.table({"owner": owner, "time": event_times}), [("owner", "ascending"), ("time", "ascending")]
-    ).to_numpy()
+    event_ends, death_time = _unless_empty(event_ends), _unless_empty(death_time)
+    keys = {"owner": owner, "time": event_times} | ({} if event_ends is None else {"end": event_ends})
+    by_patient = pc.sort_indices(pa.table(keys), [(key, "ascending") for key in keys]).to_numpy()
 
     def ordered(column: pa.Array) -> pa.Array:
         kind = pa.float64() if pa.types.is_floating(column.type) else pa.large_string()
@@ -151,4 +168,10 @@ def assemble_cohort(
         event_offsets=np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=len(order)))]),
         event_times=event_times[by_patient],
         covariates={name: ordered(covariates[name]) for name in sorted(covariates)},
+        event_ends=None if event_ends is None else event_ends[by_patient],
+        death_time=None if death_time is None else death_time[order],
     )
+
+
+def _unless_empty(times: Floats | None) -> Floats | None:
+    return None if times is None or np.isnan(times).all() else times

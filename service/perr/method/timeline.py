@@ -54,7 +54,7 @@ class Timeline:
 def build_timeline(cohort: Cohort, design: Design) -> Timeline:
     entry = cohort.observed_after
     start = cohort.treatment_start - (1.0 if design.index_day == "post" else 0.0)
-    exit_, times = cohort.exit + 0.0, cohort.event_times + 0.0
+    exit_, times = cohort.observed_until + 0.0, cohort.event_times + 0.0
     owner = cohort.event_owners
 
     tolerance = cohort.tolerance(start)

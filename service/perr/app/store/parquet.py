@@ -1,16 +1,21 @@
 """Cohorts and matched sets as Parquet bytes. Every later version must read what this one writes."""
 
+import json
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from perr.cohort.model import Cohort
 from perr.method.matching.sets import StoredSets
+from perr.result import AttritionRow
 
 STORAGE_FORMAT = 1
 
 _FORMAT_KEY = b"perr.format"
 _TIME_KIND_KEY = b"perr.time_kind"
+_ATTRITION_KEY = b"perr.attrition"
+_EXTRACT_KEY = b"perr.extract"
 _COVARIATE_PREFIX = "covariate:"
 _MATCH_COLUMNS = ("patient", "match_set", "treated", "index_time", "corrected_index_time")
 
@@ -25,7 +30,16 @@ def cohort_to_parquet(cohort: Cohort) -> bytes:
         "events": pa.LargeListArray.from_arrays(cohort.event_offsets, cohort.event_times),
         **{_COVARIATE_PREFIX + name: values for name, values in cohort.covariates.items()},
     }
-    return _write(pa.table(columns), {_TIME_KIND_KEY: cohort.time_kind.encode()})
+    if cohort.event_ends is not None:
+        columns["event_ends"] = pa.LargeListArray.from_arrays(cohort.event_offsets, cohort.event_ends)
+    if cohort.death_time is not None:
+        columns["death_time"] = cohort.death_time
+    metadata = {
+        _TIME_KIND_KEY: cohort.time_kind,
+        _ATTRITION_KEY: json.dumps([row.model_dump() for row in cohort.attrition]),
+        _EXTRACT_KEY: json.dumps(cohort.extract),
+    }
+    return _write(pa.table(columns), {key: text.encode() for key, text in metadata.items()})
 
 
 def cohort_from_parquet(data: bytes) -> Cohort:
@@ -44,6 +58,10 @@ def cohort_from_parquet(data: bytes) -> Cohort:
             for name, values in columns.items()
             if name.startswith(_COVARIATE_PREFIX)
         },
+        event_ends=np.array(columns["event_ends"].values) if "event_ends" in columns else None,
+        death_time=np.array(columns["death_time"]) if "death_time" in columns else None,
+        attrition=[AttritionRow(**row) for row in json.loads(metadata.get(_ATTRITION_KEY, b"[]"))],
+        extract=json.loads(metadata.get(_EXTRACT_KEY, b"null")),
     )
 
 

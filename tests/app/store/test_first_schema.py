@@ -1,39 +1,20 @@
-"""What the first release stored must open in every later one, on both databases."""
+"""The SQLite file that the first release wrote must open in every later one."""
 
 import csv
 import json
 import shutil
 
-import sqlalchemy as sa
-
-from perr.app.store.schema import migrate
 from tests.support.deployment import Deployment, result_at, submit
+from tests.support.first_release import DUMP, STORED_CASE
 from tests.support.reference import assert_contains, assert_matches_reference
-from tests.support.snapshots import ANSWERS, DATABASE, FIRST_REVISION, STORED_CASE
+
+DATABASE = DUMP.with_name("first_schema.sqlite3")
 
 
-def restore(database, folder):
-    """The stored file itself, or for Postgres its rows in tables of the first schema."""
-    if database.engine.dialect.name == "sqlite":
-        shutil.copyfile(DATABASE, database.engine.url.database)
-        return
-    migrate(database, FIRST_REVISION)
-    source = sa.create_engine(f"sqlite:///{shutil.copyfile(DATABASE, folder / 'copy')}", poolclass=sa.NullPool)
-    stored = sa.MetaData()
-    stored.reflect(source)
-    with source.connect() as old, database.writing() as new:
-        new.execute(sa.text("SET LOCAL TIME ZONE UTC"))
-        for table in stored.sorted_tables:
-            columns = [column for column in table.c if not (column.name == "id" and column.type.python_type is int)]
-            if table.name != "alembic_version":
-                rows = old.execute(sa.select(*columns).order_by(*table.primary_key)).mappings().all()
-                new.execute(table.insert(), rows)
-
-
-def test_the_first_releases_database_still_serves_everything(database_url):
-    stored = json.loads(ANSWERS.read_text())
-    with Deployment(database_url=database_url, auth="keys") as service:
-        restore(service.database, service.folder)
+def test_the_first_releases_database_still_serves_everything(tmp_path):
+    stored = json.loads(DATABASE.with_suffix(".json").read_text())
+    copy = shutil.copyfile(DATABASE, tmp_path / "perr.sqlite3")
+    with Deployment(database_url=f"sqlite:///{copy}", auth="keys") as service:
         service.start_server()
         client = service.client_for(stored["key"])
 

@@ -2,13 +2,14 @@
 
 from dataclasses import replace
 
-from perr.cohort.inspection import Inspection, file_place
+from perr.cohort.deaths import death_covariate
+from perr.cohort.inspection import Column, Inspection, file_place
 from perr.cohort.model import Cohort
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing.covariates import declared_kinds
 from perr.cohort.parsing.decimals import standardise_numbers
 from perr.cohort.parsing.layout import Layout, is_unnamed
-from perr.cohort.parsing.names import EVENT_FIELDS, PATIENT_FIELDS, letters_of
+from perr.cohort.parsing.names import END_NAMES, EVENT_FIELDS, PATIENT_FIELDS, letters_of, names_death
 from perr.cohort.reading import FileReading, Reading
 from perr.cohort.sources import Source, read_table
 from perr.cohort.table import Table
@@ -22,7 +23,7 @@ def cohort_from_files(patients: Source, events: Source, *, format: FileFormat, l
     inspection = Inspection()
     patient_layout = Layout(
         table="patients",
-        fields=PATIENT_FIELDS,
+        fields=PATIENT_FIELDS | {"death_time": ()},  # By its usual headers it is read as a covariate too.
         required=("id", "exit"),
         counted_as="patients",
         given=format.columns.patients.model_dump(exclude_none=True),
@@ -31,11 +32,12 @@ def cohort_from_files(patients: Source, events: Source, *, format: FileFormat, l
     )
     event_layout = Layout(
         table="events",
-        fields=EVENT_FIELDS,
+        fields=EVENT_FIELDS | {"end": END_NAMES},
         required=("id", "time"),
         counted_as="events",
         given=format.columns.events.model_dump(exclude_none=True),
         sheet=format.sheets.events,
+        lenient=("end",),
     )
     patient_table = read_table(patients, patient_layout, format, limits, inspection)
     if not patient_table.reading.rows:
@@ -46,14 +48,28 @@ def cohort_from_files(patients: Source, events: Source, *, format: FileFormat, l
     _warn_of_layout(patient_table, event_table, inspection)
     standardise_numbers([patient_table, event_table], format, inspection)
     columns = CohortColumns(
-        **patient_table.fields,
+        **patient_table.fields | {"death_time": _deaths(patient_table, format, inspection)},
         covariates=patient_table.covariates,
         event_time=event_table.fields["time"],
         event_patient=event_table.fields["id"],
+        event_end=event_table.fields["end"],
     )
     cohort, date_order = validate(columns, format, inspection)
     files = [_with_kinds(table.reading, cohort) for table in (patient_table, event_table)]
     return replace(cohort, warnings=inspection.warnings, reading=Reading(files=files, date_order=date_order))
+
+
+def _deaths(patients: Table, format: FileFormat, inspection: Inspection) -> Column:
+    if patients.header("death_time") is not None:
+        return patients.fields["death_time"]
+    name = death_covariate(patients.covariates, patients.fields["exit"], format)
+    for column in patients.reading.columns:
+        if name is not None and column.name == name:
+            column.role = "death_time"
+        elif name is None and column.role == "ignored" and names_death(column.header):
+            message = f"`{column.header}` was ignored as asked, so death does not end follow-up unless `exit` has it."
+            inspection.warn("columns_ignored", message)
+    return patients.fields["death_time"] if name is None else patients.covariates[name]
 
 
 def _check_same_id(patients: Table, events: Table) -> None:
@@ -89,7 +105,10 @@ def _warn_of_layout(patients: Table, events: Table, inspection: Inspection) -> N
 
 def _with_kinds(reading: FileReading, cohort: Cohort) -> FileReading:
     for column in reading.columns:
-        if column.name is not None:
+        if column.role == "death_time":
+            column.kind = cohort.time_kind
+            column.name = column.name if column.name in cohort.covariates else None
+        elif column.name is not None:
             column.kind = cohort.covariate_kinds.get(column.name)
             if column.kind is None:
                 column.role, column.name = "ignored", None

@@ -12,6 +12,7 @@ from pydantic import JsonValue
 
 from perr.arrays import Floats, Ints
 from perr.cohort.eligibility import rounding_in_play, treatment_groups
+from perr.cohort.parsing.names import names_death
 from perr.cohort.reading import CovariateKind, Reading
 from perr.result import AttritionRow, Notice, TimeKind
 
@@ -99,15 +100,21 @@ class Cohort:
             name: "number" if pa.types.is_floating(values.type) else "text" for name, values in self.covariates.items()
         }
 
+    @property
+    def death_covariates(self) -> list[str]:
+        """A file's column of deaths is also a covariate, but only for a design that names it."""
+        return [] if self.death_time is None else [name for name in self.covariates if names_death(name)]
+
     @cached_property
     def sha256(self) -> str:
         """A digest of the content, the same for any row order or file format."""
         layout = [self.time_kind, self.patient_count, self.event_count]
-        digest = hashlib.sha256(json.dumps([layout, self.covariate_kinds]).encode())
+        kinds = {name: kind for name, kind in self.covariate_kinds.items() if name not in self.death_covariates}
+        digest = hashlib.sha256(json.dumps([layout, kinds]).encode())
         digest.update(self.event_offsets.astype("<i8").tobytes())
         for times in (self.entry, self.exit, self.treatment_start, self.event_times):
             digest.update(_number_bytes(times))
-        for column in (self.ids, self.match_set, *self.covariates.values()):
+        for column in (self.ids, self.match_set, *(self.covariates[name] for name in kinds)):
             if pa.types.is_floating(column.type):
                 digest.update(_number_bytes(column.to_numpy(zero_copy_only=False)))
             else:

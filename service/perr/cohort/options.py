@@ -17,11 +17,13 @@ class PatientHeaders(Options):
     exit: Name | None = None
     treatment_start: Name | None = None
     match_set: Name | None = None
+    death_time: Name | None = None
 
 
 class EventHeaders(Options):
     id: Name | None = None
     time: Name | None = None
+    end: Name | None = None
 
 
 class Headers(Options):

@@ -8,9 +8,11 @@ from itertools import chain, islice
 from typing import Annotated, Any, NotRequired
 
 import numpy as np
+import pyarrow as pa
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, model_validator, with_config
 from typing_extensions import TypedDict
 
+from perr.arrays import Ints
 from perr.cohort.inspection import Column, Inspection, Place
 from perr.cohort.model import Cohort
 from perr.cohort.parsing.json_columns import COVARIATE, LABEL, TIME, UNSTORABLE, containers, json_column
@@ -52,6 +54,10 @@ class PatientPayload(TypedDict):
     exit: Annotated[Time, Field(description="End of observation")]
     treatment_start: NotRequired[Annotated[Time | None, Field(description="Null if never treated")]]
     events: NotRequired[list[Time] | None]
+    event_ends: NotRequired[
+        Annotated[list[Time | None] | None, Field(description="When each event ended; as long as `events`")]
+    ]
+    death_time: NotRequired[Annotated[Time | None, Field(description="Ends follow-up, if it is before `exit`")]]
     covariates: NotRequired[dict[str, float | str | bool | None] | None]
     match_set: NotRequired[Annotated[str | int | None, Field(description="For `matching.use_given_sets`")]]
 
@@ -102,8 +108,10 @@ def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "
     owner = np.repeat(np.arange(len(events)), counts)
     first_event = np.cumsum(counts) - counts
 
-    def event_place(event: int) -> Place:
-        return Place(f"{root}[{owner[event]}].events[{event - first_event[owner[event]]}]")
+    def event_place(name: str) -> Callable[[int], Place]:
+        return lambda event: Place(f"{root}[{owner[event]}].{name}[{event - first_event[owner[event]]}]")
+
+    ends = _event_ends(field("event_ends"), counts, place("event_ends"), inspection)
 
     covariates = containers(field("covariates"), dict, place("covariates"), inspection)
     columns = CohortColumns(
@@ -113,11 +121,28 @@ def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "
         treatment_start=json_column(field("treatment_start"), TIME, place("treatment_start"), inspection),
         match_set=json_column(field("match_set"), LABEL, place("match_set"), inspection),
         covariates=_covariate_columns(covariates, root, limits, inspection),
-        event_time=json_column(list(chain.from_iterable(events)), TIME, event_place, inspection),
+        event_time=json_column(list(chain.from_iterable(events)), TIME, event_place("events"), inspection),
         event_patient=owner,
+        event_end=json_column(ends, TIME, event_place("event_ends"), inspection),
+        death_time=json_column(field("death_time"), TIME, place("death_time"), inspection),
     )
     cohort, _ = validate(columns, None, inspection)
     return replace(cohort, warnings=inspection.warnings)
+
+
+def _event_ends(values: list[Any], counts: Ints, place: Callable[[int], Place], inspection: Inspection) -> list[Any]:
+    """One for each event, or none at all."""
+    if all(value is None for value in values):
+        return []
+    lists = containers(values, list, place, inspection)
+    lengths = np.fromiter(map(len, lists), np.int64, len(lists))
+    given = np.fromiter((type(value) is list for value in values), bool, len(values))
+    detail = "must be as long as `events`, with null for an event that has no end"
+    inspection.refuse(Column(pa.nulls(len(values)), place, typed=True), given & (lengths != counts), detail)
+    fitted = (
+        ends if len(ends) == count else [None] * count for ends, count in zip(lists, counts.tolist(), strict=True)
+    )
+    return list(chain.from_iterable(fitted))
 
 
 def _refuse_unknown_fields(patients: list[dict[str, Any]], root: str, inspection: Inspection) -> None:

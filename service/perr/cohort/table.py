@@ -64,6 +64,9 @@ class TableBuilder:
         covariates = sum(column.role == "covariate" for column in self.columns)
         check_count(self.place(row), covariates, self.limits.max_covariates, "covariates")
 
+    def is_lenient(self, column: int) -> bool:
+        return self.columns[column].role in self.layout.lenient
+
     def check_width(self, columns: int) -> None:
         if columns > MAX_COLUMNS:
             raise self.place().refusal(f"has more than {MAX_COLUMNS:,} columns; keep only those needed")
@@ -106,7 +109,8 @@ class TableBuilder:
         if kind == "csv":
             values = [_unwrapped(column) for column in values]
         if typed:  # The readers of text drop their own empty rows, as they also see the ignored columns.
-            filled = np.logical_or.reduce([cells.present(column) for column in values])
+            strict = [column for k, column in zip(self.wanted, values, strict=True) if not self.is_lenient(k)]
+            filled = np.logical_or.reduce([cells.present(column) for column in strict])
             if not filled.all():
                 rows, values = rows[filled], [column.filter(filled) for column in values]
         file = self.file

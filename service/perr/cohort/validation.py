@@ -6,6 +6,8 @@ import numpy as np
 import pyarrow as pa
 
 from perr.arrays import Floats, Ints
+from perr.cohort.deaths import read_deaths, warn_of_events_after_death
+from perr.cohort.eligibility import rounding_tolerance
 from perr.cohort.inspection import Column, Inspection, Place, file_place
 from perr.cohort.model import Cohort, assemble_cohort
 from perr.cohort.options import FileFormat
@@ -13,7 +15,8 @@ from perr.cohort.parsing import cells
 from perr.cohort.parsing.covariates import as_iso_dates, date_covariates, declared_kinds, read_covariates
 from perr.cohort.parsing.identifiers import as_whole_numbers, find_patients, read_ids, read_labels
 from perr.cohort.parsing.names import resembles
-from perr.cohort.parsing.times import missing_markers, read_times
+from perr.cohort.parsing.optional_times import read_optional_times
+from perr.cohort.parsing.times import Times, missing_markers, read_times
 from perr.cohort.reading import DateOrder
 from perr.result import TimeKind
 
@@ -30,6 +33,8 @@ class CohortColumns:
     covariates: dict[str, Column]
     event_time: Column
     event_patient: Column | Ints  # Each event's id, or its patient's position
+    event_end: Column | None = None
+    death_time: Column | None = None
 
 
 def check_count(place: Place, count: int, limit: int, things: str) -> None:
@@ -44,7 +49,7 @@ def validate(
     ids = read_ids(columns.id, inspection)
     match_set = _match_sets(columns.match_set, format, inspection)
     owner = _event_owners(columns, ids, format, inspection)
-    covariates = read_covariates(columns.covariates, format, inspection)
+    covariates = read_covariates(columns.covariates, format, inspection, columns.death_time)
     dated = date_covariates(covariates, format)
     time_columns = [columns.entry, columns.exit, columns.treatment_start, columns.event_time]
     times = read_times(time_columns, list(dated.values()), format, inspection)
@@ -63,6 +68,8 @@ def validate(
     _warn_of_near_misses([field for field in unused if unused[field]], list(covariates), format, inspection)
     if not (owner >= 0).any():
         inspection.warn("no_events", "The cohort has no events, so no rate can be estimated from it.")
+    ends = _event_ends(columns.event_end, times, event_times, format, inspection)
+    deaths = read_deaths(columns.death_time, times, entry, format, inspection) if columns.death_time else None
     cohort = assemble_cohort(
         time_kind=times.kind,
         ids=ids,
@@ -73,8 +80,28 @@ def validate(
         event_patient=owner[owner >= 0],
         event_times=event_times[owner >= 0],
         covariates=covariates,
+        event_ends=None if ends is None else ends[owner >= 0],
+        death_time=deaths,
     )
+    warn_of_events_after_death(cohort, inspection)
     return cohort, times.date_order
+
+
+def _event_ends(
+    column: Column | None, times: Times, event_times: Floats, format: FileFormat | None, inspection: Inspection
+) -> Floats | None:
+    if column is None or column.values.null_count == len(column.values):
+        return None
+    ends = read_optional_times(column, times.kind, times.date_order, format)
+    ends = ends.without(ends.values < event_times - rounding_tolerance(event_times[~np.isnan(event_times)]))
+    if (unreadable := ends.unreadable & ~np.isnan(event_times)).any():
+        inspection.warn(
+            "event_ends_unreadable",
+            "Some ends of events cannot be read, or come before their event, first at "
+            f"{column.first_place(unreadable)}. Mend them before you use `not_at_risk.during_events`.",
+            int(unreadable.sum()),
+        )
+    return np.maximum(ends.values, event_times)
 
 
 def _match_sets(column: Column, format: FileFormat | None, inspection: Inspection) -> pa.Array:

@@ -23,14 +23,19 @@ def declared_kinds(format: FileFormat | None) -> dict[str, str]:
 
 
 def read_covariates(
-    columns: dict[str, Column], format: FileFormat | None, inspection: Inspection
+    columns: dict[str, Column], format: FileFormat | None, inspection: Inspection, also_a_field: Column | None = None
 ) -> dict[str, pa.Array]:
+    """The column that is `also_a_field` gets its warnings as that field."""
     declared = declared_kinds(format)
     covariates = {}
     for name, column in columns.items():
+        warned = len(inspection.warnings)
         values = _read(name, column, declared.get(name), format, inspection)
         if values.null_count == len(values):
             inspection.warn("empty_covariate", f"The covariate `{name}` has no values, and was left out.")
+        if column is also_a_field:
+            del inspection.warnings[warned:]
+        if values.null_count == len(values):
             continue
         if cells.is_text(values):
             inspection.refuse(column, cells.flags(pc.match_substring(values, "\x00")), "holds a null character")

@@ -12,7 +12,7 @@ from perr.cohort.inspection import Column, Inspection
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells
 from perr.cohort.parsing.covariates import declared_kinds
-from perr.cohort.parsing.names import TIME_FIELDS
+from perr.cohort.parsing.names import OPTIONAL_TIME_FIELDS, TIME_FIELDS
 from perr.cohort.parsing.times import missing_markers
 from perr.cohort.table import Table
 
@@ -40,9 +40,10 @@ class _Numbers:
 def standardise_numbers(tables: list[Table], format: FileFormat, inspection: Inspection) -> None:
     """Rewrites the columns. Whether 1,234 is over a thousand is settled by its column, its file, or the other."""
     columns = [_text_columns(table, format) for table in tables]
+    optional = [_optional_columns(table) for table in tables]
     delimiters = [table.reading.delimiter for table in tables]
     if format.decimal != "," and ";" not in delimiters:
-        everything = (column.values for group in columns for column in group if not _is_plain(column))
+        everything = (column.values for group in columns + optional for column in group if not _is_plain(column))
         if not any(cells.matching(values, _NOT_PLAIN).any() for values in everything):
             return
     found = [
@@ -50,11 +51,20 @@ def standardise_numbers(tables: list[Table], format: FileFormat, inspection: Ins
         for table, group in zip(tables, columns, strict=True)
     ]
     in_file = [{mark for numbers in group for mark in numbers.evidence} for group in found]
-    for delimiter, group, own in zip(delimiters, found, in_file, strict=True):
+    for table, delimiter, group, own in zip(tables, delimiters, found, in_file, strict=True):
         alike = {mark for other, marks in zip(delimiters, in_file, strict=True) if other == delimiter for mark in marks}
         for numbers in group:
             marks: set[str] = {format.decimal} if format.decimal else numbers.evidence or own or alike
             _rewrite(numbers, marks, delimiter, format, inspection)
+        for column in _optional_columns(table):  # These settle nothing for the others, and refuse nothing.
+            if extra := _examine(column, table, format):
+                marks = {format.decimal} if format.decimal else extra.evidence or own or alike
+                _rewrite(extra, marks, delimiter, format, Inspection())
+
+
+def _optional_columns(table: Table) -> list[Column]:
+    columns = [column for name, column in table.fields.items() if name in OPTIONAL_TIME_FIELDS]
+    return [column for column in columns if cells.is_text(column.values)]
 
 
 def _is_plain(column: Column) -> bool:

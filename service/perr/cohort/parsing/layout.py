@@ -28,6 +28,7 @@ class Layout:
     covariates: Mapping[str, str] | None = None  # Declared kinds; None if other columns are ignored
     sheet: str | None = None
     mappable: bool = True
+    lenient: tuple[str, ...] = ()  # Fields whose columns never cause a refusal, and whose first header wins
 
     def candidates(self, headers: Sequence[str]) -> dict[str, list[int]]:
         """The columns that each field could be."""
@@ -41,6 +42,8 @@ class Layout:
             if name not in found:
                 keys = [letters_of(header) for header in known]
                 fitting = [k for k, key in enumerate(letters) if key in keys and k not in taken]
+                if name in self.lenient:
+                    fitting = sorted(fitting, key=lambda k: keys.index(letters[k]))[:1]
                 own = [k for k in fitting if letters[k] == keys[0]]
                 # Beside `patient_id`, an `id` among the events is more likely the event's own.
                 found[name] = fitting if (self.table, name) == ("events", "id") else own or fitting

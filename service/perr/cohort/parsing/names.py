@@ -32,7 +32,11 @@ EVENT_FIELDS = {
         *("visit_date", "admission_date"),
     ),
 }
+END_NAMES = ("end", "end_date", "discharge_date")
+DEATH_NAMES = ("death_time", "death_date", "date_of_death", "dod")
 TIME_FIELDS = ("entry", "exit", "treatment_start", "time")
+OPTIONAL_TIME_FIELDS = ("death_time", "end")  # What cannot be read in these is a warning, never an error.
+_DEATH_PARTS = r"death|dead(?!l)|(?<!stu)died|deceas|^dod|dod$|dth(d|$)|deces|sterbe|todes|overl[ie]|fallec|obito"
 _TELLING_PARTS = {
     "entry": r"entry|enrol|(obs|fu|followup|study).*(start|begin)",
     "treatment_start": r"treat|trt|^tx|^rx|therap|expos|index(date|time|day)",
@@ -55,6 +59,15 @@ def resembles(header: str, field: str) -> bool:
     letters = letters_of(header)
     known = [letters_of(name) for name in PATIENT_FIELDS[field]]
     return bool(re.search(_TELLING_PARTS[field], letters) or get_close_matches(letters, known, 1, 0.8))
+
+
+def names_death(header: str) -> bool:
+    return letters_of(header) in map(letters_of, DEATH_NAMES)
+
+
+def resembles_death(header: str) -> bool:
+    letters = letters_of(header)
+    return bool(re.search(_DEATH_PARTS, letters)) and not re.search("age|cause|icd|risk|score|place", letters)
 
 
 def printable(name: str) -> str:

@@ -23,11 +23,12 @@ from perr.cohort.reading import DateOrder
 from perr.result import TimeKind
 
 LARGEST_TIME = 1e15
+EXCEL_1970 = 25_569
+FIRST_EXCEL_DAY = 61  # Excel counts a 29 February 1900, and shows an empty date as day 0.
+YEAR_1_TO_9999 = (-719_162, 2_932_896)
+YEAR_1901_TO_2199 = (-25_202, 84_005)
 
-_EXCEL_1970 = 25_569
 _EXCEL_1990_TO_2040 = (32_874, 51_136)
-_YEAR_1_TO_9999 = (-719_162, 2_932_896)
-_YEAR_1901_TO_2199 = (-25_202, 84_005)
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -100,10 +101,14 @@ def missing_markers(format: FileFormat | None) -> tuple[str, ...]:
     return (*cells.MISSING_IN_NUMBERS, *(format.missing or ()))
 
 
-def _clear_marked(parsed: list[_Parsed], markers: list[str]) -> None:
+def stand_ins(markers: list[str]) -> tuple[Floats, Floats]:
     """A stand-in such as -1 or 1900-01-01 is missing however the file stores it."""
     texts = pa.array(markers, cells.TEXT)
-    numbers, days = cells.parse_numbers(texts), parse_dates(texts).days["ymd"]
+    return cells.parse_numbers(texts), parse_dates(texts).days["ymd"]
+
+
+def _clear_marked(parsed: list[_Parsed], markers: list[str]) -> None:
+    numbers, days = stand_ins(markers)
     for part in parsed:
         part.numbers[np.isin(part.numbers, numbers)] = np.nan
         part.days[np.isin(part.days, days)] = np.nan
@@ -147,9 +152,9 @@ def _read_day_numbers(parsed: list[_Parsed], format: FileFormat | None, inspecti
     meaning = format.times if format else None
     if meaning == "excel_dates":
         for part in parsed:
-            # Excel counts a 29 February 1900, and shows an empty date as day 0.
-            inspection.refuse(part.column, part.numbers < 61, "is too small to be one of Excel's day numbers")
-            _make_dates(part, np.floor(part.numbers) - _EXCEL_1970)
+            too_small = part.numbers < FIRST_EXCEL_DAY
+            inspection.refuse(part.column, too_small, "is too small to be one of Excel's day numbers")
+            _make_dates(part, np.floor(part.numbers) - EXCEL_1970)
     if meaning:
         return
     # Zero is left out: it is how such files often say "no date".
@@ -179,7 +184,7 @@ def _make_dates(part: _Parsed, days: Floats) -> None:
     part.numbers = np.full(len(days), np.nan)
 
 
-def _outside(values: Floats, bounds: tuple[float, float]) -> Flags:
+def outside(values: Floats, bounds: tuple[float, float]) -> Flags:
     return (values < bounds[0]) | (values > bounds[1])
 
 
@@ -193,8 +198,8 @@ def _mixed(found: str, others: str, format: FileFormat | None) -> str:
 def _check_dates(parsed: list[_Parsed], format: FileFormat | None, inspection: Inspection) -> None:
     for part in parsed:
         inspection.refuse(part.column, ~np.isnan(part.numbers), _mixed("number", "date", format))
-        inspection.refuse(part.column, _outside(part.days, _YEAR_1_TO_9999), "is outside the years 1 to 9999")
-        if (odd := _outside(part.days, _YEAR_1901_TO_2199)).any():
+        inspection.refuse(part.column, outside(part.days, YEAR_1_TO_9999), "is outside the years 1 to 9999")
+        if (odd := outside(part.days, YEAR_1901_TO_2199)).any():
             inspection.warn(
                 "placeholder_dates",
                 f"Dates before 1901 or after 2199 were taken as written, first at "

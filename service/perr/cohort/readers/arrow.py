@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from perr.cohort.parsing import cells
-from perr.cohort.readers.typed import number_cells, refuse_type
+from perr.cohort.readers.typed import number_cells, refuse_type, unreadable_cells
 from perr.cohort.table import TableBuilder
 from perr.errors import refusal
 
@@ -52,7 +52,7 @@ def _plain(column: pa.Array) -> pa.Array:
 
 def check_types(types: dict[int, pa.DataType], builder: TableBuilder) -> None:
     for k, kind in types.items():
-        if not _is_readable(kind):
+        if not _is_readable(kind) and not builder.is_lenient(k):
             raise refuse_type(k, "lists, durations, times of day or other values that cannot be read", builder)
 
 
@@ -69,6 +69,8 @@ def _is_readable(kind: pa.DataType) -> bool:
 
 def arrow_cells(values: pa.Array, column: int, builder: TableBuilder) -> pa.Array:
     kind = values.type
+    if not _is_readable(kind):
+        return unreadable_cells(values)
     if pa.types.is_dictionary(kind):
         return pa.DictionaryArray.from_arrays(values.indices, values.dictionary.cast(cells.TEXT))
     if pa.types.is_floating(kind):

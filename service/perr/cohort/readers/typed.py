@@ -17,12 +17,19 @@ def number_cells(values: pa.Array, column: int, builder: TableBuilder) -> pa.Arr
     if values.type != pa.float64():
         values = values.cast(pa.float32())
         large = np.abs(cells.floats(values)) >= _LARGEST_EXACT_FLOAT32
+        if large.any() and builder.is_lenient(column):
+            return unreadable_cells(values)
         if large.any() and builder.columns[column].role != "covariate":
             detail = "is stored as a 4-byte float, which has rounded its values; store it as a double or as text"
             raise builder.place(None, column).refusal(detail)
         # Through its shortest decimal form, so that 22.7 does not become 22.700000762939453.
         values = values.cast(pa.string()).cast(pa.float64())
     return cells.without(values, cells.flags(pc.is_nan(values)))
+
+
+def unreadable_cells(values: pa.Array) -> pa.Array:
+    """Only that each cell has a value."""
+    return pc.if_else(values.is_valid(), pa.scalar("?", cells.TEXT), None)
 
 
 def dates_since_1960(numbers: Floats, units_per_day: int) -> pa.Array:

@@ -1,0 +1,93 @@
+"""Times of death: which column holds them, what in it is no time, and whether one went unused."""
+
+import numpy as np
+
+from perr.arrays import Flags, Floats
+from perr.cohort.inspection import Column, Inspection, Place
+from perr.cohort.model import Cohort
+from perr.cohort.options import FileFormat
+from perr.cohort.parsing.names import names_death, resembles_death
+from perr.cohort.parsing.optional_times import OptionalTimes, read_optional_times
+from perr.cohort.parsing.times import YEAR_1901_TO_2199, Times, outside, read_times
+from perr.result import Notice, TimeKind
+
+_SHARE_OF_A_STAND_IN = 0.2  # Far more patients than really die at one time before they are observed
+
+
+def death_covariate(covariates: dict[str, Column], exit: Column, format: FileFormat) -> str | None:
+    """The covariate whose header says death. Of several, such as a date and a time of day, the most readable."""
+    names = [name for name in covariates if names_death(name)]
+    if len(names) < 2:
+        return next(iter(names), None)
+    exits = read_times([Column(exit.values, exit.place, exit.typed)], [], format, Inspection())
+
+    def readable(name: str) -> int:
+        deaths = read_optional_times(covariates[name], exits.kind, exits.date_order, format).values
+        return 0 if _are_flags(deaths) else int(np.count_nonzero(~np.isnan(deaths)))
+
+    return max(names, key=readable)
+
+
+def read_deaths(
+    column: Column, times: Times, entry: Floats, format: FileFormat | None, inspection: Inspection
+) -> Floats:
+    deaths = read_optional_times(column, times.kind, times.date_order, format)
+    if format and format.columns.patients.death_time is None and _are_flags(deaths.values):
+        deaths = deaths.without(~np.isnan(deaths.values))
+    deaths = deaths.without(_stand_ins(deaths, times.kind, entry))
+    if deaths.unreadable.any():
+        inspection.warn(
+            "death_time_unreadable",
+            f"Some values are no time of death, first at {column.first_place(deaths.unreadable)}. Those patients "
+            f"are followed to their exit. Give the {'date' if times.kind == 'date' else 'time'} of death, written "
+            "like the other times and not as a yes or no, and leave it empty for the living.",
+            int(deaths.unreadable.sum()),
+        )
+    return deaths.values
+
+
+def _are_flags(deaths: Floats) -> bool:
+    """Dead or alive, coded as 1 and 0, or as 2 and 1."""
+    return bool(np.isin(deaths[~np.isnan(deaths)], (0, 1)).all() or np.isin(deaths, (1, 2)).all())
+
+
+def _stand_ins(deaths: OptionalTimes, kind: TimeKind, entry: Floats) -> Flags:
+    """What exports write for the living, such as 0, −1 or 1900-01-01."""
+    times = deaths.values
+    unobserved = times < entry if kind == "date" else times <= entry
+    values, counts = np.unique(times[unobserved], return_counts=True)
+    common = np.isin(times, values[(counts > 1) & (counts > _SHARE_OF_A_STAND_IN * len(times))])
+    return common | outside(times, YEAR_1901_TO_2199) if kind == "date" else common
+
+
+def warn_of_events_after_death(cohort: Cohort, inspection: Inspection) -> None:
+    if cohort.death_time is None:
+        return
+    owner = cohort.event_owners
+    late = (cohort.event_times > cohort.death_time[owner]) & (cohort.event_times <= cohort.exit[owner])
+    if late.any():
+        inspection.warn(
+            "events_after_death",
+            "Some events come after the patient's death, and will be left out of every analysis. "
+            "Check that deaths are on the same clock as the other times.",
+            int(late.sum()),
+        )
+
+
+def unused_death_warnings(cohort: Cohort) -> list[Notice]:
+    """A warning for each covariate that seems to hold deaths which fall inside follow-up."""
+    notices = []
+    for name, values in cohort.covariates.items():
+        if not resembles_death(name) or name in cohort.death_covariates:
+            continue
+        column = Column(values, lambda _: Place("covariates"), typed=True)
+        deaths = read_optional_times(column, cohort.time_kind, None, None).values
+        early = (deaths > cohort.observed_after) & (deaths < cohort.observed_until)
+        if early.any() and not _are_flags(deaths):
+            message = (
+                f"The covariate `{name}` looks like a time of death, but follow-up runs on past it, which biases the "
+                "estimates. Send the cohort again with it as `death_time`, or name its header in the format option "
+                "`columns.patients.death_time`."
+            )
+            notices.append(Notice(code="death_time_unused", message=message, count=int(early.sum())))
+    return notices

@@ -88,6 +88,10 @@ def opened(path: Path, limits: Limits) -> Iterator[Source]:
 
 def read_table(source: Source, layout: Layout, format: FileFormat, limits: Limits, inspection: Inspection) -> Table:
     builder = TableBuilder(printable(source.name) or layout.table, layout, format, limits, inspection)
+    return read_into(builder, source)
+
+
+def read_into(builder: TableBuilder, source: Source) -> Table:
     if isinstance(source.content, pa.Table):
         read_arrow(source.content, builder)
         return builder.finish("table")
@@ -99,7 +103,7 @@ def read_table(source: Source, layout: Layout, format: FileFormat, limits: Limit
             builder.details["gzipped"] = True
             stream = cast(BinaryIO, stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
             _measure_gzip(stream, size, builder)
-        kind = _kind(_head(stream), builder)
+        kind = builder.kind = _kind(_head(stream), builder)
         if kind != "csv" and stream is not source.content:  # These readers jump about.
             packed, stream = stream, stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(packed, stream)

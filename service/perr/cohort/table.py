@@ -1,6 +1,6 @@
 """A file's cells as columns, gathered in batches so that a limit stops the reading early."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -16,10 +16,11 @@ from perr.cohort.parsing.layout import Layout
 from perr.cohort.reading import ColumnReading, FileKind, FileReading
 from perr.cohort.validation import check_count
 from perr.errors import TooLargeError
-from perr.limits import Limits
+from perr.limits import MIB, Limits
 
 BYTES_PER_CELL = 8
 MAX_COLUMNS = 20_000
+BATCH_BYTES = 32 * MIB
 
 _MAX_COMPRESSION = 200  # Real tables pack about tenfold.
 
@@ -29,6 +30,7 @@ class Table:
     reading: FileReading
     fields: dict[str, Column]  # An optional field that the file lacks is a column of nulls.
     covariates: dict[str, Column]
+    rows: Ints | None = None  # Numbered as in the file
 
     def header(self, role: str) -> str | None:
         return next((column.header for column in self.reading.columns if column.role == role), None)
@@ -45,6 +47,8 @@ class TableBuilder:
         self.inspection = inspection
         self.max_rows = limits.max_patients if layout.counted_as == "patients" else limits.max_events
         self.details: dict[str, Any] = {}  # Whatever else FileReading can say of this kind of file
+        self.kind: FileKind | Literal["table"] = "table"
+        self.on_batch: Callable[[Table], None] | None = None  # Takes rows as they come; `finish` gives the rest.
         self.columns: list[ColumnReading] = []
         self.wanted: list[int] = []
         self._batches: list[list[pa.Array]] = []
@@ -72,7 +76,8 @@ class TableBuilder:
             raise self.place().refusal(f"has more than {MAX_COLUMNS:,} columns; keep only those needed")
 
     def check_rows(self, rows: int) -> None:
-        check_count(self.place(), rows, self.max_rows, self.layout.counted_as)
+        if self.on_batch is None:
+            check_count(self.place(), rows, self.max_rows, self.layout.counted_as)
         self.check_size(rows * len(self.wanted) * BYTES_PER_CELL)
 
     def check_size(self, size: int) -> None:
@@ -101,6 +106,9 @@ class TableBuilder:
         self._rows.append(rows)
         for batches, column in zip(self._batches, columns, strict=True):
             batches.append(column)
+        if self.on_batch and self._bytes >= BATCH_BYTES:
+            self.on_batch(self.finish(self.kind))
+            self._batches, self._rows, self._bytes = [[] for _ in self.wanted], [], 0
 
     def finish(self, kind: FileKind | Literal["table"]) -> Table:
         typed = kind not in ("csv", "xlsx")
@@ -126,7 +134,7 @@ class TableBuilder:
         how = FileReading(
             table=self.layout.table, file=file, kind=kind, rows=len(rows), columns=self.columns, **self.details
         )
-        return Table(how, fields, covariates)
+        return Table(how, fields, covariates, rows)
 
 
 def packed_texts(texts: Iterable[str | None]) -> pa.Array:

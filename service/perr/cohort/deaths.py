@@ -8,9 +8,10 @@ from perr.cohort.model import Cohort
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing.names import names_death, resembles_death
 from perr.cohort.parsing.optional_times import OptionalTimes, read_optional_times
-from perr.cohort.parsing.times import YEAR_1901_TO_2199, Times, outside, read_times
+from perr.cohort.parsing.times import YEAR_1901_TO_2199, Times, read_times
 from perr.result import Notice, TimeKind
 
+_DAYS_BEYOND_A_LIFE = 40_000
 _SHARE_OF_A_STAND_IN = 0.2  # Far more patients than really die at one time before they are observed
 
 
@@ -57,7 +58,11 @@ def _stand_ins(deaths: OptionalTimes, kind: TimeKind, entry: Floats) -> Flags:
     unobserved = times < entry if kind == "date" else times <= entry
     values, counts = np.unique(times[unobserved], return_counts=True)
     common = np.isin(times, values[(counts > 1) & (counts > _SHARE_OF_A_STAND_IN * len(times))])
-    return common | outside(times, YEAR_1901_TO_2199) if kind == "date" else common
+    return common | _beyond_a_life(times, entry) if kind == "date" else common
+
+
+def _beyond_a_life(days: Floats, entry: Floats) -> Flags:
+    return (days < np.minimum(entry, YEAR_1901_TO_2199[0])) | (days - entry > _DAYS_BEYOND_A_LIFE)
 
 
 def warn_of_events_after_death(cohort: Cohort, inspection: Inspection) -> None:

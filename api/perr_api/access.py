@@ -1,16 +1,18 @@
 """Who is asking, and whether they may."""
 
-import ipaddress
-from typing import Annotated
-from urllib.parse import urlsplit
+import base64
+from typing import Annotated, NoReturn
 
 from anyio import to_thread
 from fastapi import Depends, Request
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi.security.http import HTTPBase
 
-from perr.app.store.audit import Caller
-from perr.app.store.keys import authenticate
+from perr.app.store.audit import Caller, record_access
+from perr.app.store.keys import identify
+from perr.errors import RefusedError
 from perr_api.backend import Backend, Services
+from perr_api.browsers import refuse_other_sites
 from perr_api.problems import ForbiddenError, UnauthorisedError
 
 DEFAULT_TENANT = "default"
@@ -18,56 +20,78 @@ DEFAULT_TENANT = "default"
 _bearer = HTTPBearer(
     scheme_name="key", description="From `perr keys create`. Not needed with authentication off.", auto_error=False
 )
+# FastAPI's own HTTPBasic refuses user names that are not ASCII, also with authentication off.
+_basic = HTTPBase(
+    scheme="basic", scheme_name="basic", description="Any user name, and the key as the password.", auto_error=False
+)
+
+
+def _password(credentials: str) -> str:
+    try:
+        return base64.b64decode(credentials).rpartition(b":")[2].decode(errors="replace")
+    except ValueError:
+        return ""
+
+
+async def _refuse(request: Request, backend: Backend, caller: Caller, cause: str, error: RefusedError) -> NoReturn:
+    route = f"{request.method} {request.scope['route'].path}"
+    await to_thread.run_sync(record_access, backend.database, caller, "refuse", cause, route)
+    raise error
 
 
 async def _caller(
-    request: Request, backend: Services, bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)]
+    request: Request,
+    backend: Services,
+    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(_bearer)],
+    basic: Annotated[HTTPAuthorizationCredentials | None, Depends(_basic)],
 ) -> Caller:
     request_id = request.state.request_id
     if not backend.requires_keys:
         return Caller(DEFAULT_TENANT, request_id=request_id)
-    if bearer is None:
-        detail = "Send an API key as `Authorization: Bearer KEY`. `perr keys create --tenant NAME` makes one."
-        raise UnauthorisedError("key_required", detail)
-    caller = await to_thread.run_sync(authenticate, backend.database, bearer.credentials, request_id)
-    if caller is None:
-        raise UnauthorisedError("key_invalid", "This API key is unknown or has been revoked.")
+    if bearer is not None:
+        key = bearer.credentials
+    elif basic is not None and basic.scheme.lower() == "basic":
+        key = _password(basic.credentials)
+    else:
+        raise UnauthorisedError(
+            "key_required",
+            "Send an API key as `Authorization: Bearer KEY`, or as the password of Basic authentication. "
+            "`perr keys create --tenant NAME` makes one.",
+        )
+    invalid = UnauthorisedError("key_invalid", "This API key is unknown, revoked or expired.", bearer=bool(bearer))
+    known = await to_thread.run_sync(identify, backend.database, key, request_id)
+    if known is None:
+        raise invalid
+    caller, state = known
     request.state.key_id = caller.key_id
+    if state != "active":
+        await _refuse(request, backend, caller, f"{state}_key", invalid)
+    if bearer is None:
+        try:  # A browser remembers a Basic password, and sends it whichever site's page asks.
+            refuse_other_sites(request, backend.settings)
+        except ForbiddenError as error:
+            await _refuse(request, backend, caller, error.code, error)
     return caller
 
 
 AnyKey = Annotated[Caller, Depends(_caller)]
 
 
-async def _full_caller(caller: AnyKey) -> Caller:
+async def _unmasked_caller(request: Request, backend: Services, caller: AnyKey) -> Caller:
+    if caller.masked:
+        detail = "This answer holds exact counts. A masked key reads reports, figures and /v1/estimates."
+        await _refuse(request, backend, caller, "masked_key", ForbiddenError("masked_key", detail))
+    return caller
+
+
+UnmaskedKey = Annotated[Caller, Depends(_unmasked_caller)]
+
+
+async def _full_caller(request: Request, backend: Services, caller: AnyKey) -> Caller:
     if caller.read_only:
-        raise ForbiddenError("read_only_key", "A read-only key can change nothing and reach no patient-level data.")
+        detail = "A read-only key can change nothing and reach no patient-level data."
+        await _refuse(request, backend, caller, "read_only_key", ForbiddenError("read_only_key", detail))
     return caller
 
 
 FullKey = Annotated[Caller, Depends(_full_caller)]
-
-
-def refuse_web_pages(request: Request, backend: Backend) -> None:
-    """Without keys, nothing else keeps a page in the user's browser from using the service."""
-    host = request.headers.get("host", "").lower()
-    if not _is_own_name(host, backend):
-        detail = "With authentication off, the Host must be localhost, an IP address or one of PERR_ALLOWED_HOSTS."
-        raise ForbiddenError("host_not_allowed", detail)
-    if request.method in ("GET", "HEAD", "OPTIONS"):
-        return
-    origin = request.headers.get("origin")
-    own_origin = origin is None or origin.lower() in (f"http://{host}", f"https://{host}")
-    if not own_origin or request.headers.get("sec-fetch-site") in ("cross-site", "same-site"):
-        raise ForbiddenError("cross_origin", "With authentication off, pages of other sites may change nothing.")
-
-
-def _is_own_name(host: str, backend: Backend) -> bool:
-    """A stranger can point a name of theirs at this machine, but an address is not theirs to point."""
-    try:
-        name = urlsplit(f"//{host}").hostname or ""
-        if name not in ("localhost", backend.host.lower(), *backend.settings.allowed_hosts):
-            ipaddress.ip_address(name)
-    except ValueError:
-        return False
-    return True

@@ -12,8 +12,10 @@ from starlette.exceptions import HTTPException
 from perr import __version__
 from perr_api import request_bodies
 from perr_api.backend import Backend
+from perr_api.browsers import allow_listed_origins
 from perr_api.middleware import Frame
 from perr_api.problems import ProblemDetails, problem_for
+from perr_api.route_table import RouteTable
 from perr_api.routes import analyses, calibrations, cohorts, dashboards, exports, health, results, simulations
 
 _DESCRIPTION = """\
@@ -35,6 +37,7 @@ def _bare_app() -> FastAPI:
         version=__version__,
         description=_DESCRIPTION,
         redoc_url=None,
+        redirect_slashes=False,
         static_url="/docs/static",
         swagger_ui_parameters={"validatorUrl": None, "defaultModelsExpandDepth": 0},
         generate_unique_id_function=lambda route: route.name,
@@ -63,5 +66,6 @@ def create_app(backend: Backend) -> FastAPI:
     document = openapi_document()
     app.openapi = lambda: document  # type: ignore[method-assign]
     app.state.backend = backend
-    app.add_middleware(Frame, backend=backend)
+    app.add_middleware(Frame, backend=backend, routes=RouteTable(document))
+    allow_listed_origins(app, backend.settings)
     return app

@@ -7,6 +7,7 @@ from fastapi import Depends, Request
 from perr.app.dispatch import Dispatcher
 from perr.app.settings import Settings
 from perr.app.store.database import Database
+from perr.errors import SetupError
 from perr_api.children import Children
 from perr_api.metrics import Metrics
 from perr_api.waiting import Watcher
@@ -22,6 +23,9 @@ class Backend:
         self.children = children
         self.host = host
         self.requires_keys = settings.requires_keys(host)
+        if "*" in settings.cors_origins and not self.requires_keys:
+            detail = "With authentication off, PERR_CORS_ORIGINS=* would open your data to every web page."
+            raise SetupError("open_to_all_pages", detail)
         self.watcher = Watcher(database)
         self.metrics = Metrics(database, dispatcher)
 

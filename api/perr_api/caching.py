@@ -25,6 +25,7 @@ class Revalidation:
     ) -> None:
         self._database = backend.database
         self._caller = caller
+        self._view = (caller.read_only, caller.masked, backend.settings.mask_below)
         self._known = {tag.strip().removeprefix("W/") for tag in (if_none_match or "").split(",")}
 
     async def answer(
@@ -38,7 +39,8 @@ class Revalidation:
         headers: Mapping[str, str] | None = None,
     ) -> Response:
         """Results never change, so the tag needs only what is asked for, and is known before the work is done."""
-        digest = hashlib.sha256(repr((__version__, resource, resource_id, media_type, varies_with)).encode())
+        asked = (__version__, self._view, resource, resource_id, media_type, varies_with)
+        digest = hashlib.sha256(repr(asked).encode())
         etag = f'"{digest.hexdigest()[:32]}"'
         validators = {"ETag": etag, "Cache-Control": "private, no-cache"}
         if self._known & {etag, "*"}:

@@ -1,4 +1,4 @@
-"""What every request passes through: its id, the browser guard, error answers, the access log and metrics."""
+"""What every request passes through: its id, HTTP's habits, the browser guard, error answers, logs and metrics."""
 
 import logging
 import re
@@ -11,23 +11,27 @@ from starlette.requests import Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from perr.app.logs import log, log_context
-from perr_api.access import refuse_web_pages
 from perr_api.backend import Backend
+from perr_api.browsers import refuse_web_pages
 from perr_api.problems import problem_for
+from perr_api.route_table import UNKNOWN_PARAMETERS, RouteTable, fit_to_log
 
 _DEFAULT_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff", "Referrer-Policy": "no-referrer"}
 _POLLED = ("/health/live", "/health/ready", "/metrics")
 
 
 class Frame:
-    def __init__(self, app: ASGIApp, backend: Backend) -> None:
+    def __init__(self, app: ASGIApp, backend: Backend, routes: RouteTable) -> None:
         self._app = app
         self._backend = backend
+        self._routes = routes
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
+        method, scope = scope["method"], self._as_routed(scope)
         request = Request(scope)
+        request.state.headers_only = method == "HEAD"
         offered = request.headers.get("x-request-id", "")
         request_id = offered if re.fullmatch(r"[A-Za-z0-9._-]{1,64}", offered) else uuid.uuid4().hex
         request.state.request_id = request_id
@@ -40,6 +44,10 @@ class Frame:
                 headers = MutableHeaders(scope=message)
                 for name, value in {**_DEFAULT_HEADERS, "X-Request-Id": request_id}.items():
                     headers.setdefault(name, value)
+                if status == 405:
+                    headers["Allow"] = self._routes.allowed_methods(scope["path"])
+                if unknown := self._routes.unknown_parameters(request):
+                    headers[UNKNOWN_PARAMETERS] = ", ".join(unknown)
             await send(message)
 
         with log_context(request_id=request_id):
@@ -52,14 +60,25 @@ class Frame:
                     raise
                 await problem_for(error)(scope, receive, send_framed)
             finally:
-                self._record(request, status, time.monotonic() - started)
+                self._record(request, method, status, time.monotonic() - started)
         return None
 
-    def _record(self, request: Request, status: int, seconds: float) -> None:
+    def _as_routed(self, scope: Scope) -> Scope:
+        """HEAD is a GET whose body the server drops. A last slash is ignored, as a redirect could leave HTTPS."""
+        path = scope["path"].rstrip("/")
+        return {
+            **scope,
+            "method": "GET" if scope["method"] == "HEAD" else scope["method"],
+            "path": path if self._routes.has(path) or path == "/docs" else scope["path"],
+        }
+
+    def _record(self, request: Request, method: str, status: int, seconds: float) -> None:
         """The route's template stands in for the URL, in which a user may have typed anything."""
         route = getattr(request.scope.get("route"), "path", "other")
-        method = request.method if request.method in HTTPMethod.__members__ else "other"
+        method = method if method in HTTPMethod.__members__ else "other"
         self._backend.metrics.count_request(method, route, status, seconds)
         known = {name: value for name in ("key_id", "job_id") if (value := getattr(request.state, name, None))}
         level = logging.DEBUG if route in _POLLED and status == 200 else logging.INFO
+        if unknown := self._routes.unknown_parameters(request):
+            level, known["unknown_parameters"] = logging.WARNING, list(map(fit_to_log, unknown))
         log("request", level=level, method=method, route=route, status=status, ms=round(seconds * 1000, 1), **known)

@@ -33,7 +33,10 @@ MEDIA_TYPE = "application/problem+json"
 
 
 class UnauthorisedError(RefusedError):
-    pass
+    def __init__(self, code: str, detail: str, *, bearer: bool = False) -> None:
+        super().__init__(code, detail)
+        # Some clients send a password only when asked. A page that sent a key must not make the browser ask.
+        self.challenges = ["Bearer"] if bearer else ["Bearer", 'Basic realm="perr"']
 
 
 class ForbiddenError(RefusedError):
@@ -45,7 +48,6 @@ class MediaTypeError(RefusedError):
 
 
 _STATUS: dict[type[Exception], int] = {
-    UnauthorisedError: 401,
     ForbiddenError: 403,
     NotFoundError: 404,
     ConflictError: 409,
@@ -54,10 +56,10 @@ _STATUS: dict[type[Exception], int] = {
     NotAnalysableError: 422,
     TooManyJobsError: 429,
 }
-_HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "5"}}
+_HEADERS = {429: {"Retry-After": "10"}, 503: {"Retry-After": "5"}}
 _MEANINGS = {
-    401: "The API key is missing, unknown or revoked",
-    403: "The key is read-only, or the request came from another site",
+    401: "The API key is missing, unknown, revoked or expired",
+    403: "The key is read-only or masked, or the request came from another site",
     404: "You have nothing with this id or label",
     409: "The job is not in the state that this needs",
     410: "The patient-level data has been deleted",
@@ -101,6 +103,11 @@ def problem_for(error: Exception) -> Response:
             first = error.problems[0]
             detail = f"{first.where}: {first.detail}" + (f" (1 of {error.total:,} faults)" if error.total > 1 else "")
             return problem(422, "invalid_input", detail, errors=error.problems, error_count=error.total)
+        case UnauthorisedError():
+            answer = problem(401, error.code, error.detail)
+            for challenge in error.challenges:  # Browsers read only the first challenge of each line.
+                answer.headers.append("WWW-Authenticate", challenge)
+            return answer
         case RefusedError():
             return problem(_STATUS.get(type(error), 503), error.code, error.detail)
         case TooLargeError():

@@ -9,15 +9,19 @@ from perr.cohort.files import cohort_from_files
 from perr_api.form import opened_form
 
 
-def store_uploaded_cohort(context: Context, *, caller: Caller, content_type: str) -> StoredCohort:
+def store_uploaded_cohort(
+    context: Context, *, caller: Caller, content_type: str, idempotency_key: str | None
+) -> StoredCohort:
     tables = ("patients", "events")
     with opened_form(context.body, content_type) as form:
         form.check(files=tables, fields=())
         cohort = cohort_from_files(*map(form.source, tables), format=form.file_format(), limits=context.settings)
-    return store_cohort(context, caller, cohort)
+    return store_cohort(context, caller, cohort, idempotency_key)
 
 
-def store_omop_cohort(context: Context, *, caller: Caller, content_type: str) -> StoredCohort:
+def store_omop_cohort(
+    context: Context, *, caller: Caller, content_type: str, idempotency_key: str | None
+) -> StoredCohort:
     tables = ("person", "observation_period", "cohort")
     with opened_form(context.body, content_type) as form:
         form.check(files=tables, fields=("treatment_cohort_id", "outcome_cohort_id"))
@@ -28,4 +32,4 @@ def store_omop_cohort(context: Context, *, caller: Caller, content_type: str) ->
             format=form.file_format(),
             limits=context.settings,
         )
-    return store_cohort(context, caller, cohort)
+    return store_cohort(context, caller, cohort, idempotency_key)

@@ -1,10 +1,10 @@
 """`perr study`: a simulation study on this machine's cores."""
 
-import os
 from typing import Annotated
 
 import typer
 
+from perr.cores import usable_cores
 from perr_cli.study_options import Assignments, ParametersFile, ScenarioName, Seed, study_request
 
 
@@ -47,12 +47,10 @@ def study(
     )
     with Progress(*Progress.get_default_columns(), MofNCompleteColumn(), console=Console(stderr=True)) as bar:
         task = bar.add_task("Simulating", total=len(request.scenarios()) * replicates)
-        result = run_study(request, processes=processes or _cores(), on_replicates=lambda done: bar.advance(task, done))
+        result = run_study(
+            request, processes=processes or usable_cores(), on_replicates=lambda done: bar.advance(task, done)
+        )
     if as_json:
         typer.echo(result.model_dump_json(indent=2))
     else:
         print_study(result)
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

@@ -6,6 +6,7 @@ import socket
 
 from perr.app.logs import JsonFormatter
 from tests.support.deployment import finished, result_at, submit
+from tests.support.first_release import LONE_VALUE, with_a_lone_value
 from tests.support.requests import cohort, refused, store
 
 MARKER, MARKED_TIME = "MARKER7f3a", "987654.25"
@@ -44,7 +45,7 @@ def marked_requests(client):
     yield client.post("/v1/cohorts", content=MARKER, headers={"Content-Type": "multipart/form-data; boundary=b"})
     yield client.get(f"/v1/analyses/{MARKER}")
     yield client.get(f"/{MARKER}?label={MARKER}")
-    yield client.get(f"/v1/analyses?status={MARKER}")
+    yield client.get(f"/v1/analyses?status={MARKER}&{MARKER}")
 
 
 def test_no_patient_data_reaches_errors_logs_metrics_the_audit_or_redis(client, service):
@@ -106,6 +107,16 @@ def test_deleting_a_cohort_removes_patients_and_keeps_aggregates(client, service
     assert client.get(f"{location}/figures/forest.svg").status_code == 200
 
 
+def test_one_patients_value_is_never_stored_as_a_mean(client, service):
+    location = submit(client, {"cohort": with_a_lone_value()})
+    result = result_at(client, location)
+    (row,) = [row for row in result["matching"]["balance"]["before"] if row["covariate"] == "creatinine"]
+    assert (row["treated"], row["treated_known"]) == (None, 1)
+    assert "summaries_withheld" in [warning["code"] for warning in result["warnings"]]
+    (stored,) = service.query("SELECT body FROM results WHERE job_id = :id", id=location.rpartition("/")[2])
+    assert str(LONE_VALUE) not in stored.body
+
+
 def test_sqlite_keeps_no_trace_of_a_deleted_cohort_and_is_private(embedded_service):
     client, folder = embedded_service.client, embedded_service.settings["data_dir"]
     cohort_id = store(client, {"patients": [{"id": "erase-me-b61c", "exit": 1}]})
@@ -143,6 +154,7 @@ def test_the_audit_table_says_which_key_did_what(client, service, tenant):
         (None, "create", "key", read_only),
         (read_only, "read", "result", job),
         (read_only, "read", "estimates", None),
+        (read_only, "refuse", "read_only_key", "GET /v1/analyses/{id}/matches.csv"),
         (full, "read", "cohort", cohort_id),
         (full, "read", "figure", job),
         (full, "export", "episodes", job),

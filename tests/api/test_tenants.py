@@ -87,6 +87,24 @@ def test_a_read_only_key_changes_nothing_and_reaches_no_patient(service, tenant,
             assert answer.is_success, (method, path)
 
 
+def test_a_masked_key_gets_no_json_with_counts(service, tenant, owned):
+    with_counts = {
+        "/v1/cohorts",
+        "/v1/cohorts/{id}",
+        "/v1/analyses/{id}/result",
+        "/v1/latest",
+        "/v1/estimates",
+        "/v1/estimates.csv",
+    }
+    for method, path, answer in walk(service.client_for(service.new_key(tenant, masked=True)), owned):
+        if path in PATIENT_LEVEL or (method != "GET" and path != "/v1/calibrations"):
+            refused(answer, 403, "read_only_key")
+        elif path in with_counts:
+            refused(answer, 403, "masked_key")
+        else:
+            assert answer.is_success, (method, path)
+
+
 def test_without_a_valid_key_only_health_answers(service):
     some = dict.fromkeys(["cohorts", "analyses", "simulations", "controls"], "x")
     near_miss = service.key[:-1] + ("0" if service.key[-1] != "0" else "1")
@@ -96,7 +114,8 @@ def test_without_a_valid_key_only_health_answers(service):
                 assert answer.is_success, (method, path)
             else:
                 refused(answer, 401)
-                assert answer.headers["WWW-Authenticate"] == "Bearer"
+                challenges = ["Bearer"] if key else ["Bearer", 'Basic realm="perr"']
+                assert answer.headers.get_list("WWW-Authenticate") == challenges
 
 
 def test_keys_are_made_listed_and_revoked_on_the_command_line(service, tenant):

@@ -133,8 +133,8 @@ class Deployment:
             return self.client.get("/health/live").is_success
         return False
 
-    def new_key(self, tenant, read_only=False):
-        return create_key(self.database, tenant=tenant, read_only=read_only)[1]
+    def new_key(self, tenant, read_only=False, **options):
+        return create_key(self.database, tenant=tenant, read_only=read_only, **options)[1]
 
     def client_for(self, key):
         headers = {"Authorization": f"Bearer {key}"} if key else {}

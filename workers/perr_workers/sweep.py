@@ -1,4 +1,4 @@
-"""Recovery: requeues jobs whose lease ran out, repeats lost wake-ups, and applies the retention setting."""
+"""Recovery: requeues jobs whose lease ran out, repeats lost wake-ups, and applies the retention settings."""
 
 import logging
 import threading
@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from perr.app.dispatch import Dispatcher
 from perr.app.logs import log, log_error
 from perr.app.settings import Settings
-from perr.app.store import cohorts, queue
+from perr.app.store import cohorts, queue, results
 from perr.app.store.database import Database, is_outage
 
 SWEEP_SECONDS = 1
@@ -26,6 +26,8 @@ def _sweep_until(stop: threading.Event, settings: Settings, database: Database, 
                 dispatcher.remind(waiting)
             if settings.retention_days is not None:
                 cohorts.expire_cohorts(database, days=settings.retention_days)
+            if settings.result_retention_days is not None:
+                results.expire_results(database, days=settings.result_retention_days)
             calm_rounds += 1
         except Exception as error:
             if not is_outage(error):

@@ -5,23 +5,25 @@ from perr.app.records import StoredCohort
 from perr.app.store import cohorts
 from perr.app.store.audit import record_access
 from perr_api import request_bodies, uploads
-from perr_api.access import AnyKey, FullKey
+from perr_api.access import FullKey, UnmaskedKey
 from perr_api.backend import Services
 from perr_api.bodies import body_kind, with_files, with_json
 from perr_api.problems import documented
-from perr_api.routes.common import Cursor, Id, PageSize, router_for
+from perr_api.routes.common import Cursor, Id, IdempotencyKey, PageSize, router_for
 from perr_api.schemas import CohortPage
 
 router = router_for("cohorts")
 
 
 @router.post("/v1/cohorts", status_code=201, responses=documented(413, 415), openapi_extra=request_bodies.COHORT)
-async def create_cohort(request: Request, response: Response, backend: Services, caller: FullKey) -> StoredCohort:
+async def create_cohort(
+    request: Request, response: Response, backend: Services, caller: FullKey, key: IdempotencyKey
+) -> StoredCohort:
     """Store a cohort, given as JSON or as two files, to analyse it as often as you like."""
     if body_kind(request, "json", "files") == "json":
-        cohort = await with_json(request, backend, intake.store_json_cohort, caller=caller)
+        cohort = await with_json(request, backend, intake.store_json_cohort, caller=caller, idempotency_key=key)
     else:
-        cohort = await with_files(request, backend, uploads.store_uploaded_cohort, caller=caller)
+        cohort = await with_files(request, backend, uploads.store_uploaded_cohort, caller=caller, idempotency_key=key)
     response.headers["Location"] = f"/v1/cohorts/{cohort.id}"
     return cohort
 
@@ -33,22 +35,24 @@ async def create_cohort(request: Request, response: Response, backend: Services,
     openapi_extra=request_bodies.OMOP,
     summary="Create OMOP Cohort",
 )
-async def create_omop_cohort(request: Request, response: Response, backend: Services, caller: FullKey) -> StoredCohort:
+async def create_omop_cohort(
+    request: Request, response: Response, backend: Services, caller: FullKey, key: IdempotencyKey
+) -> StoredCohort:
     """Store a cohort drawn from three OMOP CDM 5.4 tables."""
-    cohort = await with_files(request, backend, uploads.store_omop_cohort, caller=caller)
+    cohort = await with_files(request, backend, uploads.store_omop_cohort, caller=caller, idempotency_key=key)
     response.headers["Location"] = f"/v1/cohorts/{cohort.id}"
     return cohort
 
 
 @router.get("/v1/cohorts")
-def list_cohorts(backend: Services, caller: AnyKey, limit: PageSize = 50, cursor: Cursor = None) -> CohortPage:
+def list_cohorts(backend: Services, caller: UnmaskedKey, limit: PageSize = 50, cursor: Cursor = None) -> CohortPage:
     """Newest first."""
     rows, next_cursor = cohorts.list_cohorts(backend.database, caller, limit=limit, cursor=cursor)
     return CohortPage(items=list(map(StoredCohort.of, rows)), next_cursor=next_cursor)
 
 
 @router.get("/v1/cohorts/{id}", responses=documented(404))
-def get_cohort(id: Id, backend: Services, caller: AnyKey) -> StoredCohort:
+def get_cohort(id: Id, backend: Services, caller: UnmaskedKey) -> StoredCohort:
     """Its counts, its warnings, and how its files were read. No patient is returned."""
     with backend.database.reading() as connection:
         cohort = cohorts.find_cohort(connection, caller, id)

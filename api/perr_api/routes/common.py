@@ -26,15 +26,24 @@ Label = Annotated[Annotated[str, LABEL_RULES] | None, Query(description="Only an
 StatusFilter = Annotated[JobStatus | None, Query()]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
 Cursor = Annotated[str | None, Query(description="The `next_cursor` of the page before")]
-IdempotencyKey = Annotated[
-    str | None,
-    Header(
-        alias="Idempotency-Key",
-        min_length=1,
-        max_length=255,
-        description="Sending the same request with the same key again gives the same job",
-    ),
-]
+
+
+async def _scoped_by_route(
+    request: Request,
+    key: Annotated[
+        str | None,
+        Header(
+            alias="Idempotency-Key",
+            min_length=1,
+            max_length=255,
+            description="Sending the same request with the same key again gives the same job or cohort",
+        ),
+    ] = None,
+) -> str | None:
+    return key and f"{request.scope['route'].path}\n{key}"
+
+
+IdempotencyKey = Annotated[str | None, Depends(_scoped_by_route)]
 
 
 def router_for(tag: str) -> APIRouter:
@@ -69,7 +78,7 @@ class JobAnswer:
         ] = None,
     ) -> None:
         self._request, self._response, self._backend, self._caller = request, response, backend, caller
-        self._seconds = seconds_to_wait(prefer)
+        self._seconds = seconds_to_wait(",".join(request.headers.getlist("prefer")))  # `prefer` is only the first.
 
     async def current(self, kind: Kind, job: AnyJob) -> AnyJob:
         if self._seconds:

@@ -10,8 +10,7 @@ from perr.app.estimate_rows import EstimateRows
 from perr.app.requests import LABEL_RULES
 from perr.app.store import jobs, results
 from perr.app.store.audit import Caller
-from perr.result import Result
-from perr_api.access import AnyKey
+from perr_api.access import UnmaskedKey
 from perr_api.backend import Backend, Services
 from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
@@ -23,13 +22,14 @@ router = router_for("dashboards")
 
 @router.get("/v1/latest", response_model=LatestAnalysis, responses=NOT_MODIFIED | documented(404))
 async def get_latest(
-    label: Annotated[str, LABEL_RULES, Query()], backend: Services, caller: AnyKey, cached: Cached
+    label: Annotated[str, LABEL_RULES, Query()], backend: Services, caller: UnmaskedKey, cached: Cached
 ) -> Response:
     """Of the analyses with this label that succeeded, the one submitted last, with its result."""
     job = await to_thread.run_sync(jobs.latest_analysis, backend.database, caller, label)
 
     def load() -> str:
-        result = Result.model_validate_json(results.stored_result(backend.database, job).body)
+        stored = results.stored_result(backend.database, job).body
+        result = outputs.result_for(caller, stored, backend.settings.mask_below)
         return LatestAnalysis.of(job, result=result).model_dump_json()
 
     return await cached.answer("result", job.id, lambda: to_thread.run_sync(load), varies_with="with its job")
@@ -48,7 +48,7 @@ async def _estimates(
 
 
 @router.get("/v1/estimates", response_model=EstimateRows, responses=NOT_MODIFIED)
-async def list_estimates(backend: Services, caller: AnyKey, cached: Cached, label: Label = None) -> Response:
+async def list_estimates(backend: Services, caller: UnmaskedKey, cached: Cached, label: Label = None) -> Response:
     """A flat row for each analysis that succeeded and each of its estimators, newest first."""
     return await _estimates("json", label, backend, caller, cached)
 
@@ -56,6 +56,6 @@ async def list_estimates(backend: Services, caller: AnyKey, cached: Cached, labe
 @router.get(
     "/v1/estimates.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}, **NOT_MODIFIED}
 )
-async def list_estimates_csv(backend: Services, caller: AnyKey, cached: Cached, label: Label = None) -> Response:
+async def list_estimates_csv(backend: Services, caller: UnmaskedKey, cached: Cached, label: Label = None) -> Response:
     """The same rows as CSV."""
     return await _estimates("csv", label, backend, caller, cached)

@@ -11,6 +11,7 @@ from perr.app.store import results
 from perr.app.store.lookup import Row
 from perr.errors import NotFoundError
 from perr.result import Result
+from perr_api.access import UnmaskedKey
 from perr_api.backend import Backend, Services
 from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
@@ -37,12 +38,13 @@ async def _drawn(backend: Backend, job: Row, draw: Callable[..., bytes], **argum
 
 
 @router.get("/v1/analyses/{id}/result", response_model=Result, responses=_RESPONSES)
-async def get_result(job: FoundAnalysis, backend: Services, cached: Cached) -> Response:
+async def get_result(caller: UnmaskedKey, job: FoundAnalysis, backend: Services, cached: Cached) -> Response:
     """Every estimate, with the diagnostics and what lies behind them."""
     results.require_success(job)
+    below = backend.settings.mask_below
 
     def load() -> str:
-        return Result.model_validate_json(results.stored_result(backend.database, job).body).model_dump_json()
+        return outputs.result_for(caller, results.stored_result(backend.database, job).body, below).model_dump_json()
 
     return await cached.answer("result", job.id, lambda: to_thread.run_sync(load))
 
@@ -55,7 +57,6 @@ async def get_report(job: FoundAnalysis, backend: Services, cached: Cached) -> R
         "report",
         job.id,
         lambda: _drawn(backend, job, outputs.report, label=job.label, analysis_id=job.id, finished_at=job.finished_at),
-        varies_with=backend.settings.mask_below,
         media_type="text/html",
         headers=_INERT,
     )
@@ -69,7 +70,7 @@ async def _figure(job: Row, name: str, format: Literal["svg", "png"], backend: B
         "figure",
         job.id,
         lambda: _drawn(backend, job, outputs.figure, name=name, format=format),
-        varies_with=(name, backend.settings.mask_below),
+        varies_with=name,
         media_type=_IMAGE_TYPES[format],
         headers=_INERT,
     )

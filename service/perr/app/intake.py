@@ -33,15 +33,13 @@ def _packed(loaded: Cohort) -> NewCohort:
     return NewCohort(CohortDescription.describing(loaded).model_dump_json(), cohort_to_parquet(loaded))
 
 
-def store_cohort(context: Context, caller: Caller, loaded: Cohort) -> StoredCohort:
-    cohort = _packed(loaded)
-    with context.database.writing() as connection:
-        return StoredCohort.of(cohorts.insert_cohort(connection, caller, cohort))
+def store_cohort(context: Context, caller: Caller, loaded: Cohort, idempotency_key: str | None) -> StoredCohort:
+    return StoredCohort.of(cohorts.store_once(context.database, caller, _packed(loaded), idempotency_key))
 
 
-def store_json_cohort(context: Context, *, caller: Caller) -> StoredCohort:
+def store_json_cohort(context: Context, *, caller: Caller, idempotency_key: str | None) -> StoredCohort:
     payload = validated(CohortPayload, parse_json(context.body.read()))
-    return store_cohort(context, caller, cohort_from_payload(payload, limits=context.settings))
+    return store_cohort(context, caller, cohort_from_payload(payload, limits=context.settings), idempotency_key)
 
 
 def _fingerprint(*request: object) -> str:

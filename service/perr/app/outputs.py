@@ -10,8 +10,15 @@ from perr.app.store import patient_data, results
 from perr.app.store.audit import Caller
 from perr.app.store.parquet import cohort_from_parquet, matches_from_parquet
 from perr.design import Design
+from perr.disclosure import without_sparse_summaries
 from perr.method.summaries.episodes import EpisodeModel
 from perr.result import Result
+
+
+def result_for(caller: Caller, stored: str, mask_below: int) -> Result:
+    """A stored result as this key may see it. It may be older than the rule, or than the setting."""
+    result = Result.model_validate_json(stored)
+    return without_sparse_summaries(result, mask_below, by_subtraction=True) if caller.read_only else result
 
 
 def report(context: Context, *, result: str, label: str | None, analysis_id: str, finished_at: datetime) -> bytes:

@@ -1,7 +1,7 @@
 """Everything an operator can set. Each field is the variable `PERR_` plus its name in capitals."""
 
 import ipaddress
-import os
+import re
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -9,6 +9,7 @@ import platformdirs
 from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from perr.cores import usable_cores
 from perr.errors import InvalidInputError, Problem
 from perr.limits import Limits
 
@@ -21,9 +22,11 @@ class Settings(BaseSettings, Limits):
     data_dir: Path = Field(default_factory=lambda: platformdirs.user_data_path("perr", appauthor=False))
     auth: Literal["off", "keys"] | None = None
     allowed_hosts: Annotated[list[str], NoDecode] = []
-    concurrency: PositiveInt = Field(default_factory=lambda: min(os.cpu_count() or 1, 4))
+    cors_origins: Annotated[list[str], NoDecode] = []
+    concurrency: PositiveInt = Field(default_factory=lambda: min(usable_cores(), 4))
     lease_seconds: float = Field(default=20, ge=2, le=3600)
     retention_days: float | None = Field(default=None, gt=0, le=36_500)
+    result_retention_days: float | None = Field(default=None, gt=0, le=36_500)
     mask_below: NonNegativeInt = 5
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
@@ -43,10 +46,17 @@ class Settings(BaseSettings, Limits):
             return url
         raise ValueError("must start with redis:// or rediss://")
 
-    @field_validator("allowed_hosts", mode="before")
+    @field_validator("allowed_hosts", "cors_origins", mode="before")
     @classmethod
     def _split_hosts(cls, hosts: object) -> object:
         return hosts.lower().replace(",", " ").split() if isinstance(hosts, str) else hosts
+
+    @field_validator("cors_origins")
+    @classmethod
+    def _as_browsers_write_them(cls, origins: list[str]) -> list[str]:
+        if not all(re.fullmatch(r"\*|https?://[^/*?#@]+/?", origin) for origin in origins):
+            raise ValueError("must be origins such as https://dashboard.example.org, without a path, or *")
+        return [origin.rstrip("/").removesuffix(":443" if origin.startswith("https") else ":80") for origin in origins]
 
     @field_validator("auth", "log_level", mode="before")
     @classmethod

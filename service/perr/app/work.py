@@ -14,6 +14,7 @@ from perr.app.store.database import is_outage
 from perr.app.store.parquet import cohort_from_parquet, matches_to_parquet
 from perr.app.store.queue import Claim, Outcome
 from perr.design import Design
+from perr.disclosure import without_sparse_summaries
 from perr.errors import NotAnalysableError
 from perr.result import RESULT_FORMAT
 from perr.simulation.study import ChunkResult, StudyRequest, plan_chunks, run_chunk, summarise_study
@@ -31,14 +32,13 @@ def run_job(context: Context, *, claim: Claim) -> bool:
     return run(context, claim)
 
 
-def _patiently(context: Context, action: Callable[[], T]) -> T:
-    """Sit out a restart of the database, rather than lose the work."""
-    deadline = time.monotonic() + context.settings.lease_seconds
+def _patiently(action: Callable[[], T]) -> T:
+    """Sit out an outage of the database, however long, rather than lose the work. The parent can still stop us."""
     while True:
         try:
             return action()
         except Exception as error:
-            if not is_outage(error) or time.monotonic() > deadline:
+            if not is_outage(error):
                 raise
             time.sleep(0.5)
 
@@ -59,14 +59,14 @@ def _progress_reporter(context: Context) -> Callable[[str, float], None]:
 def _run_analysis(context: Context, claim: Claim) -> bool:
     started = time.monotonic()
     database, cohort_id = context.database, str(claim.cohort_id)
-    description = _patiently(context, lambda: cohorts.description_of(database, cohort_id))
+    description = _patiently(lambda: cohorts.description_of(database, cohort_id))
     if description is None:
         return False
-    cohort = cohort_from_parquet(_patiently(context, lambda: patient_data.read(database, cohort_id=cohort_id)))
+    cohort = cohort_from_parquet(_patiently(lambda: patient_data.read(database, cohort_id=cohort_id)))
     cohort = replace(cohort, warnings=CohortDescription.model_validate_json(description).warnings)
     design = Design.model_validate_json(claim.request)
     analysis = analyse(cohort, design, _progress_reporter(context))
-    result = analysis.result
+    result = without_sparse_summaries(analysis.result, context.settings.mask_below)
     outcome = Outcome(
         format=RESULT_FORMAT,
         body=result.model_dump_json(),
@@ -74,7 +74,7 @@ def _run_analysis(context: Context, claim: Claim) -> bool:
         matches=matches_to_parquet(analysis.matches),
     )
     seconds = time.monotonic() - started
-    return _patiently(context, lambda: queue.finish(database, claim, outcome, seconds=seconds))
+    return _patiently(lambda: queue.finish(database, claim, outcome, seconds=seconds))
 
 
 def _run_study_chunk(context: Context, claim: Claim) -> bool:
@@ -90,4 +90,4 @@ def _run_study_chunk(context: Context, claim: Claim) -> bool:
         return Outcome(format=summary.result_format, body=summary.model_dump_json())
 
     seconds = time.monotonic() - started
-    return _patiently(context, lambda: queue.finish_part(context.database, claim, output, combine, seconds=seconds))
+    return _patiently(lambda: queue.finish_part(context.database, claim, output, combine, seconds=seconds))

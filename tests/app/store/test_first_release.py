@@ -7,7 +7,7 @@ import subprocess
 import pytest
 
 from tests.support.deployment import Deployment, result_at, submit
-from tests.support.first_release import DUMP, RECORD, STORED_CASE
+from tests.support.first_release import DUMP, LONE_VALUE, RECORD, STORED_CASE
 from tests.support.reference import assert_contains, assert_matches_reference
 from tests.support.requests import refused
 from tests.support.servers import Redis
@@ -62,6 +62,16 @@ def test_its_keys_and_idempotency_keys_mean_what_they_did(upgraded):
     assert dashboard.get("/v1/latest?label=kept").json()["id"] in JOBS["given_sets"]
     refused(dashboard.delete(JOBS["extras"]), 403)
     refused(upgraded.client_for(STORED["keys"]["revoked"]).get("/v1/cohorts"), 401)
+
+
+def test_a_patients_value_that_it_stored_as_a_mean_reaches_only_a_full_key(upgraded):
+    dashboard = upgraded.client_for(STORED["keys"]["read_only"])
+    for url in (f"{JOBS['cohort_deleted']}/result", "/v1/latest?label=lone value"):
+        whole = upgraded.client.get(url)
+        assert str(LONE_VALUE) in whole.text
+        withheld = dashboard.get(url, headers={"If-None-Match": whole.headers["ETag"]})
+        assert withheld.status_code == 200
+        assert str(LONE_VALUE) not in withheld.text
 
 
 def test_its_message_wakes_a_worker_for_its_queued_job(upgraded):

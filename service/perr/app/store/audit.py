@@ -8,7 +8,7 @@ import sqlalchemy as sa
 from perr.app.store.database import Database, now
 from perr.app.store.tables import audit
 
-Action = Literal["create", "read", "export", "cancel", "delete", "expire", "revoke"]
+Action = Literal["create", "read", "export", "cancel", "delete", "expire", "revoke", "refuse"]
 
 
 @dataclass(frozen=True)
@@ -19,6 +19,7 @@ class Caller:
     key_id: str | None = None
     read_only: bool = False
     request_id: str | None = None
+    masked: bool = False
 
 
 def record(connection: sa.Connection, caller: Caller, action: Action, resource: str, resource_id: str | None) -> None:

@@ -1,5 +1,6 @@
 """Stored cohorts, and their deletion on request or on schedule."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import timedelta
@@ -13,7 +14,7 @@ from perr.app.store.database import Database, now
 from perr.app.store.endings import UNFINISHED, end_job
 from perr.app.store.lookup import Row, new_id, owned, page
 from perr.app.store.tables import cohorts, jobs
-from perr.errors import NotFoundError
+from perr.errors import NotFoundError, refusal
 
 
 @dataclass(frozen=True, repr=False)
@@ -22,15 +23,36 @@ class NewCohort:
     parquet: bytes
 
 
-def insert_cohort(connection: sa.Connection, caller: Caller, cohort: NewCohort) -> Row:
+def insert_cohort(
+    connection: sa.Connection, caller: Caller, cohort: NewCohort, idempotency_key: str | None = None
+) -> Row:
     row = connection.execute(
         cohorts.insert()
         .values(id=new_id(), tenant=caller.tenant, description=cohort.description, created_at=now(connection))
+        .values(idempotency_key=idempotency_key)
         .returning(cohorts)
     ).one()
     patient_data.write(connection, cohort.parquet, cohort_id=row.id)
     audit.record(connection, caller, "create", "cohort", row.id)
     return row
+
+
+def store_once(database: Database, caller: Caller, cohort: NewCohort, idempotency_key: str | None) -> Row:
+    """The same patients with the same key give the first cohort again."""
+    try:
+        with database.writing() as connection:
+            return insert_cohort(connection, caller, cohort, idempotency_key)
+    except sa.exc.IntegrityError:
+        if idempotency_key is None:
+            raise
+    same_key = sa.select(cohorts).filter_by(tenant=caller.tenant, idempotency_key=idempotency_key)
+    with database.reading() as connection:
+        earlier = connection.execute(same_key).first()
+    if earlier is None:  # It was deleted just now.
+        return store_once(database, caller, cohort, idempotency_key)
+    if json.loads(earlier.description)["sha256"] != json.loads(cohort.description)["sha256"]:
+        raise refusal("header.Idempotency-Key", "This key was used for a different cohort. Use a new key for each.")
+    return earlier
 
 
 def find_cohort(connection: sa.Connection, caller: Caller, cohort_id: str, *, keep: bool = False) -> Row:

@@ -1,11 +1,14 @@
 """Stored results. They never change once written."""
 
 from collections.abc import Sequence
+from datetime import timedelta
 
 import sqlalchemy as sa
 
+from perr.app.logs import log
+from perr.app.store import audit
 from perr.app.store.audit import Caller
-from perr.app.store.database import Database
+from perr.app.store.database import Database, now
 from perr.app.store.jobs import tenants_jobs
 from perr.app.store.lookup import Row, newest_first
 from perr.app.store.tables import jobs, results
@@ -29,6 +32,20 @@ def stored_result(database: Database, job: Row) -> Row:
     if result is None:
         raise NotFoundError("not_found", "The job has been deleted.")
     return result
+
+
+def expire_results(database: Database, *, days: float) -> None:
+    """Delete jobs that ended more than `days` ago, with their results and matched sets."""
+    with database.reading() as connection:
+        old = jobs.c.finished_at < now(connection) - timedelta(days=days)
+        expired = connection.execute(sa.select(jobs.c.id, jobs.c.tenant, jobs.c.kind).where(old).limit(20)).all()
+    for job_id, tenant, kind in expired:
+        with database.writing() as connection:
+            if connection.execute(jobs.delete().where(jobs.c.id == job_id)).rowcount:
+                audit.record(connection, Caller(tenant), "expire", kind, job_id)
+                log("job expired", job_id=job_id)
+    if expired:
+        database.erase_deleted()
 
 
 def succeeded_ids(database: Database, caller: Caller, label: str | None) -> Sequence[str]:

@@ -41,6 +41,9 @@ api_keys = sa.Table(
     sa.Column("read_only", sa.Boolean, nullable=False),
     sa.Column("created_at", UtcTime, nullable=False),
     sa.Column("revoked_at", UtcTime),
+    sa.Column("name", sa.Text),
+    sa.Column("expires_at", UtcTime),
+    sa.Column("masked", sa.Boolean, nullable=False, server_default=sa.false()),
 )
 
 # JSON is kept as text throughout: Postgres' JSON types refuse some strings and reorder keys.
@@ -51,7 +54,9 @@ cohorts = sa.Table(
     sa.Column("tenant", sa.Text, nullable=False),
     sa.Column("description", sa.Text, nullable=False),  # JSON: counts, warnings, how it was read
     sa.Column("created_at", UtcTime, nullable=False),
+    sa.Column("idempotency_key", sa.Text),  # As for jobs
     sa.Index("ix_cohorts_newest", "tenant", "created_at", "id"),
+    sa.Index("ix_cohorts_idempotency_key", "tenant", "idempotency_key", unique=True),
 )
 
 jobs = sa.Table(
@@ -64,7 +69,7 @@ jobs = sa.Table(
     sa.Column("label", sa.Text),
     sa.Column("cohort_id", sa.Text),  # No foreign key: a job outlives its cohort.
     sa.Column("request", sa.Text, nullable=False),  # JSON: the design, or the study
-    sa.Column("idempotency_key", sa.Text),
+    sa.Column("idempotency_key", sa.Text),  # The route, a line break and the client's key
     sa.Column("fingerprint", sa.Text, nullable=False),
     sa.Column("parts", sa.Integer, nullable=False),
     sa.Column("attempts", sa.Integer, nullable=False),
@@ -83,6 +88,7 @@ jobs = sa.Table(
     sa.Index("ix_jobs_label", "tenant", "label", "created_at"),
     sa.Index("ix_jobs_status", "status", "tenant"),
     sa.Index("ix_jobs_cohort", "cohort_id"),
+    sa.Index("ix_jobs_finished", "finished_at"),
 )
 
 # The queue: one part for an analysis, one for each chunk of a study. A job's rows go when it ends.
@@ -100,6 +106,13 @@ job_parts = sa.Table(
     sa.CheckConstraint("status IN ('queued', 'running', 'done')", name="status"),
     sa.CheckConstraint("(status = 'running') = (lease_expires_at IS NOT NULL)", name="lease"),
     sa.Index("ix_job_parts_next", "status", "part", "created_at"),
+)
+
+workers = sa.Table(
+    "workers",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("alive_until", UtcTime, nullable=False),
 )
 
 results = sa.Table(

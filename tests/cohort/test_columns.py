@@ -2,6 +2,8 @@
 
 import pytest
 
+from perr.cohort.payload import CohortPayload, cohort_from_payload
+from perr.limits import Limits
 from tests.cohort.loading import assert_problems, from_files, from_json, problems, warnings
 
 
@@ -105,7 +107,7 @@ def test_an_id_na_is_kept_and_pointed_out():
 
 def test_events_of_unknown_patients_are_refused_by_row_or_counted():
     patients, events = "id,exit\n007,9\n", "id,time\n007,1\n7,2\n\nb,3\n"
-    expected = {f"events.csv, row {row}, column id": "`unknown_patients`" for row in (3, 5)}
+    expected = {"events.csv, row 3, column id": "`leading_zeros`", "events.csv, row 5, column id": "`unknown_patients`"}
     assert_problems(problems(from_files, patients, events), expected)
     loaded = from_files(patients, events + "c,unreadable\n", unknown_patients="ignore")
     assert (loaded.event_times.tolist(), warnings(loaded)["unknown_patients_ignored"].count) == ([1], 3)
@@ -133,11 +135,11 @@ def test_covariates_are_the_same_from_csv_and_json(written, sent, expected):
 
 
 def test_a_covariate_that_is_numeric_but_for_a_few_cells_is_pointed_out():
-    values, notices = covariate("63", "71", ">89")
-    assert values == ["63", "71", ">89"]
+    values, notices = covariate("63", "71", "old")
+    assert values == ["63", "71", "old"]
     assert "patients.csv, row 4, column x" in notices["covariate_partly_numeric"].message
     assert covariate("63", "71", ">89", missing=[">89"])[0] == [63, 71, None]
-    found = problems(covariate, "63", ">89", covariates={"X": "number"})
+    found = problems(covariate, "63", "old", covariates={"X": "number"})
     assert_problems(found, {"patients.csv, row 3, column x": "is not a number"})
 
 
@@ -159,3 +161,73 @@ def test_an_empty_or_ignored_covariate_is_as_if_absent():
     assert from_json([{"id": "a", "exit": 9, "covariates": {"x": None}}]).sha256 == absent
     assert from_files("id,exit,x\na,9,NA\n").sha256 == absent
     assert from_files("id,exit,Full Name\na,9,A B\n", covariates={"full name": "ignore"}).sha256 == absent
+
+
+@pytest.mark.parametrize(
+    ("patient", "event", "options"),
+    [
+        ("0042", "42", ["leading_zeros"]),
+        ("42", "00042", ["leading_zeros"]),
+        ("P007", "P7", ["leading_zeros"]),
+        ("A17", "a17", ["id_case"]),
+        ("A017", "a17", ["leading_zeros", "id_case"]),
+    ],
+)
+def test_ids_that_nearly_match_name_the_option_that_joins_them(patient, event, options):
+    files = f"id,exit\n{patient},9\n1043,9\n", f"id,time\n{event},1\n1043,2\n"
+    (said,) = problems(from_files, *files).values()
+    assert [name for name in ("leading_zeros", "id_case", "unknown_patients") if f"`{name}`" in said] == options
+    assert warnings(from_files(*files, unknown_patients="ignore"))["ids_nearly_match"].count == 1
+    joined = from_files(*files, **dict.fromkeys(options, "ignore"))
+    assert joined.sha256 == from_files(files[0], f"id,time\n{patient},1\n1043,2\n").sha256
+
+
+def test_an_id_that_could_be_either_of_two_patients_is_refused():
+    found = problems(from_files, "id,exit\n07,9\n7,9\n", "id,time\n7,1\n", leading_zeros="ignore")
+    assert_problems(found, {"events.csv, row 2, column id": "either of two patients"})
+
+
+@pytest.mark.parametrize(
+    ("usual", "other"),
+    [
+        ("F", "f"),
+        ("Stage 1", "stage  1"),
+        ("St Mary", "St\u00a0Mary"),
+        ("Lung", "Lung."),
+        ("F", "\uff26"),
+        ("Crohn's", "Crohn\u2019s"),
+        ("West", "West\u200b"),
+    ],
+)
+def test_spellings_of_one_category_become_the_commonest(usual, other):
+    values, notices = covariate(other, usual, usual, "M", "")
+    assert values == [usual, usual, usual, "M", None]
+    assert notices["covariate_spellings_merged"].count == 1
+    assert covariate(usual, other)[0] == covariate(other, usual)[0]
+    assert covariate(other, usual, covariates={"x": "text"})[0] == [other, usual]
+
+
+def test_categories_that_differ_stay_apart():
+    written = ["A+", "A-", "1 2", "12", "H33..", "H33.", "e", "é"]
+    values, notices = covariate(*written)
+    assert (values, "covariate_spellings_merged" in notices) == (written, False)
+
+
+def test_json_can_keep_a_covariate_as_written():
+    patients = [{"id": k, "exit": 9, "covariates": {"Rh": value}} for k, value in enumerate("Cc")]
+    assert from_json(patients).covariates["rh"].to_pylist() == ["C", "C"]
+    kept = cohort_from_payload(CohortPayload(patients=patients, text_covariates=["Rh"]), limits=Limits())
+    assert kept.covariates["rh"].to_pylist() == ["C", "c"]
+
+
+@pytest.mark.parametrize("oldest", ["90+", ">89", "> 89", ">=90", "≥90", "90 or older"])
+def test_the_oldest_ages_are_90(oldest):
+    values, notices = covariate("70", oldest, "90+", "NA")
+    assert (values, notices["covariate_top_coded"].count) == ([70, 90, 90, None], 2)
+    assert covariate("70", oldest, covariates={"x": "text"})[0] == ["70", oldest]
+
+
+def test_any_age_may_be_top_coded_but_categories_stay_text():
+    loaded = from_files("id,exit,age_at_entry,stage,band\na,9,70.5,2,65-84\nb,9,85+,3+,85+\n")
+    assert loaded.covariate_kinds == {"age_at_entry": "number", "band": "text", "stage": "text"}
+    assert covariate("2", "3+", covariates={"x": "number"})[0] == [2, 3]

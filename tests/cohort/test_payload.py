@@ -58,8 +58,8 @@ def test_treated_means_a_start_under_observation():
         ({"match_set": [1]}, "match_set", "text or a whole number"),
         ({"match_set": 1.5}, "match_set", "text or a whole number"),
         ({"exit": None}, "exit", "is missing"),
-        ({"exit": 0}, "exit", "after entry"),
-        ({"entry": 10}, "exit", "after entry"),
+        ({"exit": -1}, "exit", "before entry"),
+        ({"entry": 11}, "exit", "before entry"),
         ({"exit": math.nan}, "exit", "finite"),
         ({"entry": -math.inf}, "entry", "finite"),
         ({"treatment_start": math.nan}, "treatment_start", "finite"),
@@ -136,7 +136,7 @@ def test_a_body_keyed_by_ids_is_refused_without_them():
     with pytest.raises(ValidationError) as caught:
         CohortPayload.model_validate({"MARKER": {"exit": 1}})
     said = str(problems_from_validation(caught.value.errors(), "cohort."))
-    assert said == "cohort: must be an object whose only field is `patients`, a list"
+    assert said == "cohort: must be an object with the field `patients`, a list"
 
 
 def test_places_start_with_the_given_path():

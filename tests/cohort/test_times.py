@@ -179,3 +179,22 @@ def test_a_mark_left_open_is_refused_until_the_option_gives_it(written, thousand
 
 def test_the_other_file_settles_the_decimal_mark():
     assert from_files("id;exit\na;2000,5\n", "id;time\na;1.234\n").event_times.tolist() == [1234]
+
+
+@pytest.mark.parametrize(
+    "written",
+    [
+        "2021-03-01 10:00:00 Europe/London",
+        "2021-03-01 23:59:59.123 America/Argentina/Buenos_Aires",
+        "2021-03-01T23:00:00-05:00[America/New_York]",
+        "2021-03-01 23:00:00 Etc/GMT+5",
+        "2021-03-01 23:00:00 -0500 EST",
+        "2021-03-01 11:00 PM Pacific Standard Time",
+        "Mon Mar 01 2021 00:30:00 GMT+0100 (Central European Standard Time)",
+        "Mon Mar 01 23:00:00 CET 2021",
+        "2021-03-01 UTC",
+        "2021-03-01+01:00",
+    ],
+)
+def test_a_named_time_zone_leaves_the_date_as_written(written):
+    assert dates(from_files(f"id,entry,exit\na,2021-01-01,{written}\n").exit) == ["2021-03-01"]

@@ -20,7 +20,7 @@ def death_covariate(covariates: dict[str, Column], exit: Column, format: FileFor
     names = [name for name in covariates if names_death(name)]
     if len(names) < 2:
         return next(iter(names), None)
-    exits = read_times([Column(exit.values, exit.place, exit.typed)], [], format, Inspection())
+    exits = read_times([exit.copy()], [], format, Inspection())
 
     def readable(name: str) -> int:
         deaths = read_optional_times(covariates[name], exits.kind, exits.date_order, format).values

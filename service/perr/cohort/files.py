@@ -1,62 +1,76 @@
-"""A cohort from two files: its patients and its events."""
+"""A cohort from two files, of patients and of events, or from one long table of both."""
 
 from dataclasses import replace
 
+from perr.cohort.columns import CohortColumns
 from perr.cohort.deaths import death_covariate
-from perr.cohort.inspection import Column, Inspection, file_place
+from perr.cohort.file_layouts import event_layout, long_layout, patient_layout
+from perr.cohort.inspection import Column, Inspection, Place, file_place
 from perr.cohort.model import Cohort
 from perr.cohort.options import FileFormat
-from perr.cohort.parsing.covariates import declared_kinds
 from perr.cohort.parsing.decimals import standardise_numbers
-from perr.cohort.parsing.layout import Layout, is_unnamed
-from perr.cohort.parsing.names import END_NAMES, EVENT_FIELDS, PATIENT_FIELDS, letters_of, names_death
+from perr.cohort.parsing.layout import is_unnamed
+from perr.cohort.parsing.names import OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS, letters_of, names_death
 from perr.cohort.reading import FileReading, Reading
+from perr.cohort.shapes.reshape import reshape
 from perr.cohort.sources import Source, read_table
 from perr.cohort.table import Table
-from perr.cohort.validation import CohortColumns, validate
+from perr.cohort.validation import check_count, validate
 from perr.limits import Limits
 
 __all__ = ["FileFormat", "Source", "cohort_from_files"]
 
 
-def cohort_from_files(patients: Source, events: Source, *, format: FileFormat, limits: Limits) -> Cohort:
+def cohort_from_files(patients: Source, events: Source | None = None, *, format: FileFormat, limits: Limits) -> Cohort:
+    """With no `events`, `patients` has a row for each event or interval."""
     inspection = Inspection()
-    patient_layout = Layout(
-        table="patients",
-        fields=PATIENT_FIELDS | {"death_time": ()},  # By its usual headers it is read as a covariate too.
-        required=("id", "exit"),
-        counted_as="patients",
-        given=format.columns.patients.model_dump(exclude_none=True),
-        covariates=declared_kinds(format),
-        sheet=format.sheets.patients,
-    )
-    event_layout = Layout(
-        table="events",
-        fields=EVENT_FIELDS | {"end": END_NAMES},
-        required=("id", "time"),
-        counted_as="events",
-        given=format.columns.events.model_dump(exclude_none=True),
-        sheet=format.sheets.events,
-        lenient=("end",),
-    )
-    patient_table = read_table(patients, patient_layout, format, limits, inspection)
-    if not patient_table.reading.rows:
-        raise file_place(patient_table.reading.file).refusal("has no patients")
-    event_table = read_table(events, event_layout, format, limits, inspection)
-    if format.columns.patients.id is None:
-        _check_same_id(patient_table, event_table)
-    _warn_of_layout(patient_table, event_table, inspection)
-    standardise_numbers([patient_table, event_table], format, inspection)
+    tables = _read_tables(patients, events, format, limits, inspection)
+    patient_table, event_table = tables[0], tables[-1]
+    standardise_numbers(tables, format, inspection)
     columns = CohortColumns(
-        **patient_table.fields | {"death_time": _deaths(patient_table, format, inspection)},
+        **{name: patient_table.fields[name] for name in PATIENT_FIELDS},  # type: ignore[arg-type]
         covariates=patient_table.covariates,
         event_time=event_table.fields["time"],
         event_patient=event_table.fields["id"],
         event_end=event_table.fields["end"],
+        death_time=_deaths(patient_table, format, inspection),
+        data_until=format.data_until,
     )
-    cohort, date_order = validate(columns, format, inspection)
-    files = [_with_kinds(table.reading, cohort) for table in (patient_table, event_table)]
-    return replace(cohort, warnings=inspection.warnings, reading=Reading(files=files, date_order=date_order))
+    columns, order_of_all_rows = reshape(columns, patient_table, event_table, format, inspection)
+    check_count(file_place(patient_table.reading.file), len(columns.id.values), limits.max_patients, "patients")
+    _warn_of_layout(patient_table, event_table, format, inspection)
+    settled = format.model_copy(update={"date_order": format.date_order or order_of_all_rows})
+    cohort, date_order = validate(columns, settled, inspection)
+    files = [_with_kinds(table.reading, cohort) for table in tables]
+    reading = Reading(files=files, date_order=date_order or order_of_all_rows)
+    return replace(cohort, warnings=inspection.warnings, reading=reading)
+
+
+def _read_tables(
+    patients: Source, events: Source | None, format: FileFormat, limits: Limits, inspection: Inspection
+) -> list[Table]:
+    first = read_table(patients, (patient_layout if events else long_layout)(format), format, limits, inspection)
+    if not first.reading.rows:
+        raise file_place(first.reading.file).refusal("has no patients")
+    if events is None:
+        _check_has_events(first, format)
+        return [first]
+    second = read_table(events, event_layout(format), format, limits, inspection)
+    if format.columns.patients.id is None:
+        _check_same_id(first, second)
+    return [first, second]
+
+
+def _check_has_events(table: Table, format: FileFormat) -> None:
+    """A patients file that came alone may well have a `status`, but it has one row for each patient."""
+    ids = table.fields["id"].values
+    is_asked_for = format.event_rows == "intervals" or format.columns.events.status is not None
+    has_intervals = table.header("status") is not None and (is_asked_for or len(ids.unique()) < len(ids))
+    if table.header("time") is None and not has_intervals:
+        raise Place("events").refusal(
+            f"is required, unless {table.reading.file} has a row for each event with a column `event_date`, "
+            "or a row for each interval with a column `status`"
+        )
 
 
 def _deaths(patients: Table, format: FileFormat, inspection: Inspection) -> Column:
@@ -83,7 +97,7 @@ def _check_same_id(patients: Table, events: Table) -> None:
             )
 
 
-def _warn_of_layout(patients: Table, events: Table, inspection: Inspection) -> None:
+def _warn_of_layout(patients: Table, events: Table, format: FileFormat, inspection: Inspection) -> None:
     if patients.header("treatment_start") is None:
         inspection.warn(
             "no_treatment_column",
@@ -95,11 +109,16 @@ def _warn_of_layout(patients: Table, events: Table, inspection: Inspection) -> N
         message = f"Column {unnamed[0]} of {patients.reading.file} has no header, and was left out."
         inspection.warn("columns_ignored", message)
     ignored = [column.header for column in events.reading.columns if column.role == "ignored"]
+    if events is patients:  # Its other columns are covariates, so only these would have been read.
+        optional = {letters_of(header) for headers in OPTIONAL_EVENT_FIELDS.values() for header in headers}
+        ignored = [header for header in ignored if letters_of(header) in optional and header not in format.covariates]
     if named := [f"`{header}`" for header in ignored if not is_unnamed(header)]:
+        which = "" if events.header("status") is None else " whose status marks an event"
         inspection.warn(
             "columns_ignored",
-            f"Every row of {events.reading.file} counts as one event, whatever it has in "
-            f"{', '.join(named[:10])}. Remove any rows that are not the outcome.",
+            f"Every row of {events.reading.file}{which} counts as one event, whatever it has in "
+            f"{', '.join(named[:10])}. Remove any rows that are not the outcome, or choose among them with the "
+            "format options `columns.events.status` and `event_status`.",
         )
 
 
@@ -113,5 +132,5 @@ def _with_kinds(reading: FileReading, cohort: Cohort) -> FileReading:
             if column.kind is None:
                 column.role, column.name = "ignored", None
         elif column.role != "ignored":
-            column.kind = "text" if column.role in ("id", "match_set") else cohort.time_kind
+            column.kind = "text" if column.role in ("id", "match_set", "status") else cohort.time_kind
     return reading

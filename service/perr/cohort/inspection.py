@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from perr.arrays import Flags
+from perr.arrays import Flags, Ints
 from perr.errors import MAX_LISTED_PROBLEMS, InvalidInputError, Problem
 from perr.result import Notice
 
@@ -44,8 +44,15 @@ class Column:
         self.refused = np.zeros(len(self.values), dtype=bool)
 
     def where(self, keep: Flags) -> "Column":
-        positions, place = np.flatnonzero(keep), self.place
-        return Column(self.values.filter(keep), lambda k: place(int(positions[k])), self.typed)
+        return self.take(np.flatnonzero(keep))
+
+    def take(self, positions: Ints) -> "Column":
+        place = self.place
+        return Column(self.values.take(positions), lambda k: place(int(positions[k])), self.typed)
+
+    def copy(self) -> "Column":
+        """With no cell refused yet."""
+        return Column(self.values, self.place, self.typed)
 
     def first_place(self, cells: Flags) -> str:
         return self.place(int(np.argmax(cells))).where

@@ -1,14 +1,20 @@
 """The `format` field: what to do where files do not speak for themselves."""
 
 import codecs
+import datetime
 from typing import Annotated, Literal
 
-from pydantic import Field, field_validator
+from pydantic import BeforeValidator, Field, FiniteFloat, field_validator
 
 from perr.cohort.reading import DateOrder
 from perr.design import Options
 
 Name = Annotated[str, Field(min_length=1, max_length=200)]
+DataUntil = Annotated[
+    FiniteFloat | Name,
+    BeforeValidator(lambda value: value.isoformat()[:10] if isinstance(value, datetime.date) else value),
+    Field(description="The last time that the data cover. An exit that is empty or later becomes this"),
+]
 
 
 class PatientHeaders(Options):
@@ -24,6 +30,9 @@ class EventHeaders(Options):
     id: Name | None = None
     time: Name | None = None
     end: Name | None = None
+    start: Name | None = None
+    stop: Name | None = None
+    status: Name | None = None
 
 
 class Headers(Options):
@@ -56,6 +65,18 @@ class FileFormat(Options):
     sheets: Sheets = Field(default=Sheets(), description="The sheet to read, where a workbook has several")
     unknown_patients: Literal["error", "ignore"] = Field(
         default="error", description="What to do with events whose id is not among the patients"
+    )
+    leading_zeros: Literal["keep", "ignore"] = Field(default="keep", description="`ignore` makes `0042` the id `42`")
+    id_case: Literal["keep", "ignore"] = Field(default="keep", description="`ignore` makes `a17` the id `A17`")
+    data_until: DataUntil | None = None
+    join_within: Annotated[float, Field(ge=0, le=1e15)] | None = Field(
+        default=None, description="The longest gap between a patient's spells of observation that is bridged"
+    )
+    event_rows: Literal["events", "intervals"] | None = Field(
+        default=None, description="Whether each row is an event, or an interval that may end in one"
+    )
+    event_status: list[Name | int] | None = Field(
+        default=None, min_length=1, max_length=50, description="The values of the column `status` that mean an event"
     )
 
     @field_validator("encoding")

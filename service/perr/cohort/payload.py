@@ -15,6 +15,7 @@ from typing_extensions import TypedDict
 from perr.arrays import Ints
 from perr.cohort.inspection import Column, Inspection, Place
 from perr.cohort.model import Cohort
+from perr.cohort.options import DataUntil, Name
 from perr.cohort.parsing.json_columns import COVARIATE, LABEL, TIME, UNSTORABLE, containers, json_column
 from perr.cohort.parsing.names import MAX_NAME_LENGTH, covariate_name, printable
 from perr.cohort.validation import CohortColumns, check_count, validate
@@ -51,7 +52,7 @@ _EXAMPLE: Any = {
 class PatientPayload(TypedDict):
     id: Annotated[str | int, Field(description="Text or a whole number; `007` is not `7`")]
     entry: NotRequired[Annotated[Time | None, Field(description="Start of observation; for numbers, 0 if absent")]]
-    exit: Annotated[Time, Field(description="End of observation")]
+    exit: NotRequired[Annotated[Time | None, Field(description="End of observation; required but for `data_until`")]]
     treatment_start: NotRequired[Annotated[Time | None, Field(description="Null if never treated")]]
     events: NotRequired[list[Time] | None]
     event_ends: NotRequired[
@@ -72,13 +73,15 @@ class CohortPayload(BaseModel):
 
     # cohort_from_payload checks these by column: pydantic would build an error for every single fault.
     patients: SkipValidation[Annotated[list[PatientPayload], Field(min_length=1)]] = Field(repr=False)
+    data_until: DataUntil | None = None
+    text_covariates: list[Name] = Field(default=[], max_length=200, description="Covariates to keep as written")
 
     @model_validator(mode="before")
     @classmethod
     def _is_not_keyed_by_id(cls, data: object) -> object:
         # Naming each unknown field would then quote ids.
         if isinstance(data, dict) and ("patients" not in data or len(data) > MAX_LISTED_PROBLEMS):
-            raise ValueError("must be an object whose only field is `patients`, a list")
+            raise ValueError("must be an object with the field `patients`, a list")
         return data
 
 
@@ -125,7 +128,12 @@ def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "
         event_patient=owner,
         event_end=json_column(ends, TIME, event_place("event_ends"), inspection),
         death_time=json_column(field("death_time"), TIME, place("death_time"), inspection),
+        data_until=payload.data_until,
+        text_covariates=tuple(map(covariate_name, payload.text_covariates)),
     )
+    for position, name in enumerate(columns.text_covariates):
+        if name not in columns.covariates:
+            inspection.add([Place(f"{path}text_covariates[{position}]").problem("is not a covariate of any patient")])
     cohort, _ = validate(columns, None, inspection)
     return replace(cohort, warnings=inspection.warnings)
 

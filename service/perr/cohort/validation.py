@@ -1,15 +1,15 @@
 """The one validation that JSON, files and OMOP tables all pass through, a column at a time."""
 
-from dataclasses import dataclass
-
 import numpy as np
 import pyarrow as pa
 
 from perr.arrays import Floats, Ints
+from perr.cohort.columns import CohortColumns
 from perr.cohort.deaths import read_deaths, warn_of_events_after_death
 from perr.cohort.eligibility import rounding_tolerance
-from perr.cohort.inspection import Column, Inspection, Place, file_place
+from perr.cohort.inspection import Column, Inspection, Place
 from perr.cohort.model import Cohort, assemble_cohort
+from perr.cohort.observation import open_exit_warnings, read_observation
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells
 from perr.cohort.parsing.covariates import as_iso_dates, date_covariates, declared_kinds, read_covariates
@@ -18,23 +18,8 @@ from perr.cohort.parsing.names import resembles
 from perr.cohort.parsing.optional_times import read_optional_times
 from perr.cohort.parsing.times import Times, missing_markers, read_times
 from perr.cohort.reading import DateOrder
-from perr.result import TimeKind
 
-
-@dataclass(frozen=True, eq=False, repr=False)
-class CohortColumns:
-    """A cohort as submitted. An optional field that was left out is a column of nulls."""
-
-    id: Column
-    entry: Column
-    exit: Column
-    treatment_start: Column
-    match_set: Column
-    covariates: dict[str, Column]
-    event_time: Column
-    event_patient: Column | Ints  # Each event's id, or its patient's position
-    event_end: Column | None = None
-    death_time: Column | None = None
+__all__ = ["CohortColumns", "check_count", "validate"]
 
 
 def check_count(place: Place, count: int, limit: int, things: str) -> None:
@@ -46,15 +31,17 @@ def validate(
     columns: CohortColumns, format: FileFormat | None, inspection: Inspection
 ) -> tuple[Cohort, DateOrder | None]:
     """The cohort and the order of its dates, or an InvalidInputError with every problem found."""
-    ids = read_ids(columns.id, inspection)
+    ids = read_ids(columns.id, inspection, columns.repeated_id_remedy)
     match_set = _match_sets(columns.match_set, format, inspection)
     owner = _event_owners(columns, ids, format, inspection)
-    covariates = read_covariates(columns.covariates, format, inspection, columns.death_time)
-    dated = date_covariates(covariates, format)
+    as_written = columns.text_covariates
+    covariates = read_covariates(columns.covariates, format, inspection, columns.death_time, as_written)
+    dated = date_covariates({name: values for name, values in covariates.items() if name not in as_written}, format)
     time_columns = [columns.entry, columns.exit, columns.treatment_start, columns.event_time]
-    times = read_times(time_columns, list(dated.values()), format, inspection)
-    entry, exit, treatment_start, event_times = times.values
-    entry = _check_observation(columns, times.kind, entry, exit, format, inspection)
+    capped = None if columns.data_until is None else columns.exit
+    times = read_times(time_columns, list(dated.values()), format, inspection, capped)
+    treatment_start, event_times = times.values[2:]
+    entry, exit = read_observation(columns, times, format, inspection)
     inspection.refuse(columns.event_time, np.isnan(event_times), "is missing; every event needs a time")
     inspection.raise_problems()
 
@@ -84,6 +71,7 @@ def validate(
         death_time=deaths,
     )
     warn_of_events_after_death(cohort, inspection)
+    inspection.warnings += open_exit_warnings(cohort)
     return cohort, times.date_order
 
 
@@ -123,34 +111,6 @@ def _event_owners(columns: CohortColumns, ids: pa.Array, format: FileFormat | No
     columns.event_time.values = cells.without(columns.event_time.values, ignored)
     columns.event_time.refused |= ignored
     return owner
-
-
-def _check_observation(
-    columns: CohortColumns,
-    kind: TimeKind,
-    entry: Floats,
-    exit: Floats,
-    format: FileFormat | None,
-    inspection: Inspection,
-) -> Floats:
-    """Returns the entry times, with the default filled in."""
-    inspection.refuse(columns.exit, np.isnan(exit), "is missing; every patient needs the end of observation")
-    if kind == "date":
-        detail = "is missing; with dates, every patient needs the start of observation"
-        if format and not cells.present(columns.entry.values).any():
-            remedy = "fill a column `entry`, or name its header in the format option `columns.patients.entry`"
-            raise file_place(str(columns.entry.place(0).file), None, "entry").refusal(f"{detail}; {remedy}")
-        inspection.refuse(columns.entry, np.isnan(entry), detail)
-        inspection.refuse(columns.exit, (exit < entry) & ~columns.entry.refused, "is before entry")
-        return entry
-    absent = np.isnan(entry) & ~columns.entry.refused
-    if (entry[~absent] != 0).any() and absent.any():
-        message = f"A missing entry was taken as 0, first at {columns.entry.first_place(absent)}."
-        inspection.warn("entry_taken_as_zero", message, int(absent.sum()))
-    entry = np.where(absent, 0.0, entry)
-    inspection.refuse(columns.exit, absent & (exit <= 0), "must be after entry, which is 0 when left out")
-    inspection.refuse(columns.exit, (exit <= entry) & ~columns.entry.refused, "must be after entry")
-    return entry
 
 
 def _warn_of_near_misses(

@@ -1,5 +1,7 @@
 """Covariates: numbers if every value is one, else text. The same rule holds for JSON and every file."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -8,6 +10,7 @@ from perr.arrays import Flags, Floats
 from perr.cohort.inspection import Column, Inspection
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells
+from perr.cohort.parsing.categories import common_spellings, top_code
 from perr.cohort.parsing.dates import ORDERS, Dates, depends_on_order, iso_dates, parse_dates
 from perr.cohort.parsing.names import covariate_name
 from perr.cohort.parsing.times import missing_markers
@@ -23,10 +26,14 @@ def declared_kinds(format: FileFormat | None) -> dict[str, str]:
 
 
 def read_covariates(
-    columns: dict[str, Column], format: FileFormat | None, inspection: Inspection, also_a_field: Column | None = None
+    columns: dict[str, Column],
+    format: FileFormat | None,
+    inspection: Inspection,
+    also_a_field: Column | None = None,
+    as_written: Collection[str] = (),
 ) -> dict[str, pa.Array]:
     """The column that is `also_a_field` gets its warnings as that field."""
-    declared = declared_kinds(format)
+    declared = declared_kinds(format) | dict.fromkeys(as_written, "text")
     covariates = {}
     for name, column in columns.items():
         warned = len(inspection.warnings)
@@ -61,10 +68,14 @@ def _read(
         written = cells.present(texts) & ~cells.among(texts, missing_markers(format))
         numbers = np.where(written, _numbers(texts), np.nan)
         words = written & np.isnan(numbers)
+        codes = (cells.matching(texts, _CODE) & ~np.isnan(numbers)).any()
+        top = None if codes else top_code(name, texts, numbers, words, declared_number=declared == "number")
+        if top is not None:
+            _warn_of_top_code(name, column, words[position], format, inspection)
+            return pa.array(np.where(words, top, numbers)[position], from_pandas=True)
         if declared == "number":
             inspection.refuse(column, words[position], "is not a number, as the format option `covariates` asks")
             return pa.array(numbers[position], from_pandas=True)
-        codes = (cells.matching(texts, _CODE) & ~np.isnan(numbers)).any()
         respelled = len(np.unique(numbers[written])) < np.count_nonzero(written)
         only_markers = stored_as_text and not written.any()
         if not (words.any() or codes or only_markers or (respelled and stored_as_text)):
@@ -84,7 +95,13 @@ def _read(
             "`missing`.",
             int(marked[position].sum()),
         )
-    return pc.utf8_normalize(texts, form="NFC").take(position)
+    texts = pc.utf8_normalize(texts, form="NFC")
+    if declared != "text":
+        usual = texts.take(common_spellings(texts, position))
+        if (changed := cells.flags(pc.not_equal(texts, usual))).any():
+            _warn_of_categories(name, column, changed[position], format, inspection)
+            texts = usual
+    return texts.take(position)
 
 
 def _numbers(texts: pa.Array) -> Floats:
@@ -107,11 +124,38 @@ def _warn_of_words(name: str, column: Column, words: Flags, format: FileFormat |
 
 
 def _warn_of_spellings(name: str, format: FileFormat | None, inspection: Inspection) -> None:
-    remedy = "set it to `text` in the format option `covariates`" if format else "send them all as text"
     inspection.warn(
         "covariate_spellings_merged",
-        f"`{name}` was read as numbers, so values such as 1.5 and 1.50 are equal. If they are codes, {remedy}.",
+        f"`{name}` was read as numbers, so values such as 1.5 and 1.50 are equal. If they are codes, "
+        f"{_keep_as_written(format)}.",
     )
+
+
+def _warn_of_categories(
+    name: str, column: Column, changed: Flags, format: FileFormat | None, inspection: Inspection
+) -> None:
+    inspection.warn(
+        "covariate_spellings_merged",
+        f"In `{name}`, values that differ only in letter case, spaces, a final full stop or the form of a character "
+        f"became one, first at {column.first_place(changed)}. If they mean different things, "
+        f"{_keep_as_written(format)}.",
+        int(changed.sum()),
+    )
+
+
+def _warn_of_top_code(
+    name: str, column: Column, coded: Flags, format: FileFormat | None, inspection: Inspection
+) -> None:
+    inspection.warn(
+        "covariate_top_coded",
+        f"In `{name}`, a value that means this much or more was read as its lowest number, so that 90+ and >89 are "
+        f"90. The first is at {column.first_place(coded)}. To keep the values as text, {_keep_as_written(format)}.",
+        int(coded.sum()),
+    )
+
+
+def _keep_as_written(format: FileFormat | None) -> str:
+    return "set it to `text` in the format option `covariates`" if format else "list it in `text_covariates`"
 
 
 def date_covariates(covariates: dict[str, pa.Array], format: FileFormat | None) -> dict[str, Dates]:

@@ -18,10 +18,12 @@ _MONTH_NUMBERS = {"sept": 9} | {
     name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 9)
 }
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
-_CLOCK = (
-    r"(?:(?:t|:|,? +)(?:[01]?\d|2[0-4])[:.][0-5]\d(?:[:.][0-6]\d(?:[.,:]\d+)?)?"
-    r"(?: ?[ap]\.?m\.?)?(?: ?[a-z]{1,5})?(?: ?[+-]\d\d?(?::?\d\d)?)?|z)?"
-)
+_TIME_OF_DAY = r"(?:[01]?\d|2[0-4])[:.][0-5]\d(?:[:.][0-6]\d(?:[.,:]\d+)?)?(?: ?[ap]\.?m\.?)?"
+_PLACE = r"[a-z]+(?:/[a-z][a-z0-9_+-]*){1,2}"  # Europe/London
+_ZONE_NAME = rf"(?:{_PLACE}|(?:[a-z.]+ ){{1,4}}time|[a-z]{{1,5}}|[a-z]{{3}}\d[a-z]{{3}})"
+_OFFSET = r"[+-]\d\d?(?::?\d\d)?"
+_ZONE = rf"(?: ?{_ZONE_NAME})?(?: ?{_OFFSET})?(?: ?{_ZONE_NAME}| ?[\[(]{_ZONE_NAME}[\])])?"
+_CLOCK = rf"(?:(?:t|:|,? +){_TIME_OF_DAY}{_ZONE}|z| utc| gmt| {_PLACE}|[+-]\d\d:\d\d)?"
 _MARK = r"(?:[-/]|\. ?)"
 _FORMS = (
     rf"(?P<y>\d{{4}})(?:{_MARK}|年)(?P<m>\d\d?)(?:{_MARK}|月)(?P<d>\d\d?)[.日]?",
@@ -29,6 +31,7 @@ _FORMS = (
     r"(?P<d>\d\d?)(?:st|nd|rd|th)?[-/. ]*(?P<name>[a-z]{3,9})[-/., ]*(?P<y>\d{4}|\d\d)",
     r"(?P<name>[a-z]{3,9})[-/. ]+(?P<d>\d\d?)(?:st|nd|rd|th)?[-/, ]+(?P<y>\d{4})",
     r"(?P<y>\d{4})[-/ ]?(?P<name>[a-z]{3,9})[-/ ]?(?P<d>\d\d?)",
+    rf"(?P<name>[a-z]{{3}}) +(?P<d>\d\d?) {_TIME_OF_DAY}{_ZONE} (?P<y>\d{{4}})",  # As Unix and Java print it
 )
 
 

@@ -1,10 +1,12 @@
 """Ids and matched-set labels. They are text: `007` is not `7`, but the number 7.0 is."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from perr.arrays import Ints
+from perr.arrays import Flags, Ints
 from perr.cohort.inspection import Column, Inspection
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells
@@ -13,6 +15,7 @@ from perr.cohort.parsing import cells
 _DISGUISED_WHOLE = r"^-?((0|[1-9]\d{0,14})[.,]0|[1-9]([.,]\d{1,9})?e\+(0[5-9]|1[0-4]))$"
 _ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?E\+\d\d$"
 _TOTALS = r"(?i)^((grand |sub)?totals?|sum|summe|gesamt|totaal|totale|average|mean):?$"
+_LOOSENESS = {"leading_zeros": "leading zeros", "id_case": "letter case"}  # By format option
 _NOT_AN_ID = "must be text or a whole number"
 
 
@@ -50,7 +53,7 @@ def as_whole_numbers(labels: pa.Array) -> pa.Array:
     return plain if len(pc.unique(plain)) == len(pc.unique(labels)) else labels
 
 
-def read_ids(column: Column, inspection: Inspection) -> pa.Array:
+def read_ids(column: Column, inspection: Inspection, repeated_remedy: str = "") -> pa.Array:
     ids = read_labels(column, inspection)
     inspection.refuse(column, ~cells.present(ids), "is missing; every patient needs an id")
     if not column.typed:
@@ -67,11 +70,12 @@ def read_ids(column: Column, inspection: Inspection) -> pa.Array:
             )
     known, position = cells.distinct(ids)
     if len(known) < len(ids):
+        needs = f"each patient needs their own{repeated_remedy}"
         first = np.unique(position, return_index=True)[1][position]
         inspection.refuse(
             column,
             first != np.arange(len(ids)),
-            lambda row: f"repeats the id at {column.place(int(first[row])).where}; each patient needs their own",
+            lambda row: f"repeats the id at {column.place(int(first[row])).where}; {needs}",
         )
     return ids
 
@@ -84,14 +88,62 @@ def find_patients(column: Column, ids: pa.Array, format: FileFormat | None, insp
     if position.null_count and not column.typed:
         retried = pc.index_in(as_whole_numbers(labels), value_set=ids, skip_nulls=True)
         position = pc.coalesce(position, retried)
-    unknown = ~cells.present(position) & ~column.refused
-    if format is None or format.unknown_patients == "error":
+    owner = np.array(position.fill_null(-1), dtype=np.int64)
+    ignored = [option for option in _LOOSENESS if format and getattr(format, option) == "ignore"]
+    if ignored:
+        owner = _find_loosely(column, labels, ids, ignored, inspection)
+    unknown = (owner < 0) & ~column.refused
+    if not unknown.any():
+        return owner
+    refusing = format is None or format.unknown_patients == "error"
+    for options, near in _near_misses(labels, unknown, ids, ignored).items():
+        differences = " and ".join(_LOOSENESS[option] for option in options)
+        remedy = "to join them, set the format option " + " and ".join(f"`{option}`" for option in options)
+        cause = f"differs from a patient's id only in {differences}; {remedy} to `ignore`"
+        if refusing:
+            inspection.refuse(column, near, cause)
+        else:
+            message = f"The id at {column.first_place(near)} {cause}. Such rows were left out."
+            inspection.warn("ids_nearly_match", message, int(near.sum()))
+    if refusing:
         detail = (
-            "is not the id of any patient (ids are text, so leading zeros and letter case count); "
-            "to leave such rows out, set the format option `unknown_patients` to `ignore`"
+            "is not the id of any patient; to leave such rows out, set the format option `unknown_patients` to `ignore`"
         )
         inspection.refuse(column, unknown, detail)
-    elif unknown.any():
+    else:
         message = f"Rows of unknown patients were left out, first at {column.first_place(unknown)}."
         inspection.warn("unknown_patients_ignored", message, int(unknown.sum()))
-    return np.array(position.fill_null(-1), dtype=np.int64)
+    return owner
+
+
+def _loosened(labels: pa.Array, options: Sequence[str]) -> pa.Array:
+    if "leading_zeros" in options:
+        labels = pc.replace_substring_regex(labels, r"^(\D*)0+(\d)", r"\1\2")
+    return pc.utf8_lower(labels) if "id_case" in options else labels
+
+
+def _find_loosely(column: Column, labels: pa.Array, ids: pa.Array, options: list[str], inspection: Inspection) -> Ints:
+    keys = _loosened(ids, options)
+    wanted = _loosened(labels if column.typed else as_whole_numbers(labels), options)
+    position = pc.coalesce(*(pc.index_in(each, keys, skip_nulls=True) for each in (_loosened(labels, options), wanted)))
+    owner = np.array(position.fill_null(-1), dtype=np.int64)
+    _, key = cells.distinct(keys)
+    shared = np.append(np.bincount(key)[key] > 1, False)[owner]
+    differences = " or ".join(_LOOSENESS[option] for option in options)
+    inspection.refuse(column, shared, f"could be either of two patients, whose ids differ only in {differences}")
+    return owner
+
+
+def _near_misses(labels: pa.Array, unknown: Flags, ids: pa.Array, ignored: list[str]) -> dict[tuple[str, ...], Flags]:
+    """The unknown ids that each option, or both, would find."""
+    found: dict[tuple[str, ...], Flags] = {}
+    left = unknown.copy()
+    texts, position = cells.distinct(labels.filter(unknown))
+    for options in (("leading_zeros",), ("id_case",), ("leading_zeros", "id_case")):
+        loose = [*ignored, *options]
+        near = np.zeros(len(labels), dtype=bool)
+        near[unknown] = cells.flags(pc.is_in(_loosened(texts, loose), _loosened(ids, loose)))[position]
+        if (near := near & left).any():
+            found[options] = near
+            left &= ~near
+    return found

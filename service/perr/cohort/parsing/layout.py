@@ -29,6 +29,9 @@ class Layout:
     sheet: str | None = None
     mappable: bool = True
     lenient: tuple[str, ...] = ()  # Fields whose columns never cause a refusal, and whose first header wins
+    fallbacks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # Headers to try if no usual one is there
+    instead: Mapping[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)  # What can replace a field
+    named_under: Mapping[str, str] = field(default_factory=dict)  # A field's part of `columns`, if not `table`
 
     def candidates(self, headers: Sequence[str]) -> dict[str, list[int]]:
         """The columns that each field could be."""
@@ -39,27 +42,40 @@ class Layout:
             found[name] = exact or [k for k, key in enumerate(letters) if key and key == letters_of(header)]
         taken = {k for columns in found.values() for k in columns}
         for name, known in self.fields.items():
-            if name not in found:
-                keys = [letters_of(header) for header in known]
-                fitting = [k for k, key in enumerate(letters) if key in keys and k not in taken]
-                if name in self.lenient:
-                    fitting = sorted(fitting, key=lambda k: keys.index(letters[k]))[:1]
-                own = [k for k in fitting if letters[k] == keys[0]]
-                # Beside `patient_id`, an `id` among the events is more likely the event's own.
-                found[name] = fitting if (self.table, name) == ("events", "id") else own or fitting
+            if name in found:
+                continue
+            free = {k: key for k, key in enumerate(letters) if key and k not in taken}
+            keys = [letters_of(header) for header in known]
+            fitting = [k for k, key in free.items() if key in keys]
+            if name in self.lenient:
+                fitting = [k for k in fitting if covariate_name(headers[k]) not in (self.covariates or {})]
+                fitting = sorted(fitting, key=lambda k: keys.index(letters[k]))[:1]
+            own = [k for k in fitting if letters[k] == keys[0]]
+            spare = [k for k, key in free.items() if key in map(letters_of, self.fallbacks.get(name, ()))]
+            # Beside `patient_id`, an `id` among the events is more likely the event's own.
+            found[name] = fitting if (self.table, name) == ("events", "id") else own or fitting or spare
+            taken.update(found[name])
         return found
 
     def fit(self, headers: Sequence[str]) -> tuple[bool, int]:
         """Whether a row names every required field, and how many fields it names."""
         found = self.candidates(headers)
-        return all(found[name] for name in self.required), sum(map(bool, found.values()))
+        known = sum(bool(columns) for name, columns in found.items() if name not in self.lenient)
+        return not self._lacking(found), known
+
+    def _lacking(self, found: Mapping[str, list[int]]) -> list[str]:
+        def has(names: tuple[str, ...]) -> bool:
+            return all(found[name] for name in names)
+
+        return [name for name in self.required if not any(map(has, [(name,), *self.instead.get(name, ())]))]
 
     def assign(self, headers: Sequence[str], file: str, row: int | None) -> list[ColumnReading]:
         problems: list[Problem] = []
         roles: dict[int, str] = {}
         place = file_place(file, row)
-        for name, columns in self.candidates(headers).items():
-            option = f"the format option `columns.{self.table}.{name}`"
+        found = self.candidates(headers)
+        for name, columns in found.items():
+            option = f"the format option `columns.{self.named_under.get(name, self.table)}.{name}`"
             if len(columns) > 1:
                 rivals = " and ".join(f"`{printable(headers[k])}`" for k in columns[:5])
                 remedy = f"remove one, or choose with {option}" if self.mappable else "remove one"
@@ -71,7 +87,7 @@ class Layout:
             elif name in self.given:
                 detail = f"has no column `{printable(self.given[name])}`, which {option} names"
                 problems.append(file_place(file, row, name).problem(detail))
-            elif name in self.required:
+            elif name in self._lacking(found):
                 # The headers are not quoted: in a file without any, they would be a patient's values.
                 detail = f"is missing: the {self.table} table needs a column `{name}`"
                 if self.mappable:

@@ -32,10 +32,22 @@ EVENT_FIELDS = {
         *("visit_date", "admission_date"),
     ),
 }
-END_NAMES = ("end", "end_date", "discharge_date")
+OPTIONAL_EVENT_FIELDS = {
+    "end": ("end", "end_date", "discharge_date"),
+    # Counting-process rows
+    "start": ("tstart", "start", "start_time", "time1"),
+    "stop": ("tstop", "stop", "stop_date", "stop_time", "end_time", "time2"),
+    "status": ("status", "event", "event_status", "event_flag", "is_event", "outcome"),
+}
+TREATED_NAMES = ("treated", "treatment", "trt", "on_treatment", "exposed", "exposure")
 DEATH_NAMES = ("death_time", "death_date", "date_of_death", "dod")
 TIME_FIELDS = ("entry", "exit", "treatment_start", "time")
-OPTIONAL_TIME_FIELDS = ("death_time", "end")  # What cannot be read in these is a warning, never an error.
+OPTIONAL_TIME_FIELDS = (
+    "death_time",
+    "end",
+    "start",
+    "stop",
+)  # What cannot be read in these is a warning, never an error.
 _DEATH_PARTS = r"death|dead(?!l)|(?<!stu)died|deceas|^dod|dod$|dth(d|$)|deces|sterbe|todes|overl[ie]|fallec|obito"
 _TELLING_PARTS = {
     "entry": r"entry|enrol|(obs|fu|followup|study).*(start|begin)",

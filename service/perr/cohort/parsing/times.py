@@ -50,9 +50,16 @@ class Times:
 
 
 def read_times(
-    columns: list[Column], other_dates: list[Dates], format: FileFormat | None, inspection: Inspection
+    columns: list[Column],
+    other_dates: list[Dates],
+    format: FileFormat | None,
+    inspection: Inspection,
+    capped: Column | None = None,
 ) -> Times:
-    """`other_dates` help to settle the order of day and month. `format` is None for JSON, which has none."""
+    """`other_dates` help to settle the order of day and month. `format` is None for JSON, which has none.
+
+    A late date in the column that is `capped` brings no warning, since the caller will cut it.
+    """
     parsed = [_parse(column, format, inspection) for column in columns]
     order = _apply_date_order(parsed, other_dates, format, inspection)
     if format and format.missing:
@@ -61,7 +68,7 @@ def read_times(
     dates = sum(np.count_nonzero(~np.isnan(part.days)) for part in parsed)
     numbers = sum(np.count_nonzero(~np.isnan(part.numbers)) for part in parsed)
     if dates > numbers:
-        _check_dates(parsed, format, inspection)
+        _check_dates(parsed, format, inspection, capped)
         return Times("date", [part.days for part in parsed], order)
     _check_numbers(parsed, format, inspection)
     return Times("number", [part.numbers for part in parsed], order)
@@ -195,16 +202,18 @@ def _mixed(found: str, others: str, format: FileFormat | None) -> str:
     return f"{detail}, or set the format option `times` to `excel_dates` if the numbers are Excel's dates"
 
 
-def _check_dates(parsed: list[_Parsed], format: FileFormat | None, inspection: Inspection) -> None:
+def _check_dates(
+    parsed: list[_Parsed], format: FileFormat | None, inspection: Inspection, capped: Column | None
+) -> None:
     for part in parsed:
         inspection.refuse(part.column, ~np.isnan(part.numbers), _mixed("number", "date", format))
         inspection.refuse(part.column, outside(part.days, YEAR_1_TO_9999), "is outside the years 1 to 9999")
-        if (odd := outside(part.days, YEAR_1901_TO_2199)).any():
+        if part.column is not capped and (odd := outside(part.days, YEAR_1901_TO_2199)).any():
             inspection.warn(
                 "placeholder_dates",
                 f"Dates before 1901 or after 2199 were taken as written, first at "
                 f"{part.column.first_place(odd)}. If they stand for no date, leave them empty; "
-                "an open-ended exit should be the last day that the data cover.",
+                "for open-ended exits, give the last day that the data cover as `data_until`.",
                 int(odd.sum()),
             )
 

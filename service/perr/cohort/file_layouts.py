@@ -1,0 +1,52 @@
+"""The columns to look for in a file of patients, a file of events, and one long table of both."""
+
+from dataclasses import replace
+
+from perr.cohort.options import FileFormat
+from perr.cohort.parsing.covariates import declared_kinds
+from perr.cohort.parsing.layout import Layout
+from perr.cohort.parsing.names import EVENT_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
+
+# By its usual headers a column of deaths is found among the covariates, since a design may name it as one.
+_PATIENT_FIELDS = PATIENT_FIELDS | {"death_time": ()}
+
+
+def patient_layout(format: FileFormat) -> Layout:
+    return Layout(
+        table="patients",
+        fields=_PATIENT_FIELDS,
+        required=("id", "exit"),
+        counted_as="patients",
+        given=format.columns.patients.model_dump(exclude_none=True),
+        covariates=declared_kinds(format),
+        sheet=format.sheets.patients,
+    )
+
+
+def event_layout(format: FileFormat) -> Layout:
+    return Layout(
+        table="events",
+        fields=EVENT_FIELDS | OPTIONAL_EVENT_FIELDS,
+        required=("id", "time"),
+        counted_as="events",
+        given=format.columns.events.model_dump(exclude_none=True),
+        sheet=format.sheets.events,
+        lenient=tuple(OPTIONAL_EVENT_FIELDS),
+        instead={"time": (("stop", "status"), ("end", "status"))},
+    )
+
+
+def long_layout(format: FileFormat) -> Layout:
+    patients, events = patient_layout(format), event_layout(format)
+    of_events = {name: headers for name, headers in events.fields.items() if name != "id"}
+    # With no entry and exit of their own, patients are observed from their first interval to their last.
+    spans = {"entry": OPTIONAL_EVENT_FIELDS["start"], "exit": OPTIONAL_EVENT_FIELDS["stop"]}
+    return replace(
+        patients,
+        fields=_PATIENT_FIELDS | of_events,
+        counted_as="events",
+        given={**events.given, **patients.given},
+        lenient=events.lenient,
+        fallbacks=spans,
+        named_under=dict.fromkeys(of_events, "events"),
+    )

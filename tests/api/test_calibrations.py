@@ -1,11 +1,15 @@
 """Negative-control calibration over stored analyses."""
 
+from pathlib import Path
+
 import pytest
 
 from perr.method.calibration import calibrate
 from perr.result import Estimate
 from tests.support.deployment import finished, submit
 from tests.support.requests import ENDLESS, cohort, places, refused, store
+
+CASE = Path(__file__).parents[1] / "cohort" / "cases" / "calibration"
 
 
 @pytest.fixture
@@ -50,3 +54,24 @@ def test_what_cannot_be_calibrated_is_refused(client, analyses):
     running = submit(client, {"cohort_id": store(client), "design": ENDLESS})
     refused(post(client, target, [*controls, running.rpartition("/")[2]]), 409, "not_finished")
     client.delete(running)
+
+
+def test_a_control_that_fails_its_verdict_is_left_out_and_another_design_is_pointed_out(client):
+    def analysed(events, **changes):
+        files = {"patients": (CASE / "patients.csv").read_bytes(), "events": (CASE / f"{events}.csv").read_bytes()}
+        stored = client.post("/v1/cohorts", files=files).raise_for_status().json()
+        design = {"matching": {"use_given_sets": True}, "edt": {"delta": 0}, "bootstrap": 0} | changes
+        return finished(client, submit(client, {"cohort_id": stored["id"], "design": design}))["id"]
+
+    target, sparse = analysed("events"), analysed("nc7_sparse")
+    controls = [analysed(f"nc{number}", seed=number) for number in range(1, 7)]
+    answer = post(client, target, [*controls, sparse]).raise_for_status().json()
+    found = [answer["calibrated"][name] for name in ("hr", "ci_low", "ci_high")]
+    assert found == pytest.approx([0.79, 0.54, 1.14], abs=0.005)
+    assert ([each["id"] for each in answer["left_out"]], answer["warnings"]) == ([sparse], [])
+    assert "events_per_cell" in answer["left_out"][0]["reason"]
+
+    other = analysed("nc1", ties="efron")
+    failing, differing = post(client, sparse, [other, *controls[1:]]).json()["warnings"]
+    assert (failing["code"], differing["code"]) == ("analysis_fails_verdict", "control_design_differs")
+    assert f"{other} has another `ties`" in differing["message"]

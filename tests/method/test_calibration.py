@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 from scipy import optimize, stats
 
+from perr.design import Design
 from perr.errors import NotAnalysableError
-from perr.method.calibration import calibrate, fit_systematic_error
+from perr.method.calibration import calibrate, design_differences, fit_systematic_error
 from perr.method.fit.wald import wald_estimate
 from perr.result import Estimate
 
@@ -54,3 +55,12 @@ def test_controls_without_an_estimate_are_listed_and_left_out():
         calibrate(TARGET, controls([0, 0, 0, 0]) | empty, 0.95)
     with pytest.raises(NotAnalysableError, match="no estimate to calibrate"):
         calibrate(empty["empty"], usable, 0.95)
+
+
+def test_only_fields_that_bear_on_the_estimate_make_another_design():
+    ours = Design(matching={"exact": ["sex", "site"]})
+    same = Design(matching={"exact": ["site", "sex"], "repeats": 3}, seed=4, bootstrap=0, risk_set=None)
+    other = Design(matching={"exact": ["sex", "site"], "bands": {"age": 5}}, post_window=90)
+    assert design_differences(ours, same, "ag", is_headline=True) == []
+    assert design_differences(ours, same, "risk_set", is_headline=False) == ["risk_set"]
+    assert design_differences(ours, other, "ag", is_headline=True) == ["matching.bands", "post_window"]

@@ -1,5 +1,10 @@
 """From the ids in a calibration request to the estimates that they name."""
 
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
 from perr.app.estimate_rows import Digest
 from perr.app.processes.child import Context
 from perr.app.requests import CalibratedAnalysis, CalibrationRequest
@@ -7,10 +12,11 @@ from perr.app.store import jobs, results
 from perr.app.store.audit import Caller, record_access
 from perr.app.store.database import Database
 from perr.app.store.lookup import Row
+from perr.design import Design
 from perr.errors import ConflictError, NotAnalysableError, NotFoundError, refusal
 from perr.json_input import parse_json, validated
-from perr.method.calibration import calibrate
-from perr.result import Estimate, EstimatorKey
+from perr.method.calibration import calibrate, design_differences
+from perr.result import Estimate, EstimatorKey, Notice
 
 
 def _finished(database: Database, caller: Caller, where: str, job_id: str) -> Row:
@@ -23,33 +29,75 @@ def _finished(database: Database, caller: Caller, where: str, job_id: str) -> Ro
     return job
 
 
-def _digest(database: Database, job: Row) -> Digest:
-    return Digest.model_validate_json(results.stored_result(database, job).digest)
+@dataclass(frozen=True)
+class _Found:
+    estimator: EstimatorKey
+    estimate: Estimate
+    confidence_level: float
+    design: Design
+    failures: str | None  # The diagnostics that concern it, if its verdict fails
 
 
-def _chosen(digest: Digest, request: CalibrationRequest) -> tuple[EstimatorKey, Estimate]:
+def _found(database: Database, job: Row, request: CalibrationRequest) -> _Found:
+    stored = results.stored_result(database, job)
+    digest = Digest.model_validate_json(stored.digest)
     estimator = digest.headline if request.estimator == "headline" else request.estimator
-    return estimator, digest.estimates.get(estimator, Estimate(reason=f"It has no `{estimator}` estimate."))
+    verdict = {"status": digest.verdict, "concerns": digest.concerns}
+    if estimator != digest.headline:
+        verdict = _own_verdict(json.loads(stored.body), estimator) or verdict
+    return _Found(
+        estimator,
+        digest.estimates.get(estimator, Estimate(reason=f"It has no `{estimator}` estimate.")),
+        digest.confidence_level,
+        Design.model_validate_json(job.request),
+        ", ".join(verdict["concerns"]) if verdict["status"] == "fail" else None,
+    )
+
+
+def _own_verdict(result: dict[str, Any], estimator: str) -> Any:
+    """Results of the first format have only the headline's."""
+    return (result["estimates"].get(estimator) or {}).get("verdict") or result.get("paper_verdict")
+
+
+def _usable(found: _Found) -> Estimate:
+    if found.failures is None or found.estimate.se is None:
+        return found.estimate
+    return Estimate(reason=f"It fails its own verdict. Its concerns are: {found.failures}.")
+
+
+def _warnings(target: _Found, used: dict[str, _Found], request: CalibrationRequest) -> Iterator[Notice]:
+    if target.failures is not None:
+        message = f"The analysis fails its own verdict, which calibration does not mend: {target.failures}."
+        yield Notice(code="analysis_fails_verdict", message=message)
+    is_headline = request.estimator == "headline"
+    for job_id, control in used.items():
+        if fields := design_differences(target.design, control.design, target.estimator, is_headline=is_headline):
+            message = (
+                f"The control {job_id} has another {', '.join(f'`{field}`' for field in fields)} than the analysis, "
+                "so its bias may differ too. Run it again with the same design."
+            )
+            yield Notice(code="control_design_differs", message=message)
 
 
 def calibrate_stored(context: Context, *, caller: Caller) -> CalibratedAnalysis:
     database = context.database
     request = validated(CalibrationRequest, parse_json(context.body.read()))
-    target = _digest(database, _finished(database, caller, "analysis_id", request.analysis_id))
-    controls = {}
+    target = _found(database, _finished(database, caller, "analysis_id", request.analysis_id), request)
+    controls, found = {}, {}
     for position, job_id in enumerate(request.negative_control_ids):
         job = _finished(database, caller, f"negative_control_ids[{position}]", job_id)
         if job.status == "succeeded":
-            _, controls[job_id] = _chosen(_digest(database, job), request)
+            found[job_id] = _found(database, job, request)
+            controls[job_id] = _usable(found[job_id])
         elif job.status == "failed":
             controls[job_id] = Estimate(reason=f"The analysis failed. {job.error_detail}")
         else:
             controls[job_id] = Estimate(reason="The analysis was cancelled.")
-    estimator, estimate = _chosen(target, request)
     try:
-        calibration = calibrate(estimate, controls, target.confidence_level)
+        calibration = calibrate(target.estimate, controls, target.confidence_level)
     except NotAnalysableError as error:
         where = "negative_control_ids" if error.code == "too_few_controls" else "analysis_id"
         raise refusal(where, error.detail) from None
+    calibration.warnings = list(_warnings(target, {used.id: found[used.id] for used in calibration.controls}, request))
     record_access(database, caller, "read", "calibration", request.analysis_id, *controls)
-    return CalibratedAnalysis(**dict(calibration), analysis_id=request.analysis_id, estimator=estimator)
+    return CalibratedAnalysis(**dict(calibration), analysis_id=request.analysis_id, estimator=target.estimator)

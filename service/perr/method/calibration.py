@@ -1,19 +1,27 @@
 """Empirical calibration: widen and shift an estimate by the error seen where the true HR is known to be 1."""
 
 import math
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Iterator, Mapping
+from typing import Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from perr.arrays import Floats
+from perr.design import Design
 from perr.errors import NotAnalysableError
 from perr.method.fit.wald import wald_estimate
-from perr.result import Estimate, Output
+from perr.result import Estimate, Notice, Output
 
 FEWEST_CONTROLS = 5
 ACCEPTABLE_ERROR = 0.25
+
+# These choose what else is reported, or which random numbers are drawn. They cannot change an estimate's bias.
+_BESIDE_THE_ESTIMATE = {
+    *("seed", "bootstrap", "confidence_level", "matching.repeats", "sensitivity", "placebo_draws", "subgroups"),
+    *("treatment_name", "outcome_name"),
+}
+_OF_ONE_ESTIMATOR = {"risk_set", "within_patient"}
 
 
 class SystematicError(Output):
@@ -43,6 +51,7 @@ class Calibration(Output):
     systematic_error: SystematicError
     controls: list[UsedControl]
     left_out: list[LeftOutControl]
+    warnings: list[Notice] = Field(default_factory=list)
 
 
 def calibrate(target: Estimate, controls: Mapping[str, Estimate], confidence_level: float) -> Calibration:
@@ -73,6 +82,22 @@ def calibrate(target: Estimate, controls: Mapping[str, Estimate], confidence_lev
         controls=used,
         left_out=left_out,
     )
+
+
+def design_differences(target: Design, control: Design, estimator: str, *, is_headline: bool) -> list[str]:
+    """The fields that could give a control another bias than the target has."""
+    unused = _BESIDE_THE_ESTIMATE | (_OF_ONE_ESTIMATOR - {estimator}) | (set() if is_headline else {"headline"})
+
+    def differing(ours: Any, theirs: Any, path: str) -> Iterator[str]:
+        if path in unused:
+            return
+        if isinstance(ours, dict) and isinstance(theirs, dict) and path != "matching.bands":
+            for name in ours:
+                yield from differing(ours[name], theirs[name], f"{path}.{name}".lstrip("."))
+        elif set(ours) != set(theirs) if isinstance(ours, list) and isinstance(theirs, list) else ours != theirs:
+            yield path
+
+    return list(differing(target.model_dump(), control.model_dump(), ""))
 
 
 def fit_systematic_error(log_hrs: Floats, errors: Floats) -> tuple[float, float]:

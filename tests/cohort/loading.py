@@ -26,6 +26,11 @@ def from_files(patients, events=NO_EVENTS, limits=None, **format):
     )
 
 
+def from_long(table, limits=None, **format):
+    options = FileFormat.model_validate(format)
+    return cohort_from_files(source("long.csv", table), format=options, limits=limits or Limits())
+
+
 def from_json(patients, limits=None):
     return cohort_from_payload(CohortPayload.model_validate({"patients": patients}), limits=limits or Limits())
 

@@ -4,8 +4,8 @@ import json
 import re
 
 from perr.cohort.options import FileFormat
-from perr.cohort.parsing.names import EVENT_FIELDS, PATIENT_FIELDS
-from tests.cohort.loading import from_files, from_json
+from perr.cohort.parsing.names import DEATH_NAMES, EVENT_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
+from tests.cohort.loading import from_files, from_json, from_long
 from tests.support.reference import ROOT
 
 MANUAL = (ROOT / "docs" / "cohorts.md").read_text(encoding="utf-8")
@@ -25,13 +25,20 @@ def quoted(cell):
 
 
 def test_the_examples_load_without_warnings():
-    assert not from_files(*blocks("csv")).warnings
+    assert not from_files(*blocks("csv")[:2]).warnings
     assert not from_json(json.loads(blocks("json")[0])["patients"]).warnings
 
 
+def test_the_other_shapes_give_the_same_cohort():
+    patients, events, long, spells, intervals = blocks("csv")
+    shapes = [from_long(long), from_files(spells, events), from_long(intervals), from_files(patients, intervals)]
+    assert {each.sha256 for each in shapes} == {from_files(patients, events).sha256}
+
+
 def test_every_recognised_header_is_listed():
-    listed = {quoted(field)[0]: tuple(quoted(field + others)) for field, others in table_rows("Headers")}
-    assert listed == PATIENT_FIELDS | EVENT_FIELDS
+    listed = {quoted(row[0])[0]: {*quoted(row[0]), *quoted(row[-1])} for row in table_rows("Headers")}
+    known = PATIENT_FIELDS | EVENT_FIELDS | OPTIONAL_EVENT_FIELDS | {"death_time": DEATH_NAMES}
+    assert listed == {field: set(headers) for field, headers in known.items()}
 
 
 def test_every_format_option_is_listed_with_valid_examples():
@@ -43,6 +50,7 @@ def test_every_format_option_is_listed_with_valid_examples():
 
 
 def test_every_warning_is_listed():
-    source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service" / "perr" / "cohort").rglob("*.py"))
-    raised = {*re.findall(r'\.warn\(\s*"(\w+)"', source), *re.findall(r'"(omop_\w+)"', source)}
-    assert {code for codes, _ in table_rows("Warnings") for code in quoted(codes)} == raised
+    paths = [path for path in (ROOT / "service" / "perr" / "cohort").rglob("*.py") if "extracts" not in path.parts]
+    source = "".join(path.read_text(encoding="utf-8") for path in paths)
+    listed = {code for codes, _ in table_rows("Warnings") for code in quoted(codes) if not code.startswith("omop_")}
+    assert listed == set(re.findall(r'(?:\.warn\(\s*|Notice\(code=)"(\w+)"', source))

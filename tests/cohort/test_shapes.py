@@ -6,21 +6,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from perr.cohort.files import FileFormat, cohort_from_files
 from perr.limits import Limits
 from tests.cohort.forms import FORMS, text
-from tests.cohort.loading import assert_problems, dates, from_files, problems, source, warnings
+from tests.cohort.loading import assert_problems, dates, from_files, from_long, problems, warnings
 
 HEADER = "id,entry,exit,treatment_start"
 PATIENTS = f"{HEADER}\na,2021-01-01,2021-12-31,2021-06-01\nb,2021-01-01,2021-12-31,\n"
 EVENTS = "id,time\na,2021-03-01\n"
 INTERVALS = "a,2021-01-01,2021-03-01,1\na,2021-03-01,2021-12-31,0\nb,2021-01-01,2021-12-31,0\n"
 PLAIN = from_files(PATIENTS, EVENTS).sha256
-
-
-def from_long(table, limits=None, **format):
-    options = FileFormat.model_validate(format)
-    return cohort_from_files(source("long.csv", table), format=options, limits=limits or Limits())
 
 
 def spells(*rows, header=HEADER):

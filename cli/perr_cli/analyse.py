@@ -12,7 +12,8 @@ def analyse(
     files: Annotated[
         list[Path],
         typer.Argument(
-            help="PATIENTS EVENTS, as CSV, TSV, xlsx, Parquet, Stata or SAS. OMOP: PERSON OBSERVATION_PERIOD COHORT.",
+            help="PATIENTS EVENTS, or one long table, as CSV, TSV, Excel, Parquet, Stata or SAS. "
+            "OMOP: PERSON OBSERVATION_PERIOD COHORT.",
             show_default=False,
         ),
     ],
@@ -80,11 +81,11 @@ def analyse(
 
 
 def _omop_ids(files: list[Path], treatment: int | None, outcome: int | None) -> tuple[int, int] | None:
-    if len(files) == 2 and treatment is None and outcome is None:
+    if len(files) <= 2 and treatment is None and outcome is None:
         return None
     if len(files) == 3 and treatment is not None and outcome is not None:
         return treatment, outcome
     raise typer.BadParameter(
-        "give two files, PATIENTS EVENTS; or three OMOP tables, PERSON OBSERVATION_PERIOD COHORT, "
+        "give two files, PATIENTS EVENTS, or one long table; or three OMOP tables, PERSON OBSERVATION_PERIOD COHORT, "
         "with --treatment-cohort-id and --outcome-cohort-id"
     )

@@ -59,13 +59,14 @@ def _require(value: object, kind: type, name: str, maker: str) -> None:
         raise refusal(name, f"must be a {kind.__name__}, from `perr.{maker}`, not {type(value).__name__}")
 
 
-def read_cohort(patients: TableLike, events: TableLike, **format: Any) -> Cohort:
+def read_cohort(patients: TableLike, events: "TableLike | None" = None, **format: Any) -> Cohort:
     """Read and check a cohort, as an upload to the service does.
 
     Parameters:
         patients: A row for each patient, with `id`, `entry`, `exit`, `treatment_start` and any covariates. It is the
             path of a file in any format that perr reads, or a pandas, Polars or Arrow table.
-        events: A row for each event, with `id` and `time`, given in the same way.
+        events: A row for each event, with `id` and `time`, given in the same way. Without it, `patients` is one long
+            table, with a row for each event or counting-process interval.
         **format: The format options, such as `date_order="dmy"` or `columns={"patients": {"id": "MRN"}}`.
 
     Raises:
@@ -79,7 +80,7 @@ def read_cohort(patients: TableLike, events: TableLike, **format: Any) -> Cohort
     """
     options, limits = validated(FileFormat, format, "format"), _limits()
     with ExitStack() as stack:
-        tables = {"patients": patients, "events": events}
+        tables = {"patients": patients} | ({} if events is None else {"events": events})
         sources = [stack.enter_context(_source(table, name, limits)) for name, table in tables.items()]
         try:
             return cohort_from_files(*sources, format=options, limits=limits)

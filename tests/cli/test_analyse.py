@@ -3,9 +3,11 @@ import os
 import subprocess
 import sys
 
+import pandas as pd
 import pytest
 from typer.testing import CliRunner
 
+import perr
 from perr.errors import InvalidInputError, NotAnalysableError
 from perr_cli.main import app
 from tests.support.reference import assert_matches_reference, case
@@ -137,3 +139,11 @@ def test_a_pipe_in_a_terminal_without_greek_letters_shows_progress_and_the_resul
     done = run_for_real("/dev/stdin", FILES[1], *DESIGN, input=FILES[0].read_bytes(), env=environment, check=True)
     assert b"delta = 30 days" in done.stdout
     assert b"matching" in done.stderr
+
+
+def test_one_long_table_gives_what_two_files_give(write):
+    patients, events = (pd.read_csv(path, dtype=str) for path in FILES)
+    table = patients.merge(events, how="left")
+    result = json.loads(run(write("long.csv", table.to_csv(index=False)), *DESIGN, "--json").stdout)
+    assert_matches_reference(result, CASE)
+    assert result["provenance"]["cohort_sha256"] == perr.read_cohort(table).sha256 == perr.read_cohort(*FILES).sha256

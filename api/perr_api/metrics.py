@@ -41,6 +41,8 @@ class Metrics(Collector):
             up.add_metric(["database"], 0)
         else:
             up.add_metric(["database"], 1)
+            if broker is not None:
+                yield GaugeMetricFamily("perr_workers", "Workers that are alive and listen to Redis", totals.workers)
             yield from _queue(totals)
             yield from _counters(totals)
             yield _job_time(totals)

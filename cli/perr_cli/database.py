@@ -20,7 +20,8 @@ def explained_errors(database: Database) -> Iterator[None]:
     except sa.exc.DBAPIError as error:
         cause = str(error.orig).strip().splitlines()[0]
         code = "database_unavailable" if is_outage(error) else "database_error"
-        place = database.engine.url.set(query={})  # Its text hides the password, but not one in the query.
+        url = database.engine.url  # Its text hides the password, but not one in the query.
+        place = url.difference_update_query(set(url.query) - {"host", "port"})
         raise SetupError(code, f"Cannot use the database {place}: {cause}") from None
 
 

@@ -31,8 +31,9 @@ def serve(
             dispatcher = stack.enter_context(EmbeddedWorkers(settings, database))
         else:
             from perr_workers.broker import Publisher
+            from perr_workers.broker_url import read_broker_url
 
-            dispatcher = Publisher(settings.broker_url)
+            dispatcher = Publisher(read_broker_url(settings.broker_url))
         stack.enter_context(sweeping(settings, database, dispatcher))
 
         # Imported last, so that the children warm up meanwhile.

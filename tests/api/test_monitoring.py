@@ -16,7 +16,7 @@ def metric(client, name, **labels):
 
 
 def test_readiness_lists_the_dependencies(client, service):
-    expected = {"database": "up", "broker": "up"} if service.redis else {"database": "up"}
+    expected = {"database": "up", "broker": "up", "workers": "up"} if service.redis else {"database": "up"}
     assert client.get("/health/ready").json() == {"status": "ok", "detail": None, "checks": expected}
 
 

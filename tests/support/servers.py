@@ -114,6 +114,20 @@ class Postgres(_Server):
     def stop(self):
         self._end(signal.SIGINT)
 
+    def take_copy_of(self, stopped):
+        """Leaves this one stopped too."""
+        self.stop()
+        shutil.rmtree(self.folder / "data")
+        subprocess.run(["cp", "-a", stopped.folder / "data", self.folder], check=True)  # With its owner.
+
+    def restart_as(self, *, standby):
+        """A standby without a primary answers reads, and refuses writes."""
+        self.stop()
+        (self.folder / "data" / "standby.signal").unlink(missing_ok=True)
+        if standby:
+            (self.folder / "data" / "standby.signal").touch()
+        self.start()
+
     def url(self, database="postgres"):
         return f"postgresql://perr:{quote(self._password, safe='')}@127.0.0.1:{self.port}/{database}"
 
@@ -133,6 +147,42 @@ def _system_postgres():
     on_path = shutil.which("initdb")
     candidates = [*([Path(on_path).resolve()] if on_path else []), *Path("/usr/lib/postgresql").glob("*/bin/initdb")]
     return next((path.parent for path in candidates if (path.parent / "postgres").exists()), None)
+
+
+PGBOUNCER = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
+
+
+class PgBouncer(_Server):
+    """In transaction mode, with few sessions, so that clients keep getting each other's."""
+
+    def __init__(self, postgres, sessions=3):
+        super().__init__("/tmp" if IS_ROOT else None)
+        self.folder.chmod(0o755)
+        (self.folder / "users").write_text('"perr" ""\n')
+        (self.folder / "pgbouncer.ini").write_text(
+            f"[databases]\n* = host=127.0.0.1 port={postgres.port}\n"
+            f"[pgbouncer]\nlisten_addr = 127.0.0.1\nlisten_port = {self.port}\nunix_socket_dir =\n"
+            "auth_type = trust\nauth_file = users\nadmin_users = perr\n"
+            f"pool_mode = transaction\ndefault_pool_size = {sessions}\nserver_round_robin = 1\n"
+        )
+
+    def start(self):
+        self._launch([PGBOUNCER, *(["--user", "nobody"] if IS_ROOT else []), "pgbouncer.ini"])
+
+    def stop(self):
+        self._end(signal.SIGKILL)
+
+    def url(self, database):
+        return f"postgresql://perr@127.0.0.1:{self.port}/{database}"
+
+    def command(self, text):
+        with psycopg.connect(self.url("pgbouncer"), autocommit=True) as console:
+            console.execute(text)
+
+    def _answers(self):
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), timeout=5):
+            return True
+        return False
 
 
 class Redis(_Server):

@@ -41,7 +41,11 @@ def test_jobs_are_accepted_without_redis_and_run_once_it_is_back(stack, fault, r
             locations.append(submit(client, body))
             assert time.monotonic() - sent_at < 3
         ready = client.get("/health/ready")
-        assert (ready.status_code, ready.json()["checks"]) == (200, {"database": "up", "broker": "down"})
+        assert (ready.status_code, ready.json()["status"], ready.json()["checks"]["broker"]) == (
+            200,
+            "degraded",
+            "down",
+        )
         assert "Redis" in ready.json()["detail"]
         assert 'perr_dependency_up{dependency="broker"} 0.0' in client.get("/metrics").text
         if fault == "freeze":
@@ -50,7 +54,7 @@ def test_jobs_are_accepted_without_redis_and_run_once_it_is_back(stack, fault, r
         getattr(stack.redis, repair)()
     jobs = [finished(client, location) for location in locations]
     assert {(job["status"], job["attempts"]) for job in jobs} == {("succeeded", 1)}
-    assert client.get("/health/ready").json()["status"] == "ok"
+    wait_until(lambda: client.get("/health/ready").json()["status"] == "ok", "readiness is back")
     assert_worker_still_serves(stack)
 
 

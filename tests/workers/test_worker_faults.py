@@ -28,6 +28,22 @@ def stack(shared):
         shared.client.delete(f"/v1/analyses/{job['id']}")
 
 
+def test_readiness_is_degraded_while_no_worker_is_alive(stack):
+    def ready():
+        answer = stack.client.get("/health/ready").raise_for_status().json()
+        return answer["status"], answer["checks"]["workers"]
+
+    wait_until(lambda: ready() == ("degraded", "down"), "no other test's worker counts")
+    assert "No worker" in stack.client.get("/health/ready").json()["detail"]
+    killed, stopped = stack.start_worker(wait=False, lease_seconds=2), stack.start_worker(lease_seconds=600)
+    stack.wait_for_workers(killed)
+    assert ready() == ("ok", "up")
+    wait_until(lambda: "perr_workers 2.0" in stack.client.get("/metrics").text, "both workers count")
+    killed.kill()
+    stopped.process.terminate()
+    wait_until(lambda: ready() == ("degraded", "down"), "neither worker counts", timeout=30)
+
+
 def test_a_killed_workers_job_starts_again_within_60_s_at_default_settings(stack):
     stack.wait_for_workers(*(stack.start_worker(wait=False) for _ in range(2)))
     location = submit_slow(stack)

@@ -9,28 +9,25 @@ from typing import Any
 
 import redis
 from celery import Celery
-from redis.backoff import NoBackoff
-from redis.retry import Retry
 
 from perr.app.logs import log
-from perr.errors import SetupError
+from perr_workers.broker_url import Broker
 from perr_workers.sweep import MOST_WAKE_UPS
 
 QUEUE = "perr"
 TASK = "perr.run"
 
 
-def celery_app(broker_url: str, *, socket_timeout: float) -> Any:
+def celery_app(broker: Broker, *, socket_timeout: float) -> Any:
     app = Celery("perr", set_as_current=False)
     app.conf.update(
-        # These two outrank CELERY_BROKER_URL, which may be set for another program.
-        broker_read_url=broker_url,
-        broker_write_url=broker_url,
+        **broker.celery_settings(),
         broker_transport_options={
             "socket_timeout": socket_timeout,
             "socket_connect_timeout": 1,
             "socket_keepalive": True,
             "max_retries": 0,
+            **broker.transport_options(),
         },
         broker_connection_max_retries=None,
         broker_connection_retry_on_startup=True,
@@ -48,14 +45,10 @@ def celery_app(broker_url: str, *, socket_timeout: float) -> Any:
 class Publisher:
     """Publishes from a thread of its own, so that a frozen Redis delays no request."""
 
-    def __init__(self, broker_url: str) -> None:
-        self._app = celery_app(broker_url, socket_timeout=1)
-        try:
-            self._redis = redis.Redis.from_url(
-                broker_url, socket_timeout=1, socket_connect_timeout=1, retry=Retry(NoBackoff(), 0)
-            )
-        except ValueError:
-            raise SetupError("bad_broker_url", "PERR_BROKER_URL is not a valid URL.") from None
+    def __init__(self, broker: Broker) -> None:
+        self._app = celery_app(broker, socket_timeout=1)
+        self._clients = broker.clients()
+        self._last_fault: str | None = None
         self._outbox: queue.SimpleQueue[str] = queue.SimpleQueue()
         threading.Thread(target=self._publish_for_ever, name="publisher", daemon=True).start()
 
@@ -77,13 +70,25 @@ class Publisher:
 
     def remind(self, job_ids: Sequence[str]) -> None:
         """While messages are waiting, every worker is busy and needs no more."""
-        with suppress(redis.RedisError):
-            if self._outbox.empty() and not self._redis.llen(QUEUE):
-                for job_id in job_ids:
-                    self._outbox.put(job_id)
+        if self._outbox.empty() and self._waiting_messages() == 0:
+            for job_id in job_ids:
+                self._outbox.put(job_id)
 
     def broker_is_up(self) -> bool:
-        try:
-            return bool(self._redis.ping())
-        except redis.RedisError:
-            return False
+        return self._waiting_messages() is not None
+
+    def _waiting_messages(self) -> int | None:
+        """None if no server answers. The log says why, once: a certificate that is refused looks like an outage."""
+        fault = None
+        for client in self._clients:
+            try:
+                waiting = client.llen(QUEUE)
+            except redis.RedisError as error:
+                fault = str(error)
+            else:
+                self._last_fault = None
+                return waiting
+        if fault != self._last_fault:
+            log("the broker is unavailable", level=logging.WARNING, cause=fault)
+        self._last_fault = fault
+        return None

@@ -107,6 +107,7 @@ class Runner:
         child.start_call(_run_job, {"claim": claim}, on_emit=progress.append)
         limit, held = self._settings.max_job_seconds, True
         while True:
+            round_began = time.monotonic()
             with suppress(TimeoutError):
                 # A claim also ends when the child stores its result, so the child gets a last word.
                 return "job finished" if child.wait(HEARTBEAT_SECONDS if held else 0.2) else "late result refused"
@@ -119,19 +120,24 @@ class Runner:
             if time.monotonic() > self._hand_back_at:
                 child.kill()
                 raise _ShutdownError
-            held = self._renew(claim, progress[0] if progress else None)
+            renewed = self._renew(claim, progress[0] if progress else None)
+            held = renewed is not False  # In an outage, work on: the claim is checked when the result is stored.
+            if renewed is None or time.monotonic() - round_began > self._settings.lease_seconds:
+                started += time.monotonic() - round_began  # Waiting for the database does not use up the job's time.
 
     def _release(self, claim: Claim, reason: str) -> None:
         self._persist(lambda: queue.release(self._database, claim, reason=reason))
 
-    def _renew(self, claim: Claim, progress: tuple[str, float] | None) -> bool:
+    def _renew(self, claim: Claim, progress: tuple[str, float] | None) -> bool | None:
+        """None if the database is unavailable."""
         try:
             lease_seconds = self._settings.lease_seconds
             return queue.renew(self._database, claim, lease_seconds=lease_seconds, progress=progress)
         except Exception as error:
-            if not is_outage(error):
-                log_error("could not renew a lease", error)
-            return True  # Work on: the result is checked against the claim when it is stored.
+            if is_outage(error):
+                return None
+            log_error("could not renew a lease", error)
+            return True
 
     def _persist(self, action: Callable[[], None]) -> None:
         while True:

@@ -2,6 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TypeVar
 
 import anyio
@@ -9,6 +10,7 @@ from fastapi import APIRouter, Response
 from prometheus_client import CONTENT_TYPE_PLAIN_0_0_4
 from sqlalchemy.exc import SQLAlchemyError
 
+from perr.app.store import workers
 from perr.app.store.database import Database
 from perr.app.store.schema import require_newest_schema
 from perr.errors import SetupError
@@ -21,6 +23,10 @@ T = TypeVar("T")
 router = APIRouter(tags=["health"], responses=documented(403))
 
 _PATIENCE_SECONDS = 4
+_DEGRADED = {
+    "broker": "The broker (Redis) is down. Jobs are accepted, and run once it is back.",
+    "workers": "No worker is alive. Jobs are accepted, and run once one starts.",
+}
 
 
 async def _or_else(check: Callable[[], T | None], silence: T) -> T | None:
@@ -32,10 +38,16 @@ async def _or_else(check: Callable[[], T | None], silence: T) -> T | None:
 def _database_fault(database: Database, down: str) -> str | None:
     try:
         require_newest_schema(database)
+        return None if database.is_writable() else "The database is read-only. It may be a standby."
     except SetupError as error:
         return error.detail
     except SQLAlchemyError:
         return down
+
+
+def _has_workers(database: Database) -> bool | None:
+    with suppress(SQLAlchemyError):
+        return workers.count_alive(database) > 0
     return None
 
 
@@ -47,7 +59,7 @@ async def check_liveness() -> Health:
 
 @router.get("/health/ready", response_model=Health, responses=documented(503))
 async def check_readiness(backend: Services) -> Health | Response:
-    """Jobs can be accepted. That holds while Redis is down, which shows as `degraded`."""
+    """Jobs can be accepted. That holds while Redis is down or no worker is alive, which shows as `degraded`."""
     down = f"The database ({'SQLite' if backend.settings.on_sqlite else 'Postgres'}) is down."
     fault, broker_is_up = await asyncio.gather(
         _or_else(lambda: _database_fault(backend.database, down), down),
@@ -58,10 +70,10 @@ async def check_readiness(backend: Services) -> Health | Response:
         checks["broker"] = "up" if broker_is_up else "down"
     if fault:
         return problem(503, "database_unavailable", fault, checks=checks)
-    if broker_is_up is False:
-        detail = "The broker (Redis) is down. Jobs are accepted, and run once it is back."
-        return Health(status="degraded", detail=detail, checks=checks)
-    return Health(status="ok", checks=checks)
+    if broker_is_up is not None:
+        checks["workers"] = "up" if await _or_else(lambda: _has_workers(backend.database), False) else "down"
+    detail = next((text for name, text in _DEGRADED.items() if checks.get(name) == "down"), None)
+    return Health(status="degraded" if detail else "ok", detail=detail, checks=checks)
 
 
 @router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})

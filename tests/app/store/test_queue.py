@@ -70,10 +70,10 @@ def test_racing_workers_run_each_part_once_and_combine_once(database):
 def test_only_the_current_attempt_may_write(database):
     job = add(database)
     late = claim(database, lease_seconds=-1)
-    at_once(*[lambda: queue.requeue_expired(database)] * 4)
+    at_once(*[lambda: queue.requeue_expired(database, queue.expired_leases(database))] * 4)
     assert not finish(database, late, "while queued")
     current = claim(database)
-    queue.requeue_expired(database)
+    queue.requeue_expired(database, queue.expired_leases(database))
 
     assert not queue.renew(database, late, lease_seconds=60)
     assert not finish(database, late, "late")
@@ -91,7 +91,7 @@ def test_three_losses_fail_a_job_but_shutdowns_do_not(database):
         queue.release(database, claim(database), reason=reason)
     assert state(database, job).status == "queued"
     claim(database, lease_seconds=-1)
-    queue.requeue_expired(database)
+    queue.requeue_expired(database, queue.expired_leases(database))
     assert (state(database, job).status, state(database, job).error_code) == ("failed", "worker_lost")
     assert "stopped answering" in state(database, job).error_detail
     assert claim(database) is None

@@ -10,6 +10,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from perr.app.settings import Settings
+from perr.app.store import postgres
 from perr.errors import SetupError
 
 SQLITE_FILE = "perr.sqlite3"
@@ -36,7 +37,10 @@ class Database:
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
+        """No transaction, so a reader that freezes holds neither a lock nor one of a pooler's sessions."""
         with self.engine.connect() as connection:
+            if connection.dialect.name == "postgresql":
+                connection.execution_options(isolation_level="AUTOCOMMIT")
             yield connection
 
     @contextmanager
@@ -45,7 +49,18 @@ class Database:
         with self.engine.begin() as connection:
             if connection.dialect.name == "sqlite":
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
+            else:
+                postgres.limit_idleness(connection)
             yield connection
+
+    def is_writable(self) -> bool:
+        if self.engine.dialect.name == "sqlite":
+            return True
+        with self.reading() as connection:
+            if not postgres.is_read_only(connection):
+                return True
+        self.engine.dispose()  # New connections may reach a server that has taken over.
+        return False
 
     def erase_deleted(self) -> None:
         """Empty SQLite's write-ahead log, which still holds copies of deleted pages."""
@@ -61,7 +76,7 @@ def _url(settings: Settings) -> sa.URL:
     if settings.database_url is None:
         return sa.URL.create("sqlite", database=str(settings.data_dir.expanduser() / SQLITE_FILE))
     try:
-        return sa.make_url(settings.database_url)
+        return (sa.make_url if settings.on_sqlite else postgres.postgres_url)(settings.database_url)
     except (sa.exc.ArgumentError, ValueError):
         raise SetupError("bad_database_url", "PERR_DATABASE_URL is not a valid URL.") from None
 
@@ -99,22 +114,6 @@ def _sqlite_engine(url: sa.URL) -> sa.Engine:
 
 
 def _postgres_engine(url: sa.URL) -> sa.Engine:
-    defaults = {
-        "application_name": "perr",
-        "client_encoding": "utf8",
-        "connect_timeout": 3,
-        "keepalives_idle": 10,
-        "keepalives_interval": 5,
-        "keepalives_count": 3,
-        "tcp_user_timeout": 30_000,
-    }
-    connect_args = {name: value for name, value in defaults.items() if name not in url.query}
-    engine = _engine(url.set(drivername="postgresql+psycopg"), connect_args, pre_ping=True)
-
-    @sa.event.listens_for(engine, "connect")
-    def configure(connection: Any, _: object) -> None:
-        # A process frozen inside a transaction must not keep its locks for ever.
-        connection.execute("SET idle_in_transaction_session_timeout = '20s'")
-        connection.commit()
-
+    engine = _engine(url, postgres.connect_arguments(url), pre_ping=True)
+    sa.event.listen(engine, "handle_error", postgres.leave_a_standby)
     return engine

@@ -1,9 +1,10 @@
 """Claims and leases: how each part of a job is finished exactly once, whoever dies meanwhile."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass
-from datetime import timedelta
+from datetime import datetime, timedelta
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -34,6 +35,12 @@ class Claim:
     cohort_id: str | None
     request: str
     seconds_used: float
+
+
+class Lease(NamedTuple):
+    job_id: str
+    part: int
+    expires_at: datetime
 
 
 @dataclass(frozen=True, repr=False)
@@ -190,14 +197,19 @@ def release(database: Database, claim: Claim, *, reason: str) -> None:
             _requeue(connection, job, claim.part, reason)
 
 
-def requeue_expired(database: Database) -> None:
-    """Safe to run in several processes at once."""
+def expired_leases(database: Database) -> set[Lease]:
+    leases = sa.select(job_parts.c.job_id, job_parts.c.part, job_parts.c.lease_expires_at)
     with database.reading() as connection:
         expired = (job_parts.c.status == "running") & (job_parts.c.lease_expires_at < now(connection))
-        parts = connection.execute(sa.select(job_parts.c.job_id, job_parts.c.part).where(expired)).all()
-    for job_id, part in parts:
+        return {Lease(*row) for row in connection.execute(leases.where(expired))}
+
+
+def requeue_expired(database: Database, leases: Iterable[Lease]) -> None:
+    """Those that have not been renewed since. Safe to run in several processes at once."""
+    for job_id, part, expires_at in leases:
         with database.writing() as connection:
             unlocked = sa.select(jobs).where(jobs.c.id == job_id).with_for_update(skip_locked=True)
             job = connection.execute(unlocked).first()
-            if job and connection.scalar(sa.select(sa.exists().where(_is_part(job_id, part), expired))):
+            unchanged = sa.exists().where(_is_part(job_id, part), job_parts.c.lease_expires_at <= expires_at)
+            if job and connection.scalar(sa.select(unchanged)):
                 _requeue(connection, job, part, "lease_expired")

@@ -9,6 +9,7 @@ from perr.app.store.database import Database, now
 from perr.app.store.endings import UNFINISHED
 from perr.app.store.lookup import Row
 from perr.app.store.tables import job_events, jobs
+from perr.app.store.workers import count_alive
 
 SECONDS_BUCKETS = (0.1, 0.25, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0)
 
@@ -17,6 +18,7 @@ SECONDS_BUCKETS = (0.1, 0.25, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0)
 class Statistics:
     unfinished: dict[tuple[str, str], int]  # By kind and status
     oldest_queued_seconds: float
+    workers: int
     events: Sequence[Row]  # kind, event, reason, total, seconds, then a cumulative count for each bucket
 
 
@@ -29,11 +31,13 @@ def statistics(database: Database) -> Statistics:
         *(sa.func.count().filter(job_events.c.seconds <= bound) for bound in SECONDS_BUCKETS),
     ).group_by(*groups)
     unfinished = sa.select(jobs.c.kind, jobs.c.status, sa.func.count()).where(UNFINISHED)
+    workers = count_alive(database)
     with database.reading() as connection:
         counts = connection.execute(unfinished.group_by(jobs.c.kind, jobs.c.status)).all()
         oldest = connection.scalar(sa.select(sa.func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))
         return Statistics(
             unfinished={(kind, status): count for kind, status, count in counts},
             oldest_queued_seconds=(now(connection) - oldest).total_seconds() if oldest else 0,
+            workers=workers,
             events=connection.execute(events).all(),
         )

@@ -4,7 +4,7 @@ from perr.app.intake import store_cohort
 from perr.app.processes.child import Context
 from perr.app.records import StoredCohort
 from perr.app.store.audit import Caller
-from perr.cohort.extracts.omop import cohort_from_omop
+from perr.cohort.extracts.omop.cohort_tables import cohort_from_omop
 from perr.cohort.files import cohort_from_files
 from perr_api.form import opened_form
 

@@ -10,13 +10,18 @@ _OMOP = "OMOP"
 
 def analyse(
     files: Annotated[
-        list[Path],
+        list[str],
         typer.Argument(
-            help="PATIENTS EVENTS, or one long table, as CSV, TSV, Excel, Parquet, Stata or SAS. "
-            "OMOP: PERSON OBSERVATION_PERIOD COHORT.",
+            help="PATIENTS EVENTS, or one long table, as CSV, TSV, Excel, Parquet, Stata or SAS. With --extract: a "
+            "folder or zip of tables, or a database's URL. OMOP cohorts: PERSON OBSERVATION_PERIOD COHORT, and DEATH "
+            "if you have it.",
             show_default=False,
         ),
     ],
+    extract: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="How to build the cohort from raw tables: a JSON file, or the JSON itself."),
+    ] = None,
     design: Annotated[
         str | None, typer.Option(metavar="FILE", help="The design: a JSON file, or the JSON itself.")
     ] = None,
@@ -36,11 +41,15 @@ def analyse(
         int | None, typer.Option(metavar="ID", help="The outcome's cohort_definition_id.", rich_help_panel=_OMOP)
     ] = None,
 ) -> None:
-    """Analyse a cohort with no server: perr analyse PATIENTS EVENTS."""
-    omop_ids = _omop_ids(files, treatment_cohort_id, outcome_cohort_id)
+    """Analyse a cohort with no server: perr analyse PATIENTS EVENTS, or perr analyse TABLES --extract FILE."""
+    if extract is not None and (len(files), treatment_cohort_id, outcome_cohort_id) != (1, None, None):
+        raise typer.BadParameter("with --extract, give one folder, zip or database URL, and no cohort ids")
+    omop_ids = None if extract is not None else _omop_ids(files, treatment_cohort_id, outcome_cohort_id)
 
     from perr import analysis
     from perr.app.settings import load_settings
+    from perr.cohort.extracts.spec import Extract
+    from perr.cohort.extracts.tables.opening import extract_from_place
     from perr.cohort.options import FileFormat
     from perr.design import Design
     from perr.errors import InvalidInputError, NotAnalysableError
@@ -51,11 +60,15 @@ def analyse(
     settings = load_settings()
     chosen_design = read_options(design, Design, "design")
     file_format = read_options(format, FileFormat, "format")
+    chosen_extract = None if extract is None else read_options(extract, Extract, "extract").with_format(file_format)
     analysis.check_design(chosen_design, covariates=None, limits=settings)
-    io.check_outputs(report, export, inputs=[*files, *(Path(text) for text in (design, format) if text)])
+    io.check_outputs(report, export, inputs=[Path(text) for text in (*files, design, format, extract) if text])
 
     with progress_bar("reading"):
-        cohort = io.load_cohort(files, omop_ids, file_format, settings)
+        if chosen_extract:
+            cohort = extract_from_place(chosen_extract, files[0], settings)
+        else:
+            cohort = io.load_cohort(list(map(Path, files)), omop_ids, file_format, settings)
     if cohort.reading and not as_json:
         print_reading(cohort.reading)
     try:
@@ -80,12 +93,14 @@ def analyse(
         typer.echo(f"Wrote patient-level CSV files to {export}", err=True)
 
 
-def _omop_ids(files: list[Path], treatment: int | None, outcome: int | None) -> tuple[int, int] | None:
+def _omop_ids(files: list[str], treatment: int | None, outcome: int | None) -> tuple[int, int] | None:
+    if any("://" in file for file in files):  # A URL may hold a password, so none is quoted.
+        raise typer.BadParameter("a database URL needs --extract, which says what to read from it")
     if len(files) <= 2 and treatment is None and outcome is None:
         return None
-    if len(files) == 3 and treatment is not None and outcome is not None:
+    if len(files) in (3, 4) and treatment is not None and outcome is not None:
         return treatment, outcome
     raise typer.BadParameter(
-        "give two files, PATIENTS EVENTS, or one long table; or three OMOP tables, PERSON OBSERVATION_PERIOD COHORT, "
-        "with --treatment-cohort-id and --outcome-cohort-id"
+        "give two files, PATIENTS EVENTS, or one long table; or raw tables with --extract; or three OMOP tables, "
+        "PERSON OBSERVATION_PERIOD COHORT, with --treatment-cohort-id and --outcome-cohort-id"
     )

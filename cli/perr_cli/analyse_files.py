@@ -8,7 +8,7 @@ from typing import get_args
 
 from perr.analysis import Analysis
 from perr.app.exports import episodes_csv, matches_csv
-from perr.cohort.extracts.omop import cohort_from_omop
+from perr.cohort.extracts.omop.cohort_tables import cohort_from_omop
 from perr.cohort.files import FileFormat, cohort_from_files
 from perr.cohort.inspection import file_place
 from perr.cohort.model import Cohort

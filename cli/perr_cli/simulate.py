@@ -1,5 +1,6 @@
 """`perr simulate`: one made-up cohort, as files."""
 
+import json
 from pathlib import Path
 from typing import Annotated
 
@@ -17,17 +18,24 @@ def simulate(
     assignments: Assignments = None,
     seed: Seed = 0,
     example: Annotated[bool, typer.Option("--example", help="Write the demo's palliative care cohort.")] = False,
+    tables: Annotated[
+        bool, typer.Option("--tables", help="Also write it as a hospital's raw tables, in tables/, with extract.json.")
+    ] = False,
     force: Annotated[bool, typer.Option("--force", help="Replace files that are already there.")] = False,
 ) -> None:
     """Write one simulated cohort, and a design that suits it, as files for `perr analyse`."""
     import numpy as np
+    import pyarrow.csv
 
     from perr.simulation.example import EXAMPLE_DESIGN, example_cohort
     from perr.simulation.files import write_csv_files
     from perr.simulation.generator import simulate_cohort
+    from perr.simulation.raw_tables import TABLE_NAMES, raw_tables
 
     paths = [out / name for name in ("patients.csv", "events.csv", "design.json")]
-    if not force and (taken := [str(path) for path in paths if path.exists()]):
+    extract_path, table_paths = out / "extract.json", {name: out / "tables" / f"{name}.csv" for name in TABLE_NAMES}
+    written = [*paths, extract_path, *table_paths.values()] if tables else paths
+    if not force and (taken := [str(path) for path in written if path.exists()]):
         raise typer.BadParameter(f"{', '.join(taken)} would be replaced. Choose another folder, or add --force.")
     if example:
         if scenario or parameters or assignments:
@@ -42,7 +50,14 @@ def simulate(
         write_csv_files(cohort, out)
         # Studies skip the bootstrap to save time; one analysis need not.
         paths[2].write_text(design.model_dump_json(indent=2, exclude_defaults=True, exclude={"bootstrap"}) + "\n")
+        if tables:
+            raw, extract = raw_tables(cohort, np.random.default_rng(seed))
+            (out / "tables").mkdir(exist_ok=True)
+            for name, path in table_paths.items():
+                pyarrow.csv.write_csv(raw[name], path)
+            extract_path.write_text(json.dumps(extract, indent=2) + "\n")
     except OSError as error:
         raise typer.BadParameter(f"Cannot write to {out}: {error.strerror}.", param_hint="--out") from None
     typer.echo(f"Wrote {cohort.patient_count:,} synthetic patients and {cohort.event_count:,} events. Next:")
-    typer.echo(f"  perr analyse {paths[0]} {paths[1]} --design {paths[2]}")
+    inputs = f"{out / 'tables'} --extract {extract_path}" if tables else f"{paths[0]} {paths[1]}"
+    typer.echo(f"  perr analyse {inputs} --design {paths[2]}")

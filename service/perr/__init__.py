@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from perr.cohort.model import Cohort
     from perr.design import Design
     from perr.errors import InvalidInputError, NotAnalysableError
-    from perr.library import Figure, analyse, example_tables, figure, read_cohort, report
+    from perr.library import Figure, analyse, example_tables, extract, figure, read_cohort, report
     from perr.result import Result
 
 __all__ = [
@@ -30,6 +30,7 @@ __all__ = [
     "Result",
     "analyse",
     "example_tables",
+    "extract",
     "figure",
     "read_cohort",
     "report",

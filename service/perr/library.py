@@ -3,6 +3,7 @@
 import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 
@@ -15,8 +16,8 @@ from perr.cohort.options import FileFormat
 from perr.cohort.readers.arrow import as_arrow
 from perr.cohort.sources import Source, explained, opened
 from perr.design import Design
-from perr.errors import InvalidInputError, Problem, TooLargeError, refusal
-from perr.json_input import validated
+from perr.errors import InvalidInputError, Problem, RefusedError, TooLargeError, refusal
+from perr.json_input import parse_json, validated
 from perr.limits import Limits
 from perr.result import Result
 
@@ -88,6 +89,56 @@ def read_cohort(patients: TableLike, events: "TableLike | None" = None, **format
             raise refusal("cohort", str(error)) from None
 
 
+def extract(
+    extract: Mapping[str, Any] | PathLike, tables: "PathLike | Mapping[str, TableLike]", **format: Any
+) -> Cohort:
+    """Build a cohort from a hospital's own tables, or from OMOP's.
+
+    Parameters:
+        extract: Which tables and columns hold the patients, the treatment and the events, and which rows count.
+            It is a dict, or the path of a JSON file.
+        tables: A folder or zip of files, a database's URL, or a dict of tables by name. Each of those tables is
+            a path, or a pandas, Polars or Arrow table.
+        **format: The format options, such as `date_order="dmy"`.
+
+    Raises:
+        InvalidInputError: With the place and the cause of each fault, also if a database cannot be read.
+
+    Example:
+        >>> import pandas as pd
+        >>> people = pd.DataFrame({"mrn": ["a", "b"], "born": ["1950-06-01", "1961-02-11"]})
+        >>> drugs = pd.DataFrame({"mrn": ["a"], "start": ["2020-07-01"], "drug": ["Lisinopril 10 MG"]})
+        >>> visits = pd.DataFrame({"mrn": ["a", "b"], "day": ["2020-03-02", "2020-09-14"], "kind": ["ED", "clinic"]})
+        >>> extract = {
+        ...     "patients": {"table": "people", "id": "mrn", "birth_date": "born"},
+        ...     "period": {"from": "2020-01-01", "to": "2020-12-31"},
+        ...     "treatment": {"table": "drugs", "id": "mrn", "time": "start"},
+        ...     "events": {"table": "visits", "id": "mrn", "time": "day", "where": {"kind": {"in": ["ed"]}}},
+        ... }
+        >>> perr.extract(extract, {"people": people, "drugs": drugs, "visits": visits})
+        <Cohort of 2 patients (1 treated) and 1 events; covariates: age; warnings: 0>
+    """
+    from perr.cohort.extracts.spec import Extract
+    from perr.cohort.extracts.tables.opening import extract_from_place, extract_from_shelf
+
+    given: object = dict(extract) if isinstance(extract, Mapping) else extract
+    if isinstance(given, str | os.PathLike):
+        with explained(Path(given), "read"):
+            given = parse_json(Path(given).expanduser().read_bytes(), "extract")
+    chosen = validated(Extract, given, "extract").with_format(validated(FileFormat, format, "format"))
+    limits = _limits()
+    try:
+        if isinstance(tables, Mapping):
+            shelf = {str(name): partial(_source, table, str(name), limits) for name, table in tables.items()}
+            return extract_from_shelf(chosen, shelf, limits, is_own_disk=True)
+        if isinstance(tables, str | os.PathLike):
+            return extract_from_place(chosen, os.fspath(tables), limits)
+    except (TooLargeError, RefusedError) as error:
+        raise refusal("tables", str(error)) from None
+    detail = f"must be a folder, a zip, a database's URL as text, or a dict of tables, not {type(tables).__name__}"
+    raise refusal("tables", detail)
+
+
 def analyse(
     cohort: Cohort,
     design: Design | Mapping[str, Any] | None = None,
@@ -97,7 +148,7 @@ def analyse(
     """Estimate the effect of treatment. The result is the one that the service gives.
 
     Parameters:
-        cohort: From `read_cohort`.
+        cohort: From `read_cohort` or `extract`.
         design: A `Design`, or a dict of its fields. None takes every default.
         progress: Called now and then with the stage's name and the fraction done. It may raise to stop the work.
 

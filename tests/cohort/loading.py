@@ -4,7 +4,7 @@ import io
 
 import pytest
 
-from perr.cohort.extracts.omop import cohort_from_omop
+from perr.cohort.extracts.omop.cohort_tables import cohort_from_omop
 from perr.cohort.files import FileFormat, Source, cohort_from_files
 from perr.cohort.payload import CohortPayload, cohort_from_payload
 from perr.errors import InvalidInputError
@@ -35,11 +35,12 @@ def from_json(patients, limits=None):
     return cohort_from_payload(CohortPayload.model_validate({"patients": patients}), limits=limits or Limits())
 
 
-def from_omop(person, periods, cohort, treatment=1, outcome=2, **format):
+def from_omop(person, periods, cohort, treatment=1, outcome=2, death=None, **format):
     return cohort_from_omop(
         source("person.csv", person),
         source("observation_period.csv", periods),
         source("cohort.csv", cohort),
+        death and source("death.csv", death),
         treatment_cohort_id=treatment,
         outcome_cohort_id=outcome,
         format=FileFormat.model_validate(format),

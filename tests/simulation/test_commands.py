@@ -19,9 +19,9 @@ def perr(tmp_path):
     return run
 
 
-@pytest.mark.parametrize("example", [True, False])
-def test_simulated_files_read_back_as_the_same_cohort(perr, example):
-    written = perr("simulate", "--out", "data", *(["--example"] if example else ["--scenario", "T3/d30/t4"]))
+@pytest.mark.parametrize(("example", "form"), [(True, []), (False, []), (False, ["--tables"])])
+def test_simulated_files_read_back_as_the_same_cohort(perr, example, form):
+    written = perr("simulate", "--out", "data", *form, *(["--example"] if example else ["--scenario", "T3/d30/t4"]))
     suggested = written.stdout.splitlines()[-1].split()[1:]
     result = json.loads(perr(*suggested, "--json").stdout)
     parameters = scenarios()["T3/d30/t4"].parameters

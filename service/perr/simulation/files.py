@@ -13,7 +13,7 @@ from perr.cohort.model import Cohort
 
 def as_tables(cohort: Cohort) -> tuple[pa.Table, pa.Table]:
     """Its patients and its events."""
-    events = {"id": cohort.ids.take(cohort.event_owners), "time": _times(cohort, cohort.event_times)}
+    events = {"id": cohort.ids.take(cohort.event_owners), "time": time_column(cohort, cohort.event_times)}
     return pa.table(_patient_columns(cohort) | cohort.covariates), pa.table(events)
 
 
@@ -27,16 +27,18 @@ def as_payload(cohort: Cohort) -> dict[str, Any]:
         return column.cast(pa.string()) if pa.types.is_date(column.type) else column
 
     columns = {name: as_json(column) for name, column in _patient_columns(cohort).items()}
-    columns["events"] = pa.LargeListArray.from_arrays(cohort.event_offsets, as_json(_times(cohort, cohort.event_times)))
+    columns["events"] = pa.LargeListArray.from_arrays(
+        cohort.event_offsets, as_json(time_column(cohort, cohort.event_times))
+    )
     columns["covariates"] = pa.StructArray.from_arrays(list(cohort.covariates.values()), list(cohort.covariates))
     return {"patients": pa.table(columns).to_pylist()}
 
 
 def _patient_columns(cohort: Cohort) -> dict[str, pa.Array]:
     times = {"entry": cohort.entry, "exit": cohort.exit, "treatment_start": cohort.treatment_start}
-    return {"id": cohort.ids} | {name: _times(cohort, values) for name, values in times.items()}
+    return {"id": cohort.ids} | {name: time_column(cohort, values) for name, values in times.items()}
 
 
-def _times(cohort: Cohort, values: Floats) -> pa.Array:
+def time_column(cohort: Cohort, values: Floats) -> pa.Array:
     column = pa.array(values, mask=np.isnan(values))
     return column.cast(pa.int32()).cast(pa.date32()) if cohort.time_kind == "date" else column

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -58,6 +60,24 @@ def test_whatever_that_leaves_out_is_counted():
     }
 
 
+def test_the_flow_starts_at_the_persons_who_were_sent():
+    (row,) = from_omop(PERSON, PERIODS, COHORT).attrition
+    assert (row.code, row.before, row.remaining) == ("no_observation", 5, 4)
+
+
+def test_death_ends_a_period_that_runs_past_it():
+    death = "PERSON_ID,death_date\n2,2010-03-01\n3,2015-11-02\n3,2015-11-01\n4,2015-12-31\n"
+    cohort = from_omop(PERSON, PERIODS, COHORT, death=death)
+    assert dates(cohort.exit) == ["2018-12-31", "2010-03-01", "2015-11-01"]
+    assert dates(cohort.death_time) == ["NaT", "2010-03-01", "2015-11-01"]
+    assert [(row.code, row.remaining) for row in cohort.attrition] == [
+        ("no_observation", 4),
+        ("died_before_observation", 3),
+    ]
+    nobody_died = from_omop(PERSON, PERIODS, COHORT, death="person_id,death_date\n")
+    assert nobody_died.sha256 == from_omop(PERSON, PERIODS, COHORT).sha256
+
+
 @pytest.mark.parametrize(
     ("table", "row", "place", "cause"),
     [
@@ -115,6 +135,7 @@ def test_json_csv_and_omop_give_the_same_result_with_our_own_matching(form):
     ]
     design = Design.model_validate({"matching": {"exact": ["sex"], "bands": {"year_of_birth": 5}}, "bootstrap": 20})
     loaded = [from_json(sent), from_files(text(patients), text(events)), from_omop(*map(FORMS[form], omop))]
-    first, *others = [analyse(each.cohort, design).result for each in loaded]
+    # Excel's German CSV brings a warning about its encoding.
+    first, *others = [analyse(replace(each, warnings=[]), design).result for each in loaded]
     assert first.headline.hr < 1
     assert others == [first, first]

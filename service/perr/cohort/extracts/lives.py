@@ -1,0 +1,56 @@
+"""Births, deaths and ages."""
+
+from datetime import date
+
+import numpy as np
+
+from perr.arrays import Floats
+from perr.cohort.extracts.spec import time_of
+from perr.cohort.extracts.time_cells import TimeCells
+from perr.cohort.inspection import Inspection
+from perr.cohort.parsing import cells
+from perr.cohort.parsing.dates import parse_dates
+from perr.result import TimeKind
+
+_REAL_DEATHS = (time_of("1901-01-01"), time_of("2899-12-31"))  # MIMIC shifts its dates beyond 2200.
+_SHARE_OF_A_STAND_IN, _FEWEST_OF_A_STAND_IN = 0.2, 5  # Far more patients than really die at one time
+
+
+def check_births(births: TimeCells, kind: TimeKind, inspection: Inspection) -> None:
+    column = births.column
+    if kind != "date":
+        detail = "gives an age only where all times are dates; name an age among `covariates` instead"
+        inspection.refuse(column, ~np.isnan(births.distinct_times), detail)
+    elif cells.is_text(column.values):
+        unborn = parse_dates(column.values).short_year & (births.distinct_times > time_of(date.today().isoformat()))
+        inspection.refuse(column, unborn, "has a two-digit year, which leaves the century open; write four digits")
+
+
+def real_deaths(deaths: Floats, kind: TimeKind, path: str, inspection: Inspection) -> Floats:
+    """Without what exports write for the living, such as 1900-01-01 or 9999-12-31."""
+    times, counts = np.unique(deaths[~np.isnan(deaths)], return_counts=True)
+    stand_ins = np.isin(deaths, times[counts >= max(_FEWEST_OF_A_STAND_IN, _SHARE_OF_A_STAND_IN * len(deaths))])
+    if kind == "date":
+        stand_ins |= (deaths < _REAL_DEATHS[0]) | (deaths > _REAL_DEATHS[1])
+    elif np.isin(times, (0, 1)).all():
+        stand_ins = ~np.isnan(deaths)
+    if stand_ins.any():
+        inspection.warn(
+            "death_time_unreadable",
+            f"Some values of `{path}` are no time of death: they lie centuries away, or a great many patients share "
+            "them. Those patients were taken to be alive. List such a value in the format option `missing`.",
+            int(stand_ins.sum()),
+        )
+    return np.where(stand_ins, np.nan, deaths)
+
+
+def whole_years(birth: Floats, day: Floats) -> Floats:
+    """Someone born on 29 February is a year older on 1 March."""
+
+    def as_number(days: Floats) -> Floats:  # Such as 20201231
+        dates = np.nan_to_num(days).astype(np.int64).astype("datetime64[D]")
+        months = dates.astype("datetime64[M]")
+        count = months.astype(np.int64)
+        return np.asarray(count // 12 * 10_000 + count % 12 * 100 + (dates - months).astype(np.int64), np.float64)
+
+    return np.where(np.isnan(birth), np.nan, (as_number(day) - as_number(birth)) // 10_000)

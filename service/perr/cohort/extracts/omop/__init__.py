@@ -1,0 +1,1 @@
+"""Cohorts from tables in the OMOP Common Data Model."""

@@ -2,22 +2,28 @@
 
 import csv
 import json
+import os
 import re
 import shutil
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 from perr.analysis import analyse
+from perr.design import Design
 from perr.simulation.example import EXAMPLE_DESIGN, example_cohort
 from tests.support.deployment import PERR, clean_environment
 from tests.support.reference import ROOT, TOLERANCE
 
 PAGE = (ROOT / "docs" / "recipes.md").read_text()
 CURL, REFRESH, DASHBOARD = re.findall(r"```bash\n(.*?)```", PAGE, re.DOTALL)
-(PYTHON,) = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
+(GENERATE,) = re.findall(r"```sh\n(echo .*?)```", PAGE, re.DOTALL)
+PYTHON, GENERATED_CLIENT = re.findall(r"```python\n(.*?)```", PAGE, re.DOTALL)
 R = "".join(re.findall(r"```r\n(.*?)```", PAGE, re.DOTALL))
+
+PATH = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
 
 needs_curl = pytest.mark.skipif(not all(map(shutil.which, ("bash", "curl", "jq"))), reason="needs bash, curl and jq")
 
@@ -42,7 +48,7 @@ def run(embedded_service, tenant, example_files, tmp_path):
     def run(code, *interpreter, read_only=False, succeeds=True):
         (tmp_path / "recipe").write_text(code)
         settings = {"url": embedded_service.url, "key": embedded_service.new_key(tenant, read_only)}
-        environment = clean_environment(settings) | {"no_proxy": "127.0.0.1"}
+        environment = clean_environment(settings) | {"no_proxy": "127.0.0.1", "PATH": PATH}
         done = subprocess.run([*interpreter, "recipe"], cwd=tmp_path, env=environment, capture_output=True, text=True)
         assert (done.returncode == 0) == succeeds, done.stderr
         return done.stdout if succeeds else done.stderr
@@ -60,6 +66,15 @@ def test_curl(run, expected, tmp_path):
 def test_python(run, expected, tmp_path):
     assert run(PYTHON, sys.executable).splitlines() == [expected.headline.summary, expected.verdict.summary]
     assert expected.provenance.cohort_sha256 in (tmp_path / "report.html").read_text()
+
+
+@needs_curl
+def test_a_generated_client_has_every_route_and_runs_an_analysis(run, tmp_path):
+    assert "WARNING" not in run(f"exec 2>&1\n{GENERATE}", "bash", "-e").upper()
+    expected = analyse(example_cohort(), Design(matching={"exact": ["sex"]})).result
+    assert run(GENERATED_CLIENT, sys.executable).splitlines() == [expected.headline.summary]
+    assert expected.provenance.cohort_sha256 in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "forest.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_r_refits_the_episodes_to_our_estimate(run, expected):

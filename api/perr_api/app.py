@@ -13,6 +13,7 @@ from perr import __version__
 from perr_api import request_bodies
 from perr_api.backend import Backend
 from perr_api.browsers import allow_listed_origins
+from perr_api.defaults import set_defaults_aside
 from perr_api.middleware import Frame
 from perr_api.problems import ProblemDetails, problem_for
 from perr_api.route_table import RouteTable
@@ -58,6 +59,7 @@ def openapi_document() -> dict[str, Any]:
         ref_template="#/components/schemas/{model}",
     )
     document["components"]["schemas"] = dict(sorted((unseen["$defs"] | document["components"]["schemas"]).items()))
+    set_defaults_aside(document["components"]["schemas"])
     return document
 
 

@@ -31,17 +31,26 @@ CHANGES = {
     "headline.summary: no longer required": lambda _, schemas: schemas["Headline"]["required"].remove("summary"),
     "gaps[].z: type changed": lambda _, schemas: schemas["Gap"]["properties"].update(z={"type": "string"}),
     "label: now required": lambda _, schemas: schemas["AnalysisRequest"].update(required=["label"]),
-    "edt.gaps: default changed": lambda _, schemas: schemas["EdtDesign"]["properties"]["gaps"].update(default=6),
+    "edt.gaps: default changed": lambda _, schemas: schemas["EdtDesign"]["properties"]["gaps"].update({"x-default": 6}),
     "edt.gaps: accepts less": lambda _, schemas: schemas["EdtDesign"]["properties"]["gaps"].update(maximum=9),
     "overshoot: choices removed": lambda _, schemas: schemas["EdtDesign"]["properties"]["overshoot"]["enum"].pop(),
 }
 
 
 @pytest.mark.parametrize(("complaint", "change"), CHANGES.items(), ids=CHANGES)
-def test_the_comparison_warnings(complaint, change):
+def test_the_comparison_notices(complaint, change):
     changed = copy.deepcopy(COMMITTED)
     change(changed["paths"], changed["components"]["schemas"])
     assert any(found.endswith(complaint) for found in breaking_changes(COMMITTED, changed))
+
+
+def test_the_document_has_no_default_to_trip_a_generator_and_no_untyped_answer():
+    document = openapi_document()
+    for name, schema in document["components"]["schemas"].items():
+        assert not any("default" in field for field in schema.get("properties", {}).values()), name
+    for path, methods in document["paths"].items():
+        answers = [answer for operation in methods.values() for answer in operation["responses"].values()]
+        assert all(each.get("schema") for answer in answers for each in answer.get("content", {}).values()), path
 
 
 def test_additions_are_not_breaking():

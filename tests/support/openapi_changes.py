@@ -1,11 +1,24 @@
 """What in a new OpenAPI document would break a client written against an old one."""
 
+import json
+
 _FLOORS = ("minimum", "exclusiveMinimum", "minLength", "minItems")
 _CEILINGS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
 
 
 def breaking_changes(old, new):
-    return sorted(set(_Comparison(old, new).operations()))
+    return sorted(set(_Comparison(_plain(old), _plain(new)).operations()))
+
+
+def _plain(document):
+    """With each `x-default` as a default, and text and images as the strings that they always were."""
+    document = json.loads(json.dumps(document).replace('"x-default":', '"default":'))
+    operations = [operation for methods in document["paths"].values() for operation in methods.values()]
+    for answer in (answer for operation in operations for answer in operation["responses"].values()):
+        for media_type, content in answer.get("content", {}).items():
+            if media_type.startswith(("text/", "image/")):
+                content.setdefault("schema", {"type": "string"})
+    return document
 
 
 class _Comparison:

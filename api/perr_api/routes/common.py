@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Annotated, TypeVar
+from typing import Annotated, Any, TypeVar
 
 from anyio import to_thread
 from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
@@ -48,6 +48,12 @@ IdempotencyKey = Annotated[str | None, Depends(_scoped_by_route)]
 
 def router_for(tag: str) -> APIRouter:
     return APIRouter(tags=[tag], responses=documented(401, 403, 422, 503))
+
+
+def answers_with(media_type: str, others: dict[int | str, dict[str, Any]]) -> dict[str, Any]:
+    """The options of a route whose answer is text or an image, and not JSON."""
+    schema = {"type": "string"} if media_type.startswith("text/") else {"type": "string", "format": "binary"}
+    return {"response_class": Response, "responses": {200: {"content": {media_type: {"schema": schema}}}, **others}}
 
 
 def job_lookup(kind: Kind) -> Callable[..., Row]:

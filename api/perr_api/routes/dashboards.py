@@ -14,7 +14,7 @@ from perr_api.access import UnmaskedKey
 from perr_api.backend import Backend, Services
 from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
-from perr_api.routes.common import Label, router_for
+from perr_api.routes.common import Label, answers_with, router_for
 from perr_api.schemas import LatestAnalysis
 
 router = router_for("dashboards")
@@ -53,9 +53,7 @@ async def list_estimates(backend: Services, caller: UnmaskedKey, cached: Cached,
     return await _estimates("json", label, backend, caller, cached)
 
 
-@router.get(
-    "/v1/estimates.csv", response_class=Response, responses={200: {"content": {"text/csv": {}}}, **NOT_MODIFIED}
-)
+@router.get("/v1/estimates.csv", **answers_with("text/csv", NOT_MODIFIED))
 async def list_estimates_csv(backend: Services, caller: UnmaskedKey, cached: Cached, label: Label = None) -> Response:
     """The same rows as CSV."""
     return await _estimates("csv", label, backend, caller, cached)

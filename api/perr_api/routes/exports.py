@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterator
-from typing import IO, Any
+from typing import IO
 
 from anyio import to_thread
 from fastapi import Response
@@ -20,11 +20,11 @@ from perr.method.summaries.episodes import EpisodeModel
 from perr_api.access import FullKey
 from perr_api.backend import Backend, Services
 from perr_api.problems import documented
-from perr_api.routes.common import FoundAnalysis, router_for
+from perr_api.routes.common import FoundAnalysis, answers_with, router_for
 
 router = router_for("exports")
 
-_RESPONSES: dict[int | str, dict[str, Any]] = {200: {"content": {"text/csv": {}}}, **documented(404, 409, 410)}
+_CSV = answers_with("text/csv", documented(404, 409, 410))
 
 
 def _pieces(file: IO[bytes]) -> Iterator[bytes]:
@@ -58,13 +58,13 @@ async def _export(backend: Backend, caller: Caller, job: Row, model: EpisodeMode
     return StreamingResponse(_pieces(file), headers=headers, media_type="text/csv")
 
 
-@router.get("/v1/analyses/{id}/matches.csv", response_class=Response, responses=_RESPONSES)
+@router.get("/v1/analyses/{id}/matches.csv", **_CSV)
 async def export_matches(caller: FullKey, job: FoundAnalysis, backend: Services) -> Response:
     """A row for each matched patient, with their set and index time."""
     return await _export(backend, caller, job, None)
 
 
-@router.get("/v1/analyses/{id}/episodes.csv", response_class=Response, responses=_RESPONSES)
+@router.get("/v1/analyses/{id}/episodes.csv", **_CSV)
 async def export_episodes(
     caller: FullKey, job: FoundAnalysis, backend: Services, model: EpisodeModel = "ag"
 ) -> Response:

@@ -16,6 +16,7 @@ from perr.app.store.schema import require_newest_schema
 from perr.errors import SetupError
 from perr_api.backend import Services
 from perr_api.problems import documented, problem
+from perr_api.routes.common import answers_with
 from perr_api.schemas import Health
 
 T = TypeVar("T")
@@ -76,7 +77,7 @@ async def check_readiness(backend: Services) -> Health | Response:
     return Health(status="degraded" if detail else "ok", detail=detail, checks=checks)
 
 
-@router.get("/metrics", response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+@router.get("/metrics", **answers_with("text/plain", {}))
 def get_metrics(backend: Services) -> Response:
     """In Prometheus' text format."""
     return Response(backend.metrics.as_text(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

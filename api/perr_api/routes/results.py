@@ -15,7 +15,7 @@ from perr_api.access import UnmaskedKey
 from perr_api.backend import Backend, Services
 from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
-from perr_api.routes.common import FoundAnalysis, router_for
+from perr_api.routes.common import FoundAnalysis, answers_with, router_for
 
 router = router_for("results")
 
@@ -29,7 +29,7 @@ _INERT = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inli
 
 
 def _as(media_type: str) -> dict[str, Any]:
-    return {"response_class": Response, "responses": {200: {"content": {media_type: {}}}, **_RESPONSES}}
+    return answers_with(media_type, _RESPONSES)
 
 
 async def _drawn(backend: Backend, job: Row, draw: Callable[..., bytes], **arguments: Any) -> bytes:

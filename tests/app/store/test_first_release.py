@@ -54,6 +54,13 @@ def test_its_results_still_make_reports(upgraded, name):
     assert f"{result['headline']['hr']:.2f}" in report
 
 
+def test_the_defaults_that_it_applied_are_still_applied(upgraded):
+    released = STORED["answers"][JOBS["failed"]]["design"]
+    job = upgraded.client.post("/v1/analyses", json={"cohort_id": STORED["request"]["cohort_id"]}).json()
+    upgraded.client.delete(f"/v1/analyses/{job['id']}").raise_for_status()
+    assert_contains(job["design"], released)
+
+
 def test_its_keys_and_idempotency_keys_mean_what_they_did(upgraded):
     client = upgraded.client
     assert submit(client, STORED["request"], **{"Idempotency-Key": "first"}) == JOBS["given_sets"]

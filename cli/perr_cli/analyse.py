@@ -46,7 +46,7 @@ def analyse(
         raise typer.BadParameter("with --extract, give one folder, zip or database URL, and no cohort ids")
     omop_ids = None if extract is not None else _omop_ids(files, treatment_cohort_id, outcome_cohort_id)
 
-    from perr import analysis
+    from perr import analysis, design_checks
     from perr.app.settings import load_settings
     from perr.cohort.extracts.spec import Extract
     from perr.cohort.extracts.tables.opening import extract_from_place
@@ -61,7 +61,7 @@ def analyse(
     chosen_design = read_options(design, Design, "design")
     file_format = read_options(format, FileFormat, "format")
     chosen_extract = None if extract is None else read_options(extract, Extract, "extract").with_format(file_format)
-    analysis.check_design(chosen_design, covariates=None, limits=settings)
+    design_checks.check_design(chosen_design, covariates=None, limits=settings)
     io.check_outputs(report, export, inputs=[Path(text) for text in (*files, design, format, extract) if text])
 
     with progress_bar("reading"):

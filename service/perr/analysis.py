@@ -1,38 +1,46 @@
 """One whole analysis: Cohort + Design → matched sets → periods → fits → Result."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 import pyarrow as pa
 
 from perr import __version__
+from perr.cohort.cautions import cohort_warnings
 from perr.cohort.model import Cohort, assemble_cohort
-from perr.cohort.parsing.names import covariate_name
 from perr.design import Design
-from perr.errors import InvalidInputError, Problem
-from perr.limits import Limits
+from perr.design_checks import require_suited_cohort
+from perr.errors import NotAnalysableError
+from perr.method.companions import run_companions
 from perr.method.diagnostics import diagnose
 from perr.method.diagnostics.check import Evidence
-from perr.method.diagnostics.verdict import verdict
+from perr.method.diagnostics.verdict import applying_to, verdict
 from perr.method.estimators import ESTIMATORS
 from perr.method.estimators.estimator import Fitting
 from perr.method.matching.draw import match
-from perr.method.matching.sets import StoredSets
+from perr.method.matching.sets import MatchedSets, StoredSets
 from perr.method.progress import Progress, Stages, silent
 from perr.method.strategy import run_strategy
 from perr.method.summaries.attrition import attrition
 from perr.method.summaries.balance import balance
-from perr.method.summaries.headline import headline
+from perr.method.summaries.deaths import deaths
+from perr.method.summaries.headline import headline, recommendation
 from perr.method.summaries.incidence import curves, incidence
+from perr.method.summaries.misleading import misleading_records
 from perr.method.summaries.sensitivity import sensitivity
 from perr.method.summaries.stability import repeat_matching
-from perr.method.summaries.warnings import data_warnings, design_warnings, edt_warnings, follow_up_warnings
-from perr.method.timeline import build_timeline
-from perr.result import CohortSummary, Estimates, MatchingSummary, Provenance, Result
+from perr.method.summaries.subgroups import subgroups
+from perr.method.summaries.warnings import (
+    companion_warnings,
+    data_warnings,
+    design_warnings,
+    edt_warnings,
+    follow_up_warnings,
+)
+from perr.method.timeline import Timeline, build_timeline
+from perr.result import CohortSummary, Estimates, MatchingSummary, Notice, Provenance, Result
 
-CovariateKinds = Mapping[str, Literal["number", "text"]]
+_REMATCHINGS = 10
 
 
 @dataclass(frozen=True)
@@ -41,42 +49,57 @@ class Analysis:
     matches: StoredSets
 
 
-def analyse(cohort: Cohort, design: Design, progress: Progress | None = None) -> Analysis:
-    """Raises NotAnalysableError if the cohort cannot answer the question."""
-    if problems := _variable_problems(design, cohort.covariate_kinds):
-        raise InvalidInputError(problems)
-    stages = Stages(_stage_costs(design), progress or silent)
+def analyse(cohort: Cohort, design: Design, progress: Progress | None = None, *, rematch: bool = True) -> Analysis:
+    """Raises NotAnalysableError if the cohort cannot answer the question.
+
+    A study has no use for the rematchings that come with the placebo test, and turns `rematch` off.
+    """
+    require_suited_cohort(cohort, design)
+    repeats = _repeats(design) if rematch else design.matching.repeats
+    stages = Stages(_stage_costs(design, repeats), progress or silent)
 
     stages.begin("matching")
     timeline = build_timeline(cohort, design)
-    sets = match(cohort, timeline, design.matching, design.seed)
+    sets, matching_warnings = _match(cohort, timeline, design)
 
     stages.begin("fitting")
     strategy = run_strategy(timeline, sets, design)
-    fitting = Fitting(cohort, design, strategy)
-    estimates = _fit_estimators(fitting, stages)
-
-    stability = grid = None
-    if design.matching.repeats > 1:
-        stability = repeat_matching(cohort, timeline, design, stages.begin("repeats"))
-    if design.sensitivity:
-        grid = sensitivity(cohort, timeline, design, design.sensitivity, stages.begin("sensitivity"))
+    within_patient, placebo = run_companions(cohort, timeline, design, stages)
 
     stages.begin("diagnostics")
     evidence = Evidence(
+        cohort=cohort,
         design=design,
         strategy=strategy,
-        estimates=estimates,
-        balance=balance(cohort, timeline, sets),
-        edt_warnings=list(edt_warnings(strategy, design)),
+        within_patient=within_patient,
+        placebo=placebo,
+        balance=balance(cohort, design, timeline, sets),
+        deaths=deaths(cohort, strategy.periods),
+        record_warnings=[*cohort_warnings(cohort), *misleading_records(cohort, timeline, design)],
+        edt_warnings=list(edt_warnings(strategy, design)) if len(sets) else [],
     )
     diagnostics = diagnose(evidence)
+    fitting = Fitting(cohort, design, strategy, within_patient, diagnostics)
+    estimates = _fit_estimators(fitting, stages)
+
+    stability = grid = None
+    if repeats > 1 and len(sets):
+        stability = repeat_matching(cohort, timeline, design, repeats, stages.begin("repeats"))
+    if design.sensitivity:
+        grid = sensitivity(cohort, timeline, design, design.sensitivity, stages.begin("sensitivity"))
+    by_level = subgroups(cohort, design, stages.begin("subgroups")) if design.subgroups else []
+
+    paper_verdict = verdict(applying_to("paper", diagnostics))
     result = Result(
-        headline=headline(strategy, design.confidence_level),
-        verdict=verdict(diagnostics),
+        headline=headline(strategy, estimates.within_patient, design),
+        verdict=verdict(applying_to(design.headline, diagnostics)),
+        paper_verdict=paper_verdict,
+        recommendation=recommendation(paper_verdict, estimates.within_patient, design),
         estimates=estimates,
+        placebo=placebo,
         edt=strategy.edt,
         incidence=incidence(strategy.periods, cohort.time_kind),
+        deaths=evidence.deaths,
         matching=MatchingSummary(
             treated=int(sets.treated.sum()),
             controls=int((~sets.treated).sum()),
@@ -84,24 +107,39 @@ def analyse(cohort: Cohort, design: Design, progress: Progress | None = None) ->
             eligible_controls=int((~timeline.treated).sum()),
             balance=evidence.balance,
             stability=stability,
+            weighted=sets.weighted,
         ),
         attrition=[*cohort.attrition, *attrition(timeline, sets, strategy.correction)],
-        diagnostics=diagnostics,
+        diagnostics=[each for each in diagnostics if {"paper", design.headline} & set(each.applies_to)],
         warnings=[
-            *cohort.warnings,
+            *evidence.record_warnings,
+            *matching_warnings,
             *evidence.edt_warnings,
             *fitting.warnings,
+            *companion_warnings(timeline, within_patient, placebo),
             *design_warnings(cohort, timeline, design),
             *follow_up_warnings(strategy.periods),
             *data_warnings(timeline, sets, design),
         ],
         sensitivity=grid,
+        subgroups=by_level,
         curves=curves(strategy.periods, design),
         cohort=CohortSummary(patients=cohort.patient_count, events=cohort.event_count, time_kind=cohort.time_kind),
         provenance=Provenance(version=__version__, cohort_sha256=cohort.sha256, design=design, extract=cohort.extract),
     )
     moved = strategy.correction.sets if strategy.correction else None
     return Analysis(result, StoredSets.of(timeline, sets, moved))
+
+
+def _match(cohort: Cohort, timeline: Timeline, design: Design) -> tuple[MatchedSets, list[Notice]]:
+    """The within-patient estimator needs no controls, so as the headline it goes on without them."""
+    try:
+        return match(cohort, timeline, design.matching, design.seed), []
+    except NotAnalysableError as error:
+        if design.headline == "paper" or error.code != "nobody_matched":
+            raise
+        message = f"The paper's estimate could not be made. {error.detail}"
+        return MatchedSets.none(timeline), [Notice(code=error.code, message=message)]
 
 
 def _fit_estimators(fitting: Fitting, stages: Stages) -> Estimates:
@@ -112,52 +150,26 @@ def _fit_estimators(fitting: Fitting, stages: Stages) -> Estimates:
     return Estimates.model_validate(fits)
 
 
-def _stage_costs(design: Design) -> dict[str, float]:
+def _repeats(design: Design) -> int:
+    options = design.matching
+    with_placebo = design.placebo_draws and options.repeats == 1 and not options.use_given_sets
+    return _REMATCHINGS if with_placebo else options.repeats
+
+
+def _stage_costs(design: Design, repeats: int) -> dict[str, float]:
     """Rough shares of the run time, for the progress fraction."""
     return {
         "matching": 1,
         "fitting": 1,
-        **{each.stage: each.cost(design) for each in ESTIMATORS.values() if each.stage and each.wanted(design)},
-        "repeats": 1.5 * (design.matching.repeats - 1),
-        "sensitivity": 30 if design.sensitivity else 0,
+        "within_patient": 10 if design.within_patient or design.placebo_draws else 0,
+        "washouts": 1,
+        "placebo": design.placebo_draws / 4,
         "diagnostics": 1,
+        **{each.stage: each.cost(design) for each in ESTIMATORS.values() if each.stage and each.wanted(design)},
+        "repeats": 1.5 * (repeats - 1),
+        "sensitivity": 60 if design.sensitivity else 0,
+        "subgroups": 8 * len(design.subgroups),
     }
-
-
-def check_design(design: Design, *, covariates: CovariateKinds | None, limits: Limits) -> None:
-    """Refuse a design that asks for too much, or that names covariates the cohort does not have."""
-    asked = {
-        "edt.gaps": (design.edt.gaps, limits.max_gaps),
-        "matching.ratio": (design.matching.ratio, limits.max_ratio),
-        "matching.repeats": (design.matching.repeats, limits.max_repeats),
-        "bootstrap": (design.bootstrap, limits.max_bootstrap),
-    }
-    problems = [
-        Problem(where=f"design.{field}", detail=f"Must be at most {limit:,}.")
-        for field, (value, limit) in asked.items()
-        if value > limit
-    ]
-    if covariates is not None:
-        problems += _variable_problems(design, covariates)
-    if problems:
-        raise InvalidInputError(problems)
-
-
-def _variable_problems(design: Design, covariates: CovariateKinds) -> list[Problem]:
-    places = [(f"exact[{position}]", name) for position, name in enumerate(design.matching.exact)]
-    places += [(f"bands.{name}", name) for name in design.matching.bands]
-    known = f"It has: {', '.join(covariates)}." if covariates else "It has none."
-    problems = []
-    for place, name in places:
-        kind = covariates.get(covariate_name(name))
-        if kind is None:
-            detail = f"The cohort has no covariate named `{name}`. {known}"
-        elif name in design.matching.bands and kind != "number":
-            detail = f"Bands need numbers, but `{name}` holds text. Mend its values, or list it under `exact`."
-        else:
-            continue
-        problems.append(Problem(where=f"design.matching.{place}", detail=detail))
-    return problems
 
 
 def warm_up() -> None:
@@ -174,4 +186,6 @@ def warm_up() -> None:
         event_times=random.uniform(0, 200, events),
         covariates={},
     )
-    analyse(cohort, Design.model_validate({"bootstrap": 2, "edt": {"delta": 10, "theta": 2}}))
+    design = {"bootstrap": 2, "edt": {"delta": 10, "theta": 2}, "placebo_draws": 1, "not_at_risk": {"after_events": 1}}
+    analyse(cohort, Design.model_validate(design | {"not_at_risk": {}}), rematch=False)
+    analyse(cohort, Design.model_validate(design | {"within_patient": {"comparators": 1}}), rematch=False)

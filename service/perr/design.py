@@ -18,6 +18,12 @@ Whole = BeforeValidator(_whole_float_as_int)
 CovariateName = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
 IndexDay = Literal["prior", "post"]
 Ties = Literal["breslow", "efron"]
+Approach = Literal["paper", "within_patient"]
+TimeUnit = Literal["hours", "days", "weeks", "months", "years"]
+Name = Annotated[str, Field(min_length=1, max_length=100, pattern=r"^[^\x00]*[^\x00\s][^\x00]*$")]
+
+DAYS_IN: dict[TimeUnit, float] = {"hours": 1 / 24, "days": 1, "weeks": 7, "months": 365.25 / 12, "years": 365.25}
+DEFAULT_GAP_DAYS = 10
 
 
 class Options(BaseModel):
@@ -50,7 +56,7 @@ class MatchingDesign(Options):
 
 class EdtDesign(Options):
     gaps: Annotated[int, Field(ge=1, description="M: sub-periods tested before the index"), Whole] = 5
-    gap_width: Duration = 10
+    gap_width: Duration = Field(default=DEFAULT_GAP_DAYS, description="By default 10 days, put into `time_unit`")
     alpha: float = Field(default=0.05, ge=1e-12, lt=1, description="Level of each gap's two-sided test")
     delta: DurationOrZero | None = Field(
         default=None,
@@ -76,6 +82,29 @@ class RiskSetDesign(Options):
         default=None, description="Time skipped before the index; by default gaps × gap_width"
     )
     step: Duration = Field(default=1, description="The length of one day of the grid, in the cohort's unit")
+
+
+class WithinPatientDesign(Options):
+    adjust: list[CovariateName] = Field(
+        default=[], max_length=200, description="Covariates of the start model, beside those in `matching.bands`"
+    )
+    step: Duration | None = Field(
+        default=None, description="The length of one day of the grid; by default `risk_set.step`, or else one day"
+    )
+    comparators: Annotated[int, Field(ge=1, le=1000), Whole] | None = Field(
+        default=None, description="Comparators to sample for each treated patient; null keeps up to 10 million rows"
+    )
+
+
+class NotAtRiskDesign(Options):
+    """Each event begins a pause, in which the patient cannot have another."""
+
+    during_events: bool = Field(default=False, description="The pause lasts until the event's end")
+    after_events: DurationOrZero = Field(default=0, description="And for this long after that")
+
+    @property
+    def has_pauses(self) -> bool:
+        return self.during_events or self.after_events > 0
 
 
 class SensitivityDesign(Options):
@@ -104,6 +133,9 @@ class Design(Options, metaclass=_RefusesAsPerr):
         matching: What to match on, as in `{"exact": ["sex"], "bands": {"age": 5}}`.
         prior_window, post_window: The longest periods before and after treatment starts.
         edt: The gaps in which to look for event-dependent treatment, as in `{"gaps": 6, "gap_width": 7}`.
+        headline: `paper` or `within_patient`: the estimate that `headline` and `verdict` are about.
+        not_at_risk: Time after an event in which there can be no other, as in `{"during_events": True}`.
+        subgroups: Covariates within each of whose levels both estimates are repeated.
         seed: For everything that is random.
 
     The manual's page on the design has every field.
@@ -119,15 +151,58 @@ class Design(Options, metaclass=_RefusesAsPerr):
 
     model_config = ConfigDict(json_schema_extra={"description": "Durations are in the cohort's unit: days, for dates."})
 
-    matching: MatchingDesign = MatchingDesign()
+    # Client generators drop a model whose default is an object, so those come from factories.
+    matching: MatchingDesign = Field(default_factory=MatchingDesign)
     prior_window: Duration | None = Field(default=None, description="Longest prior period; null is no limit")
     post_window: Duration | None = Field(default=None, description="Longest post period; null is no limit")
     time_scale: Literal["as_given", "since_entry"] = "as_given"
     index_day: IndexDay = Field(default="prior", description="The period that gets an event at the index")
-    edt: EdtDesign = EdtDesign()
-    risk_set: RiskSetDesign | None = Field(default=RiskSetDesign(), description="null skips this estimator")
+    edt: EdtDesign = Field(default_factory=EdtDesign)
+    risk_set: RiskSetDesign | None = Field(default_factory=RiskSetDesign, description="null skips this estimator")
     sensitivity: SensitivityDesign | None = Field(default=None, description="`{}` asks for the default grid")
     ties: Ties = "breslow"
     confidence_level: float = Field(default=0.95, ge=0.5, le=0.999999)
     bootstrap: Annotated[int, Field(ge=0, description="Replicates for the original PERR"), Whole] = 200
     seed: Annotated[int, Field(ge=0, lt=2**53), Whole] = 0
+    headline: Approach = Field(default="paper", description="The estimate that `headline` and `verdict` are about")
+    within_patient: WithinPatientDesign | None = Field(
+        default_factory=WithinPatientDesign, description="null skips this estimator"
+    )
+    placebo_draws: Annotated[int, Field(ge=0, description="0 skips the placebo test and the rematchings"), Whole] = 40
+    not_at_risk: NotAtRiskDesign = Field(default_factory=NotAtRiskDesign)
+    subgroups: list[CovariateName] = Field(
+        default=[], max_length=20, description="Covariates within each of whose levels the analysis is repeated"
+    )
+    time_unit: TimeUnit | None = Field(default=None, description="The unit of numeric times; null is taken as days")
+    treatment_name: Name | None = Field(default=None, description="For the sentences, such as `palliative care`")
+    outcome_name: Name | None = Field(default=None, description="For the sentences, such as `ED visits`")
+
+    @property
+    def day(self) -> float:
+        """One day, in the cohort's unit."""
+        return 1 / DAYS_IN[self.time_unit or "days"]
+
+    @property
+    def covariates(self) -> list[str]:
+        """Every covariate that the design names."""
+        return [*self.matching.variables, *(self.within_patient.adjust if self.within_patient else []), *self.subgroups]
+
+    @property
+    def within_patient_step(self) -> float:
+        own = self.within_patient.step if self.within_patient else None
+        return own or (self.risk_set.step if self.risk_set else self.day)
+
+    @model_validator(mode="after")
+    def _headline_is_estimated(self) -> Self:
+        if self.headline == "within_patient" and self.within_patient is None:
+            raise ValueError("`headline` is `within_patient`, so `within_patient` must not be null")
+        return self
+
+    @model_validator(mode="after")
+    def _defaults_in_time_unit(self) -> Self:
+        """Filled in here, since a stored design no longer shows which values were left out."""
+        for section, name in (("edt", "gap_width"), ("risk_set", "step")):
+            options = getattr(self, section)
+            if self.day != 1 and options is not None and name not in options.model_fields_set:
+                self.__dict__[section] = options.model_copy(update={name: getattr(options, name) * self.day})
+        return self

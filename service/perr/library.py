@@ -162,13 +162,13 @@ def analyse(
         >>> result.edt.detected
         True
     """
-    from perr import analysis
+    from perr import analysis, design_checks
 
     _require(cohort, Cohort, "cohort", "read_cohort")
     chosen = validated(
         Design, {} if design is None else dict(design) if isinstance(design, Mapping) else design, "design"
     )
-    analysis.check_design(chosen, covariates=cohort.covariate_kinds, limits=_limits())
+    design_checks.check_design(chosen, covariates=cohort.covariate_kinds, limits=_limits())
     return analysis.analyse(cohort, chosen, progress).result
 
 

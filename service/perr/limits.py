@@ -17,6 +17,7 @@ class Limits(BaseModel):
     max_ratio: PositiveInt = 20
     max_repeats: PositiveInt = 200
     max_bootstrap: PositiveInt = 10_000
+    max_placebo_draws: PositiveInt = 1_000
     max_replicates: PositiveInt = 10_000
     max_unfinished_jobs: PositiveInt = 1_000
     max_job_seconds: PositiveInt = 3_600

@@ -42,12 +42,16 @@ def cohort_of(patients, time_kind="number"):
         match_set=pa.array([None if each["match_set"] is None else str(each["match_set"]) for each in patients]),
         event_patient=np.repeat(np.arange(len(patients)), [len(each["events"]) for each in patients]),
         event_times=as_numbers([time for each in patients for time in each["events"]]),
+        event_ends=as_numbers(
+            [end for each in patients for end in each.get("event_ends", [None] * len(each["events"]))]
+        ),
+        death_time=as_numbers([each.get("death_time") for each in patients]),
         covariates={name: covariate(name) for name in {name for each in patients for name in each["covariates"]}},
     )
 
 
 def design_with(**fields):
-    return Design.model_validate({"bootstrap": 0} | fields)
+    return Design.model_validate({"bootstrap": 0, "placebo_draws": 0} | fields)
 
 
 def result_of(patients, **design):

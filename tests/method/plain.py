@@ -8,19 +8,19 @@ import numpy as np
 def plain_cox(rows, design_matrix, efron):
     """Coefficients and the robust covariance, from counting-process rows and a loop over event times."""
     x, (start, stop, event, cluster) = design_matrix, (rows[name] for name in ("start", "stop", "event", "patient"))
-    beta = np.zeros(x.shape[1])
+    beta, case_weight = np.zeros(x.shape[1]), rows["weight"]
     for _ in range(30):
         risk = np.exp(x @ beta)
         residuals, information = np.zeros_like(x), np.zeros((len(beta), len(beta)))
         for time in np.unique(stop[event]):
             at_risk, failing = (start < time) & (time <= stop), event & (stop == time)
-            tied = failing.sum()
+            tied, mean_weight = failing.sum(), case_weight[failing].mean()
             for number in range(tied):
-                weight = risk * (at_risk - failing * (number / tied if efron else 0))
+                weight = case_weight * risk * (at_risk - failing * (number / tied if efron else 0))
                 weight /= weight.sum()
                 centred = x - weight @ x
-                residuals += centred * (failing / tied - weight)[:, None]
-                information += centred.T @ (centred * weight[:, None])
+                residuals += centred * (case_weight * failing / tied - mean_weight * weight)[:, None]
+                information += mean_weight * centred.T @ (centred * weight[:, None])
         step = np.linalg.solve(information, residuals.sum(axis=0))
         beta += step
         if np.abs(step).max() < 1e-12:

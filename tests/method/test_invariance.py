@@ -24,7 +24,13 @@ def fits(patients, scale=1.0, given=False, ties="breslow"):
     )
     estimates = result.estimates
     models = [estimates.original, estimates.cox, estimates.ag, estimates.corrected]
-    every = [estimates.risk_set.perr, result.edt.theta, *result.edt.gaps]
+    every = [
+        estimates.risk_set.perr,
+        estimates.within_patient.perr,
+        estimates.within_patient.run_up,
+        result.edt.theta,
+        *result.edt.gaps,
+    ]
     every += [estimate for model in models for estimate in (model.perr, model.prior, model.post)]
     return [value for estimate in every for value in (estimate.log_hr, estimate.se)]
 
@@ -103,12 +109,31 @@ def test_tiny_cohorts_give_sane_numbers_or_reasons(seed):
         post_window=choose.choice([None, 0.5, 40]),
         edt=choose.choice([{}, {"gaps": 1}, {"gap_width": 1e6}, {"delta": 500, "theta": 0.01}, {"delta": 5}]),
         risk_set={"washout": choose.choice([0, 5])},
-        matching={"repeats": 2},
+        matching={
+            "repeats": 2,
+            "ratio": choose.choice([1, 3]),
+            "exact": choose.choice([[], ["group"]]) * (len(patients) > 2),
+        },
+        within_patient={
+            "comparators": choose.choice([None, 1]),
+            "adjust": choose.choice([[], ["age", "group"]]) * (len(patients) > 2),
+        },
+        not_at_risk={"after_events": choose.choice([0, 20])},
+        placebo_draws=choose.choice([0, 2]),
+        headline="within_patient",
     )
     assert Result.model_validate_json(result.model_dump_json()) == result
     estimates = result.estimates
     for model in filter(
-        None, (estimates.original, estimates.cox, estimates.ag, estimates.corrected, estimates.risk_set)
+        None,
+        (
+            estimates.original,
+            estimates.cox,
+            estimates.ag,
+            estimates.corrected,
+            estimates.risk_set,
+            estimates.within_patient,
+        ),
     ):
         assert model.perr.reason or model.perr.ci_low <= model.perr.ci_high
         assert model.perr.hr is None or 1e-4 < model.perr.hr < 1e4

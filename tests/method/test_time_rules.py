@@ -82,7 +82,8 @@ def test_a_far_off_exit_ties_nothing():
     patients = random_patients(3, whole=False)
 
     def with_exit(exit):
-        return result_of([*patients, patient(0, exit, None, [5.5])], post_window=100).estimates
+        result = result_of([*patients, patient(0, exit, None, [5.5])], post_window=100)
+        return {name: fit and fit.perr for name, fit in result.estimates}
 
     assert with_exit(1e15) == with_exit(1e4)
 

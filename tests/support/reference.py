@@ -1,4 +1,7 @@
-"""Cohorts whose right answers were computed by R's survival package (tests/reference/reference.R)."""
+"""Cohorts whose right answers were computed by R's survival package (tests/reference/reference.R).
+
+The within-patient answers come from a separate implementation of that estimator.
+"""
 
 import csv
 import json
@@ -53,6 +56,8 @@ def payload_of(folder):
         patients[patient["id"]] = patient | {"covariates": {name: value(text) for name, text in row.items()}}
     for row in rows("events.csv"):
         patients[row["id"]]["events"].append(value(row["time"]))
+        if "end" in row:
+            patients[row["id"]].setdefault("event_ends", []).append(value(row["end"]))
     return {"patients": list(patients.values())}
 
 
@@ -74,5 +79,7 @@ def assert_matches_reference(result, folder):
     """`result` is the result as JSON data."""
     expected = json.loads((folder / "expected.json").read_text())
     assert_contains(result, expected)
-    assert_contains(result, json.loads((folder / "expected_risk_set.json").read_text()))
+    assert_contains(result, json.loads((folder / "expected_within_patient.json").read_text()))
+    if (older := folder / "expected_risk_set.json").exists():
+        assert_contains(result, json.loads(older.read_text()))
     assert (result["estimates"]["corrected"] is not None) == ("corrected" in expected["estimates"])

@@ -41,6 +41,7 @@ def matches_csv(cohort: Cohort, design: Design, matches: StoredSets) -> Iterator
     if cohort.time_kind == "date":
         treated_of_set = patient[treated][np.cumsum(treated) - 1]
         columns["index_date"] = iso_dates(cohort.treatment_start[treated_of_set]).cast(pa.date32())
+    columns["weight"] = matches.weight[order]
     return _chunks(pa.table(columns))
 
 
@@ -54,6 +55,7 @@ def episodes_csv(cohort: Cohort, design: Design, matches: StoredSets, model: Epi
         "start": rows["start"],
         "stop": rows["stop"],
         "event": rows["event"].astype(np.int8),
+        "weight": rows["weight"],
     }
     return _chunks(pa.table(columns))
 

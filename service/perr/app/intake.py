@@ -5,7 +5,6 @@ import json
 
 from pydantic import BaseModel
 
-from perr.analysis import check_design
 from perr.app.processes.child import Context
 from perr.app.records import AnalysisJob, CohortDescription, SimulationJob, StoredCohort
 from perr.app.requests import AnalysisRequest
@@ -17,6 +16,7 @@ from perr.app.store.parquet import cohort_to_parquet
 from perr.cohort.model import Cohort
 from perr.cohort.payload import CohortPayload, cohort_from_payload
 from perr.design import Design
+from perr.design_checks import check_design
 from perr.errors import InvalidInputError
 from perr.json_input import parse_json, validated
 from perr.limits import Limits

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -9,9 +10,20 @@ from perr.arrays import Floats, Ints
 from perr.design import Design
 from perr.method.compiled import kernel
 from perr.method.matching.sets import MatchedSets
+from perr.method.ragged import expand
 from perr.method.timeline import Timeline
 
 PRIOR, POST = 0, 1
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PausedParts:
+    """The parts of the pauses that fall in each row's periods, ordered by row and time."""
+
+    row: Ints
+    period: Ints
+    begin: Floats
+    end: Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -29,9 +41,31 @@ class Periods:
     def lengths(self) -> Floats:
         return self.edges[:, 1:] - self.edges[:, :-1]
 
+    @cached_property
+    def paused(self) -> PausedParts:
+        pauses = self.timeline.pauses
+        patient = self.sets.patient if len(pauses) else self.sets.patient[:0]
+        row, pause = expand(pauses.offsets[patient], pauses.offsets[patient + 1])
+        begin = np.maximum(pauses.begin[pause, None], self.edges[row, :-1])
+        end = np.minimum(pauses.end[pause, None], self.edges[row, 1:])
+        part, period = np.nonzero(end > begin)
+        return PausedParts(row[part], period, begin[part, period], end[part, period])
+
+    @property
+    def time_at_risk(self) -> Floats:
+        time, paused = self.lengths, self.paused
+        np.subtract.at(time, (paused.row, paused.period), paused.end - paused.begin)
+        return np.maximum(time, 0, out=time)
+
     @property
     def event_counts(self) -> Ints:
         return self.next_event[:, 1:] - self.next_event[:, :-1]
+
+    @property
+    def fewest_events(self) -> int:
+        """In any group and period."""
+        events, treated = self.event_counts, self.sets.treated
+        return int(min((group @ events).min() for group in (treated, ~treated)))
 
 
 def cut_periods(timeline: Timeline, sets: MatchedSets, edges: Floats, names: Sequence[str]) -> Periods:

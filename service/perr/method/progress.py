@@ -11,6 +11,11 @@ def silent(*_: object) -> None:
     """For callers who do not want to know."""
 
 
+def part_of(progress: StageProgress, first: float, end: float, parts: float) -> StageProgress:
+    """For work that takes up parts `first` to `end` of a stage."""
+    return lambda fraction: progress((first + fraction * (end - first)) / parts)
+
+
 class Stages:
     """Turns progress within named stages, which run in the order of `costs`, into one fraction."""
 

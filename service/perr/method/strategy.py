@@ -9,7 +9,7 @@ from perr.method.fit.cox import fit_contrasts, group_contrast, interaction
 from perr.method.matching.sets import MatchedSets
 from perr.method.periods import POST, PRIOR, Periods, prior_and_post
 from perr.method.timeline import Timeline
-from perr.result import Edt, Estimate, HeadlineEstimator, PerrEstimates
+from perr.result import Edt, Estimate, PaperEstimator, PerrEstimates
 
 
 @dataclass(frozen=True)
@@ -22,8 +22,12 @@ class Strategy:
     corrected: PerrEstimates | None = None
 
     @property
-    def estimator(self) -> HeadlineEstimator:
+    def estimator(self) -> PaperEstimator:
         return "corrected" if self.corrected else "ag"
+
+    @property
+    def fitted_periods(self) -> Periods:
+        return self.corrected_periods or self.periods
 
     @property
     def headline(self) -> Estimate:

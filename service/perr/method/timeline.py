@@ -1,6 +1,7 @@
 """The time and eligibility rules: from a cohort as written to the histories that are analysed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from perr.errors import NotAnalysableError
 from perr.method.clock import Clock
 from perr.method.matching.strata import assign_strata, renumber
 from perr.method.ordering import order_by_history
+from perr.method.pauses import Pauses, lay_pauses, pause_lengths
 from perr.method.ragged import expand, offsets_of
 
 
@@ -19,10 +21,12 @@ from perr.method.ragged import expand, offsets_of
 class RuleCounts:
     """How many patients or events each rule touched, in the whole cohort."""
 
+    never_observed: int
     prevalent_users: int
     started_after_exit: int
     events_outside: int
     events_repeated: int
+    events_in_pauses: int
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -37,6 +41,7 @@ class Timeline:
     stratum: Ints
     event_offsets: Ints
     event_ticks: Ints  # An event with tick k happened at clock.times[k - 1].
+    pauses: Pauses
     clock: Clock
     counts: RuleCounts
 
@@ -50,20 +55,41 @@ class Timeline:
     def event_times(self, events: Ints) -> Floats:
         return self.clock.times[self.event_ticks[events] - 1]
 
+    def of_patients(self, kept: Ints) -> Self:
+        first_event, end_event = self.event_offsets[kept], self.event_offsets[kept + 1]
+        return replace(
+            self,
+            cohort_position=self.cohort_position[kept],
+            entry=self.entry[kept],
+            exit=self.exit[kept],
+            treatment_start=self.treatment_start[kept],
+            treated=self.treated[kept],
+            stratum=renumber(self.stratum[kept]),
+            event_offsets=offsets_of(end_event - first_event),
+            event_ticks=self.event_ticks[expand(first_event, end_event)[1]],
+            pauses=self.pauses.of_patients(kept),
+        )
+
 
 def build_timeline(cohort: Cohort, design: Design) -> Timeline:
     entry = cohort.observed_after
-    start = cohort.treatment_start - (1.0 if design.index_day == "post" else 0.0)
+    start = cohort.treatment_start - (design.day if design.index_day == "post" else 0.0)
     exit_, times = cohort.observed_until + 0.0, cohort.event_times + 0.0
     owner = cohort.event_owners
 
     tolerance = cohort.tolerance(start)
-    _require_precision(tolerance, exit_ - entry, design)
+    followed = exit_ > entry
+    _require_precision(tolerance, (exit_ - entry)[followed], design)
     if design.time_scale == "since_entry":
         times, start, exit_, entry = times - entry[owner], start - entry, exit_ - entry, np.zeros_like(entry)
 
     observed = (times > entry[owner] + tolerance) & (times <= exit_[owner] + tolerance)
-    owner, times = owner[observed], times[observed]
+    counted, pauses = observed, Pauses.none(cohort.patient_count)
+    if design.not_at_risk.has_pauses:
+        lengths = pause_lengths(cohort, design.not_at_risk)
+        pauses, swallowed = lay_pauses(cohort.event_offsets, owner, times, lengths, tolerance)
+        counted = observed & ~swallowed
+    owner, times = owner[counted], times[counted]
     clock = Clock.of(times, tolerance)
     ticks = clock.tick(times)
     distinct = np.ones(len(ticks), dtype=np.bool_)
@@ -73,31 +99,37 @@ def build_timeline(cohort: Cohort, design: Design) -> Timeline:
 
     prevalent, treated = treatment_groups(entry, exit_, start, tolerance)
     counts = RuleCounts(
-        prevalent_users=int(prevalent.sum()),
-        started_after_exit=int((~np.isnan(start) & ~prevalent & ~treated).sum()),
+        never_observed=int((~followed).sum()),
+        prevalent_users=int((prevalent & followed).sum()),
+        started_after_exit=int((~np.isnan(start) & followed & ~prevalent & ~treated).sum()),
         events_outside=int((~observed).sum()),
         events_repeated=int((~distinct).sum()),
+        events_in_pauses=int((observed & ~counted).sum()),
     )
 
     stratum = assign_strata(cohort, design.matching)
     order = order_by_history([entry, exit_, np.where(treated, start, exit_)], offsets, ticks, stratum, tolerance)
-    kept = order[~prevalent[order]]
-    first_event, end_event = offsets[kept], offsets[kept + 1]
-    return Timeline(
-        cohort_position=kept,
-        entry=entry[kept],
-        exit=exit_[kept],
-        treatment_start=np.where(treated, start, np.inf)[kept],
-        treated=treated[kept],
-        stratum=renumber(stratum[kept]),
-        event_offsets=offsets_of(end_event - first_event),
-        event_ticks=ticks[expand(first_event, end_event)[1]],
+    everyone = Timeline(
+        cohort_position=np.arange(cohort.patient_count),
+        entry=entry,
+        exit=exit_,
+        treatment_start=np.where(treated, start, np.inf),
+        treated=treated,
+        stratum=stratum,
+        event_offsets=offsets,
+        event_ticks=ticks,
+        pauses=pauses,
         clock=clock,
         counts=counts,
     )
+    return everyone.of_patients(order[(followed & ~prevalent)[order]])
 
 
 def _require_precision(tolerance: float, follow_up: Floats, design: Design) -> None:
+    if not len(follow_up):
+        raise NotAnalysableError(
+            "nobody_observed", "No patient is observed for any time: each one's exit or death is at or before entry."
+        )
     durations = [design.prior_window, design.post_window, design.edt.gap_width]
     if tolerance > 1e-3 * min(filter(None, durations)) or tolerance > 1e-5 * np.median(follow_up):
         raise NotAnalysableError(

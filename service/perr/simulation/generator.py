@@ -5,19 +5,20 @@ A Weibull hazard is constant on the clock t ** shape, so waiting times are expon
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
 from perr.errors import NotAnalysableError
 from perr.method.compiled import kernel
 from perr.method.ragged import offsets_of
+from perr.simulation.hospital import simulate_hospital
 from perr.simulation.parameters import Parameters
-
-_MOST_EVENTS = 50_000_000
+from perr.simulation.patients import MOST_EVENTS, numbered_ids
 
 
 def simulate_cohort(parameters: Parameters, random: np.random.Generator) -> Cohort:
+    if parameters.hospital:
+        return simulate_hospital(parameters, parameters.hospital, random)
     p, n = parameters, parameters.patients
     follow_up = random.uniform(p.tau_min, p.tau_max, n)
     z = (random.random(n) < p.z_probability).astype(np.float64)
@@ -31,9 +32,9 @@ def simulate_cohort(parameters: Parameters, random: np.random.Generator) -> Coho
 
     # Events are drawn as if untreated and as if treated; each counts on its own side of the start.
     expected = event_rate * follow_up**p.k2
-    if expected.sum() * (1 + p.hr) > _MOST_EVENTS:
+    if expected.sum() * (1 + p.hr) > MOST_EVENTS:
         raise NotAnalysableError(
-            "too_many_events", f"These parameters give over {_MOST_EVENTS:,} events. Lower `beta0` or `patients`."
+            "too_many_events", f"These parameters give over {MOST_EVENTS:,} events. Lower `beta0` or `patients`."
         )
     off_owner, off_times = _poisson_events(expected, follow_up, p.k2, random)
     on_owner, on_times = _poisson_events(p.hr * expected, follow_up, p.k2, random)
@@ -59,7 +60,7 @@ def simulate_cohort(parameters: Parameters, random: np.random.Generator) -> Coho
         entry, exit_, start, times = np.floor(entry), np.ceil(exit_), np.ceil(start), np.ceil(times)
     return Cohort(
         time_kind="number",
-        ids=pc.utf8_lpad(pa.array(np.arange(1, n + 1)).cast(pa.large_string()), len(str(n)), "0"),
+        ids=numbered_ids(n),
         entry=entry,
         exit=entry + exit_,
         treatment_start=entry + start,

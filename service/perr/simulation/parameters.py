@@ -1,4 +1,4 @@
-"""The parameters of a simulated cohort, named as in the paper's supplement S3.1."""
+"""The parameters of a simulated cohort, named as in the paper's supplement S3.1 where it has them."""
 
 from typing import Annotated, Literal
 
@@ -14,6 +14,35 @@ Coefficient = Annotated[float, Field(ge=-10, le=10)]
 Shape = Annotated[float, Field(ge=0.2, le=5)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Days = Annotated[float, Field(ge=0, le=1e5)]
+_OF_THE_PAPER_ALONE = ("theta_second", "beta0", "c0", "k1", "k2", "confounder", "x_shape", "epsilon_sd")
+
+
+class Hospital(Options):
+    """A hospital-like cohort, simulated day by day. Rates are chances a day."""
+
+    event_rate: Probability = Field(default=0.004, description="For a typical patient")
+    start_rate: Probability = Field(default=0.0005, description="Of starting treatment, where X and Z are 0")
+    entry_peak: float = Field(
+        default=0, ge=0, le=100, description="Events × (1 + this × exp(−days since entry / 120)), starts × its root"
+    )
+    season: Coefficient = Field(default=0, description="Events × exp(this × sin(2π day / 365))")
+    dip: Ratio = Field(default=1, description="The factor on events on days 700 to 849")
+    launch_day: Days = Field(default=0, description="Nobody starts until after this day")
+    sites: Annotated[
+        int, Field(ge=0, le=10**6, description="Levels of the covariate `site`; Z is its parity"), Whole
+    ] = 0
+    age_trend: Coefficient = Field(default=0, description="Events × exp(this × age × days since entry / 500)")
+    age_on_treatment: Coefficient = Field(default=0, description="Starts × exp(this × age); age is standard normal")
+    burst: Ratio = Field(default=1, description="The factor on events for 30 days after an event")
+    same_day_theta: Ratio = Field(default=1, description="A further factor on starts on the day of an event")
+    high_use_theta: Ratio = Field(default=1, description="The factor on starts with two events in the last 180 days")
+    death_after_event: Ratio = Field(default=1, description="The factor on deaths for 14 days after an event")
+    stay: Days = Field(default=0, description="The mean length of the stay that each event begins; 0 for none")
+    treated_stay: Days | None = Field(default=None, description="Replaces `stay` on treatment")
+    unlike_strata: bool = Field(default=False, description="Where Z is 1, the frail start sooner and events rise")
+    indicated_share: Probability = Field(default=1, description="Who can be treated; if not all, their events double")
+    indication_recorded: bool = Field(default=False, description="Whether the covariate `indicated` says who can")
+    decline_rate: Probability = Field(default=0, description="Of worsening for good, which triples events and starts")
 
 
 class Parameters(Options):
@@ -44,6 +73,13 @@ class Parameters(Options):
     entry_spread: Days = Field(default=0, description="Entry is uniform from 0 to this; hazards run from entry")
     death_rate: float = Field(default=0, ge=0, le=1, description="Deaths a day, times the frailty")
     death_hr: Ratio = Field(default=1, description="The effect of treatment on the death rate")
+    hospital: Hospital | None = Field(default=None, description="Simulate day by day, in place of the paper's way")
+
+    @property
+    def covariates(self) -> list[str]:
+        if (hospital := self.hospital) is None:
+            return ["z"]
+        return ["age", *["indicated"] * hospital.indication_recorded, *["site"] * bool(hospital.sites), "z"]
 
     @property
     def later_theta(self) -> float:
@@ -63,5 +99,11 @@ def check_parameters(parameters: Parameters, limits: Limits) -> None:
         problems.append(Problem(where="parameters.tau_min", detail="Must not exceed `tau_max`."))
     if not parameters.delta and not parameters.theta == parameters.later_theta == 1:
         problems.append(Problem(where="parameters.delta", detail="θ has no effect unless `delta` is above 0."))
+    if parameters.hospital:
+        problems += [
+            Problem(where=f"parameters.{name}", detail="Has no effect on a hospital-like cohort; see `hospital`.")
+            for name in _OF_THE_PAPER_ALONE
+            if getattr(parameters, name) != Parameters.model_fields[name].default
+        ]
     if problems:
         raise InvalidInputError(problems)

@@ -6,9 +6,11 @@ import numpy as np
 from pydantic import Field
 
 from perr.analysis import analyse
+from perr.cohort.model import Cohort
+from perr.design import Design
 from perr.errors import NotAnalysableError
 from perr.method.estimators import ESTIMATORS, fits_in
-from perr.result import EstimatorKey, Output, Result
+from perr.result import EstimatorKey, Output, Result, Status, Verdict
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.scenarios import Scenario
 
@@ -23,17 +25,22 @@ class Replicate(Output):
     delta: float = 0
     theta: float | None = None
     concerns: list[str] = Field(default_factory=list)
+    verdicts: dict[EstimatorKey, Status] = Field(default_factory=dict)
 
 
 def run_replicate(scenario: Scenario, seed: int, number: int) -> Replicate:
+    cohort, design = draw_replicate(scenario, seed, number)
+    try:
+        return _cut_down(analyse(cohort, design, rematch=False).result)
+    except NotAnalysableError as error:
+        return Replicate(failure=error.code)
+
+
+def draw_replicate(scenario: Scenario, seed: int, number: int) -> tuple[Cohort, Design]:
     """The random stream depends on these three alone, so no split of the work can change a study."""
     random = np.random.default_rng([seed, crc32(scenario.name.encode()), number])
     cohort = simulate_cohort(scenario.parameters, random)
-    design = scenario.design.model_copy(update={"seed": int(random.integers(2**53))})
-    try:
-        return _cut_down(analyse(cohort, design).result)
-    except NotAnalysableError as error:
-        return Replicate(failure=error.code)
+    return cohort, scenario.design.model_copy(update={"seed": int(random.integers(2**53))})
 
 
 def _cut_down(result: Result) -> Replicate:
@@ -41,11 +48,15 @@ def _cut_down(result: Result) -> Replicate:
     for each in ESTIMATORS.values():
         if each.stands_in:
             estimates.setdefault(each.key, estimates[each.stands_in])
+    verdicts: dict[EstimatorKey, Verdict] = {"corrected": result.paper_verdict}
+    if result.estimates.within_patient:
+        verdicts["within_patient"] = result.estimates.within_patient.verdict
     return Replicate(
         estimates={name: (each.hr, each.ci_low, each.ci_high) for name, each in estimates.items()},
         matched=result.matching.treated + result.matching.controls,
         edt_detected=result.edt.detected,
         delta=result.edt.delta or 0,
         theta=result.edt.theta.hr if result.edt.theta else None,
-        concerns=result.verdict.concerns,
+        concerns=list(dict.fromkeys(code for each in verdicts.values() for code in each.concerns)),
+        verdicts={key: each.status for key, each in verdicts.items()},
     )

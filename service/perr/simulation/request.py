@@ -5,12 +5,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serializer, model_validator
 
-from perr.analysis import check_design
 from perr.design import Design, Options, Whole
+from perr.design_checks import check_design
 from perr.errors import InvalidInputError, Problem
 from perr.limits import Limits
 from perr.simulation.parameters import Parameters, check_parameters
-from perr.simulation.scenarios import Scenario, custom_scenario, overridden, scenarios, tables
+from perr.simulation.scenarios import HOSPITAL, Scenario, custom_scenario, overridden, scenarios, tables
 
 
 class StudyRequest(Options):
@@ -25,8 +25,10 @@ class StudyRequest(Options):
         }
     )
 
-    scenario: str | None = Field(default=None, max_length=100, description="Such as `T3/d30/t4`")
-    table: str | None = Field(default=None, max_length=100, description="T1 to T3, S1 to S11, `all` or `extended`")
+    scenario: str | None = Field(default=None, max_length=100, description="Such as `T3/d30/t4` or `hospital/death`")
+    table: str | None = Field(
+        default=None, max_length=100, description="T1 to T3, S1 to S11, `all`, `extended` or `hospital`"
+    )
     parameters: Parameters | None = Field(default=None, description="The fields given replace the scenario's")
     design: Design | None = Field(default=None, description="The fields given replace the scenario's")
     replicates: Annotated[int, Field(ge=1), Whole] = 1000
@@ -53,16 +55,19 @@ class StudyRequest(Options):
             return tables()[self.table]
         if self.scenario is None:
             return [custom_scenario()]
-        if self.scenario not in scenarios():
-            detail = "No scenario has this name. Names look like T3/d30/t4; `perr study --list` prints them all."
+        named = scenarios().get(self.scenario) or scenarios().get(f"{HOSPITAL}/{self.scenario}")
+        if named is None:
+            detail = (
+                "No scenario has this name. Names look like T3/d30/t4 or hospital/death; `perr study --list` has all."
+            )
             raise InvalidInputError([Problem(where="scenario", detail=detail)])
-        return [scenarios()[self.scenario]]
+        return [named]
 
     def _override(self, scenario: Scenario) -> Scenario:
         if self.parameters is None and self.design is None:
             return scenario
         given = self.model_dump()
-        parameters = Parameters.model_validate(scenario.parameters.model_dump() | (given["parameters"] or {}))
+        parameters = Parameters.model_validate(overridden(scenario.parameters.model_dump(), given["parameters"] or {}))
         try:
             design = Design.model_validate(overridden(scenario.design.model_dump(), given["design"] or {}))
         except ValidationError as error:
@@ -77,11 +82,18 @@ def check_study(request: StudyRequest, limits: Limits) -> None:
     for scenario in request.scenarios():
         check_parameters(scenario.parameters, limits)
         design = scenario.design
-        check_design(design, covariates={"z": "number"}, limits=limits)
+        check_design(design, covariates=dict.fromkeys(scenario.parameters.covariates, "number"), limits=limits)
         unusable = {
             "matching.use_given_sets": (design.matching.use_given_sets, "Simulated cohorts have no given sets."),
             "matching.repeats": (design.matching.repeats > 1, "A study matches each cohort once."),
             "sensitivity": (design.sensitivity is not None, "A study reports no sensitivity grid."),
+            "subgroups": (bool(design.subgroups), "A study reports no subgroups."),
+            "time_unit": (design.day != 1, "Simulated times are days."),
+            "not_at_risk.during_events": (
+                design.not_at_risk.during_events
+                and not (scenario.parameters.hospital and scenario.parameters.hospital.stay),
+                "Simulated events have ends only with `parameters.hospital.stay`.",
+            ),
             "seed": (design.seed != 0, "Each replicate has its own; set the study's `seed` instead."),
         }
         if problems := [Problem(where=f"design.{name}", detail=why) for name, (bad, why) in unusable.items() if bad]:

@@ -1,4 +1,4 @@
-"""The named scenarios: the paper's 57, its Table S1, and ours with staggered entry and death."""
+"""The named scenarios: the paper's 57, its Table S1, variations on its main one, and the hospital-like ones."""
 
 import csv
 from dataclasses import dataclass, field, replace
@@ -7,11 +7,14 @@ from importlib.resources import files
 from typing import Any
 
 from perr.design import Design
+from perr.simulation import hospital_scenarios
 from perr.simulation.parameters import Parameters
 
-EXTENDED = "extended"
+EXTENDED, HOSPITAL = "extended", "hospital"
+# The placebo test takes most of an analysis's time, and the paper's scenarios are about estimates, not verdicts.
+_QUICK: dict[str, Any] = {"matching": {"exact": ["z"]}, "bootstrap": 0, "placebo_draws": 0}
 # The published tables drop only the control on overshoot, although the paper's text drops the pair.
-_PUBLISHED_DESIGN: dict[str, Any] = {"matching": {"exact": ["z"]}, "edt": {"overshoot": "drop_control"}}
+_PUBLISHED_DESIGN: dict[str, Any] = _QUICK | {"edt": {"overshoot": "drop_control"}}
 _NUMBERS = ("hr", "delta", "beta0", "frailty_variance", "c0", "alpha1", "alpha2", "k1", "k2", "tau_min", "tau_max")
 _LONG_FOLLOW_UP = {"tau_max": 900.0, "k1": 1.0, "k2": 1.0, "beta0": -5.0, "c0": -7.5}
 
@@ -30,7 +33,7 @@ class Scenario:
 
 def custom_scenario() -> Scenario:
     """What a user's own parameters start from: the service's default design, matched on `z`."""
-    return Scenario("custom", Parameters(), Design.model_validate({"matching": {"exact": ["z"]}, "bootstrap": 0}))
+    return Scenario("custom", Parameters(), Design.model_validate(_QUICK))
 
 
 @cache
@@ -38,7 +41,8 @@ def scenarios() -> dict[str, Scenario]:
     rows = csv.DictReader(files(__package__).joinpath("published_tables.csv").read_text().splitlines())
     published = [_published_scenario(row) for row in rows]
     main = [scenario for scenario in published if scenario.table == "T3"]
-    return {scenario.name: scenario for scenario in [*published, *map(_with_true_edt, main), *_extended(main[0])]}
+    every = [*published, *map(_with_true_edt, main), *_extended(main[0]), *_hospital()]
+    return {scenario.name: scenario for scenario in every}
 
 
 @cache
@@ -74,6 +78,17 @@ def _with_true_edt(scenario: Scenario) -> Scenario:
     p = scenario.parameters
     edt = scenario.design.edt.model_copy(update={"delta": p.delta, "theta": (p.theta + p.later_theta) / 2})
     return Scenario(scenario.name.replace("T3", "S1"), p, scenario.design.model_copy(update={"edt": edt}))
+
+
+def _hospital() -> list[Scenario]:
+    return [
+        Scenario(
+            f"{HOSPITAL}/{name}",
+            Parameters.model_validate(hospital_scenarios.BASE | parameters | {"hospital": hospital}),
+            Design.model_validate(overridden(hospital_scenarios.BASE_DESIGN, design)),
+        )
+        for name, (parameters, hospital, design) in (hospital_scenarios.SOUND | hospital_scenarios.OTHERS).items()
+    ]
 
 
 def _extended(base: Scenario) -> list[Scenario]:

@@ -21,6 +21,14 @@ class Measured(Output):
     mcse: float | None = Field(description="Monte Carlo standard error")
 
 
+class VerdictShares(Output):
+    """Of the analysed replicates."""
+
+    passed: Measured
+    failed: Measured
+    silent_misses: Measured = Field(description="Passed, although the interval misses the truth")
+
+
 class Performance(Output):
     """On the HR scale, as in the paper."""
 
@@ -30,6 +38,8 @@ class Performance(Output):
     power: Measured | None = Field(description="Intervals that exclude 1, of all replicates")
     failed: int = Field(description="Replicates with no estimate")
     without_interval: int = Field(description="Replicates with an estimate but no interval")
+    geometric_mean: Measured | None = None
+    verdict: VerdictShares | None = Field(default=None, description="For the two estimates that have a verdict")
 
 
 class Detection(Output):
@@ -52,7 +62,7 @@ class ScenarioSummary(Output):
     failures: dict[str, int] = Field(description="Those replicates, by error code")
     matched_patients: Measured | None
     estimators: dict[EstimatorKey, Performance] = Field(
-        description="`corrected` is the headline: `ag` if no EDT is found"
+        description="`corrected` is the paper's estimate: `ag` if no EDT is found"
     )
     detection: Detection
     diagnostics: dict[str, float] = Field(description="The share of analysed replicates in which each warned or failed")
@@ -86,13 +96,25 @@ def _performance(replicates: Sequence[Replicate], estimator: EstimatorKey, truth
     if squared := _mean((hr[has_estimate] - truth) ** 2):
         root = math.sqrt(squared.value)
         rmse = Measured(value=root, mcse=squared.mcse and squared.mcse / (2 * root))
+    geometric_mean = None
+    if logs := _mean(np.log(hr[has_estimate])):
+        geometric_mean = Measured(value=math.exp(logs.value), mcse=logs.mcse and logs.mcse * math.exp(logs.value))
+    covered = (low <= truth) & (truth <= high)
+    status = np.array([replicate.verdicts.get(estimator, "") for replicate in replicates])
+    passed, failed, missed = (
+        _share(each[status != ""]) for each in (status == "pass", status == "fail", (status == "pass") & ~covered)
+    )
     return Performance(
         mean=_mean(hr[has_estimate]),
         rmse=rmse,
-        coverage=_share(((low <= truth) & (truth <= high))[has_interval]),
+        coverage=_share(covered[has_interval]),
         power=_share((low > 1) | (high < 1)) if has_interval.any() else None,
         failed=int((~has_estimate).sum()),
         without_interval=int((has_estimate & ~has_interval).sum()),
+        geometric_mean=geometric_mean,
+        verdict=VerdictShares(passed=passed, failed=failed, silent_misses=missed)
+        if passed and failed and missed
+        else None,
     )
 
 

@@ -21,13 +21,17 @@ def cohort_with_gap_rates(multipliers):
     return patients
 
 
+def edt_codes(result):
+    return {code for code in codes(result.warnings) if code.startswith(("edt_", "correction_"))}
+
+
 def test_delta_is_the_unbroken_run_that_ends_at_the_index():
     result = result_of(cohort_with_gap_rates([1, 3, 1, 2, 4]))
     assert [gap.hr for gap in result.edt.gaps] == pytest.approx([1, 3, 1, 2, 4])
     assert [(gap["from"], gap["to"]) for gap in result.model_dump()["edt"]["gaps"]][::4] == [(-50, -40), (-10, 0)]
     assert (result.edt.detected, result.edt.delta, result.headline.estimator) == (True, 20, "corrected")
     assert result.edt.theta.hr == pytest.approx(3 / (10 / 8))
-    assert result.warnings == []
+    assert not edt_codes(result)
 
 
 def test_only_the_gap_next_to_the_index_can_declare_edt():
@@ -53,7 +57,7 @@ def test_alpha_sets_the_threshold():
 )
 def test_doubts_are_warnings(multipliers, expected):
     result = result_of(cohort_with_gap_rates(multipliers))
-    assert set(codes(result.warnings)) == expected
+    assert edt_codes(result) == expected
     assert "edt_search" in result.verdict.concerns
 
 

@@ -38,7 +38,11 @@ def test_it_owes_nothing_to_the_matching():
 def test_null_skips_it():
     result = result_of(random_patients(5), risk_set=None)
     assert result.estimates.risk_set is None
-    assert codes(result.diagnostics)["estimator_disagreement"].status == "not_evaluated"
+
+
+def test_with_pauses_it_says_why_there_is_none():
+    estimate = result_of(random_patients(5), not_at_risk={"after_events": 3}).estimates.risk_set.perr
+    assert (estimate.hr, "`not_at_risk`" in estimate.reason) == (None, True)
 
 
 @pytest.mark.parametrize(

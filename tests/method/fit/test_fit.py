@@ -25,7 +25,8 @@ def terms(rows):
 @pytest.mark.parametrize("model", ["cox", "ag", "corrected"])
 @pytest.mark.parametrize("ties", ["breslow", "efron"])
 @pytest.mark.parametrize(("seed", "whole", "theta"), [(1, True, 3), (2, False, 0.4), (3, True, 0.5)])
-def test_estimate_and_sandwich_equal_a_loop_over_episodes(model, ties, seed, whole, theta):
+@pytest.mark.parametrize("pause", [0, 12])
+def test_estimate_and_sandwich_equal_a_loop_over_episodes(model, ties, seed, whole, theta, pause):
     result, rows = analysed(
         random_patients(seed, whole=whole),
         model,
@@ -33,12 +34,24 @@ def test_estimate_and_sandwich_equal_a_loop_over_episodes(model, ties, seed, who
         prior_window=90,
         matching={"ratio": 2},
         edt={"delta": 20, "theta": theta},
+        not_at_risk={"after_events": pause},
     )
+    assert result.matching.weighted
     beta, covariance = plain_cox(rows, terms(rows), ties == "efron")
     for name, contrast in {"perr": [0, 0, 1], "prior": [1, 0, 0], "post": [1, 0, 1]}.items():
         estimate = getattr(getattr(result.estimates, model), name)
         assert estimate.log_hr == pytest.approx(beta @ contrast, abs=1e-9)
         assert estimate.se == pytest.approx(np.sqrt(contrast @ covariance @ contrast), abs=1e-9)
+
+
+@pytest.mark.parametrize("ties", ["breslow", "efron"])
+def test_original_perr_follows_weights_and_pauses(ties):
+    design = {"ties": ties, "matching": {"ratio": 3}, "not_at_risk": {"after_events": 15}}
+    result, rows = analysed(random_patients(6), "cox", **design)
+    for name, post in (("prior", False), ("post", True)):
+        part = {column: values[rows["post"] == post] for column, values in rows.items()}
+        (expected,), _ = plain_cox(part, terms(part)[:, :1], ties == "efron")
+        assert getattr(result.estimates.original, name).log_hr == pytest.approx(expected, abs=1e-9)
 
 
 @pytest.mark.parametrize("model", ["cox", "ag"])

@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 from scipy.stats import chisquare
 
-from perr.analysis import analyse, check_design
+from perr.analysis import analyse
+from perr.design_checks import check_design
 from perr.errors import InvalidInputError, NotAnalysableError
 from perr.limits import Limits
 from perr.method.matching.draw import match

@@ -17,7 +17,7 @@ _TIME_KIND_KEY = b"perr.time_kind"
 _ATTRITION_KEY = b"perr.attrition"
 _EXTRACT_KEY = b"perr.extract"
 _COVARIATE_PREFIX = "covariate:"
-_MATCH_COLUMNS = ("patient", "match_set", "treated", "index_time", "corrected_index_time")
+_MATCH_COLUMNS = ("patient", "match_set", "treated", "index_time", "corrected_index_time", "weight")
 
 
 def cohort_to_parquet(cohort: Cohort) -> bytes:
@@ -71,6 +71,8 @@ def matches_to_parquet(matches: StoredSets) -> bytes:
 
 def matches_from_parquet(data: bytes) -> StoredSets:
     columns, _ = _read(data)
+    # Sets stored without weights were fitted without them.
+    columns.setdefault("weight", np.ones(len(columns["patient"])))
     return StoredSets(**{name: np.array(columns[name]) for name in _MATCH_COLUMNS})
 
 

@@ -1,13 +1,13 @@
 """Every check, in the order in which results show them."""
 
-from perr.method.diagnostics import assumptions, matched_groups, second_opinion
+from perr.method.diagnostics import assumptions, matched_groups, records, second_opinion, who_starts, within_patient
 from perr.method.diagnostics.check import Check, Evidence
 from perr.result import Diagnostic
 
-CHECKS: dict[str, Check] = {
-    check.code: check for check in (*matched_groups.CHECKS, *assumptions.CHECKS, *second_opinion.CHECKS)
-}
+_MODULES = (records, who_starts, matched_groups, assumptions, second_opinion, within_patient)
+CHECKS: dict[str, Check] = {check.code: check for module in _MODULES for check in module.CHECKS}
 
 
 def diagnose(evidence: Evidence) -> list[Diagnostic]:
-    return [check.grade(check.take(evidence)) for check in CHECKS.values()]
+    wanted = [each for each in CHECKS.values() if evidence.within_patient or "paper" in each.applies_to]
+    return [check.grade(check.take(evidence)) for check in wanted]

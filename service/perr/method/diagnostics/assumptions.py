@@ -3,15 +3,20 @@
 import math
 
 import numpy as np
+from scipy.special import bdtrc
 
-from perr.design import RiskSetDesign
 from perr.method.diagnostics.check import Check, Evidence
-from perr.method.diagnostics.thresholds import Bound, Measurement, fold
+from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 from perr.method.fit.cox import fit_contrasts, interaction
 from perr.method.fit.wald import two_sided_p
 from perr.method.periods import POST, PRIOR, cut_periods
 
 _TOLERATED_PILE_UP = 1.5
+_COMMON_DEATH, _DEATHS_P = 0.05, 0.01
+_MORE_DEATHS = Condition(
+    "more_deaths",
+    f"if over {_COMMON_DEATH:.0%} of a group die in the post period, faster than the other (p < {_DEATHS_P:g})",
+)
 
 
 def _prior_trend(evidence: Evidence) -> Measurement | str:
@@ -57,18 +62,18 @@ def _pile_up(evidence: Evidence) -> Measurement | str:
     periods, design = evidence.strategy.periods, evidence.design
     timeline, treated = periods.timeline, periods.sets.where(periods.sets.treated)
     width = design.edt.gap_width
-    step = (design.risk_set or RiskSetDesign()).step
+    step = design.within_patient_step
     # Records kept by the week, or in seconds at midnight, put a whole week's or day's events on the index.
     day = max(timeline.clock.grain, step if width >= 5 * step else width / 10)
     side = day * max(4, math.floor(width / day + 1e-9) - 1)
-    recorded_start = treated.index_time + (1.0 if design.index_day == "post" else 0.0)
+    recorded_start = treated.index_time + (design.day if design.index_day == "post" else 0.0)
     edges = np.clip(
         recorded_start[:, None] + np.array([-day - side, -day, 0, side]),
         timeline.entry[treated.patient, None],
         timeline.exit[treated.patient, None],
     )
     around = cut_periods(timeline, treated, edges, ["before", "the index day", "after"])
-    (before, on_day, after), lengths = around.event_counts.sum(axis=0).tolist(), around.lengths.sum(axis=0)
+    (before, on_day, after), lengths = around.event_counts.sum(axis=0).tolist(), around.time_at_risk.sum(axis=0)
     sides = [(events, time) for events, time in ((before, lengths[0]), (after, lengths[2])) if time > 1e-6 * lengths[1]]
     if not sides or not lengths[1] or not before + on_day + after:
         return "The treated have no events near the index."
@@ -90,8 +95,7 @@ PILE_UP = Check(
     if_passed="There is no clear sign that events pile up on the day that treatment starts.",
     advice=(
         "Events pile up on the day that treatment starts, so it may be started, or recorded, at the event itself. "
-        'Compare both settings of `index_day` (`"sensitivity": {}` does). With `prior`, the risk-set estimate skips '
-        "that day altogether."
+        'Compare both settings of `index_day` (`"sensitivity": {}` does).'
     ),
 )
 
@@ -108,7 +112,20 @@ def _follow_up(evidence: Evidence) -> Measurement | str:
     controls = np.bincount(control_set, lengths[~sets.treated])[own_set] / np.bincount(control_set)[own_set]
     difference = treated - controls
     se = max(difference.std(ddof=1) / math.sqrt(len(difference)), periods.timeline.tolerance, 1e-300)
-    return Measurement(float(treated.mean() / controls.mean()), two_sided_p(difference.mean() / se))
+    ratio, p = float(treated.mean() / controls.mean()), two_sided_p(difference.mean() / se)
+    return Measurement(ratio, p, holds=_MORE_DEATHS.when(_one_group_dies_sooner(evidence)))
+
+
+def _one_group_dies_sooner(evidence: Evidence) -> bool:
+    if (deaths := evidence.deaths) is None:
+        return False
+    periods = evidence.strategy.periods
+    treated, lengths = periods.sets.treated, periods.lengths[:, POST]
+    return any(
+        died > _COMMON_DEATH * group.sum()
+        and 2 * _binomial_tail(died, deaths.treated + deaths.control, lengths[group].sum() / lengths.sum()) < _DEATHS_P
+        for died, group in ((deaths.treated, treated), (deaths.control, ~treated))
+    )
 
 
 FOLLOW_UP = Check(
@@ -118,7 +135,7 @@ FOLLOW_UP = Check(
     kind="ratio",
     take=_follow_up,
     # More room above 1: with staggered entry the treated tend to be earlier in their follow-up than controls.
-    warn=(Bound(0.9, 1.25, p=0.05),),
+    warn=(Bound(0.9, 1.25, p=0.05), _MORE_DEATHS),
     fail=(fold(2, p=0.05),),
     if_passed="There is no clear sign that one group leaves observation much sooner after the index.",
     advice=(
@@ -130,10 +147,5 @@ CHECKS = (PRIOR_TRENDS, PILE_UP, FOLLOW_UP)
 
 
 def _binomial_tail(successes: int, trials: int, chance: float) -> float:
-    """P(X ≥ successes). Summed here because importing scipy.stats takes longer than a whole analysis."""
-    if not successes:
-        return 1.0
-    k = np.arange(1, trials + 1)
-    log_ratios = np.log((trials - k + 1) / k) + math.log(chance) - math.log1p(-chance)
-    log_mass = trials * math.log1p(-chance) + np.cumsum(log_ratios)
-    return min(1.0, float(np.exp(log_mass[successes - 1 :]).sum()))
+    """P(X ≥ successes)."""
+    return float(bdtrc(successes - 1, trials, min(chance, 1.0))) if successes else 1.0

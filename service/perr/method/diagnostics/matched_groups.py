@@ -6,30 +6,22 @@ import numpy as np
 
 from perr.method.diagnostics.check import Check, Evidence
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement
-from perr.method.periods import Periods
 from perr.method.summaries.balance import OTHER_LEVELS
+from perr.result import BalanceRow
+from perr.wording import plain
 
 _POWER_Z = 2.80  # 1.96 for a two-sided 5% test, and 0.84 for 80% power.
-_NO_INTERVAL = Condition("no_interval", "with no interval")
-_SEPARATED = Condition("separated", "if a covariate separates the groups completely")
-
-
-def _fitted_periods(evidence: Evidence) -> Periods:
-    return evidence.strategy.corrected_periods or evidence.strategy.periods
-
-
-def _fewest_events(evidence: Evidence) -> Measurement:
-    periods = _fitted_periods(evidence)
-    events, treated = periods.event_counts, periods.sets.treated
-    return Measurement(int(min((group @ events).min() for group in (treated, ~treated))))
+SMALL_DIFFERENCE = 0.1
+NO_INTERVAL = Condition("no_interval", "with no interval")
+SEPARATED = Condition("separated", "if a covariate separates the groups completely")
 
 
 EVENTS_PER_CELL = Check(
     code="events_per_cell",
     title="Events in each cell",
-    measure="Fewest events in any group and period of the headline model",
+    measure="Fewest events in any group and period of the paper's model",
     kind="cell_events",
-    take=_fewest_events,
+    take=lambda evidence: Measurement(evidence.strategy.fitted_periods.fewest_events),
     warn=(Bound(low=20),),
     fail=(Bound(low=5),),
     if_passed="Each group has enough events in each period.",
@@ -40,9 +32,9 @@ EVENTS_PER_CELL = Check(
 MATCHED_TREATED = Check(
     code="matched_treated",
     title="Number of treated patients",
-    measure="Treated patients in the headline model",
+    measure="Treated patients in the paper's model",
     kind="matched_treated",
-    take=lambda evidence: Measurement(int(_fitted_periods(evidence).sets.treated.sum())),
+    take=lambda evidence: Measurement(int(evidence.strategy.fitted_periods.sets.treated.sum())),
     warn=(Bound(low=30),),
     fail=(Bound(low=10),),
     if_passed="There are enough treated patients for robust errors.",
@@ -52,7 +44,7 @@ MATCHED_TREATED = Check(
 
 def _detectable_hr(evidence: Evidence) -> Measurement:
     se = evidence.strategy.headline.se
-    return Measurement(None if se is None else math.exp(_POWER_Z * se), holds=_NO_INTERVAL.when(se is None))
+    return Measurement(None if se is None else math.exp(_POWER_Z * se), holds=NO_INTERVAL.when(se is None))
 
 
 DETECTABLE_HR = Check(
@@ -64,7 +56,7 @@ DETECTABLE_HR = Check(
     warn=(Bound(high=2, inclusive=True),),
     fail=(
         Bound(high=10, inclusive=True),
-        _NO_INTERVAL,
+        NO_INTERVAL,
     ),
     if_passed="The study could detect a halving or doubling of the rate.",
     advice="The study could detect only a large effect, so finding none says little. Add patients or follow-up.",
@@ -95,7 +87,7 @@ UNMATCHED_TREATED = Check(
 
 def _correction_dropped(evidence: Evidence) -> Measurement | str:
     strategy = evidence.strategy
-    if strategy.correction is None:
+    if strategy.correction is None or not len(strategy.periods.sets):
         return "No correction was applied."
     kept, sets = strategy.correction.sets, int(strategy.periods.sets.treated.sum())
     return Measurement((sets - int(np.count_nonzero(np.bincount(kept.match_set[~kept.treated])))) / sets)
@@ -110,23 +102,26 @@ CORRECTION_DROPPED = Check(
     warn=(Bound(high=0.1),),
     fail=(Bound(high=0.3),),
     if_passed="The correction kept nearly all sets.",
-    advice=(
-        "The correction moved many controls' index past their exit, mostly those with many events. Compare with the "
-        "risk-set estimate, which drops no controls."
-    ),
+    advice=("The correction moved many controls' index past their exit, mostly those with many events."),
 )
 
 
-def _imbalance(evidence: Evidence) -> Measurement | str:
-    rows = evidence.balance.after
+def largest_imbalance(rows: list[BalanceRow], *, controls: float = math.inf) -> Measurement | str:
+    """`controls` is their effective number, where weights make that smaller than their count."""
     # Where most patients are at rare levels, pooling them hides any difference.
     pooled = {row.covariate for row in rows if row.level == OTHER_LEVELS and (row.treated or 0) > 0.5}
     comparable = [row for row in rows if row.treated_known and row.control_known and row.covariate not in pooled]
     if not comparable:
         return "No covariate can be compared. Add numeric ones, or text ones with few levels."
-    if any(row.smd is None for row in comparable):
-        return Measurement(None, holds=_SEPARATED.when(True))
-    return Measurement(max(abs(row.smd or 0.0) for row in comparable))
+    if separating := [row.covariate for row in comparable if row.smd is None]:
+        return Measurement(None, holds=SEPARATED.when(True)).saying(f"It is `{plain(separating[0])}`.")
+
+    def errors(row: BalanceRow) -> float:
+        return abs(row.smd or 0) / math.sqrt(1 / row.treated_known + 1 / max(min(row.control_known, controls), 1))
+
+    largest = max(comparable, key=lambda row: abs(row.smd or 0))
+    surest = max((row for row in comparable if abs(row.smd or 0) > SMALL_DIFFERENCE), key=errors, default=largest)
+    return Measurement(abs(largest.smd or 0), errors=errors(surest)).saying(f"It is `{plain(surest.covariate)}`.")
 
 
 BALANCE = Check(
@@ -134,10 +129,10 @@ BALANCE = Check(
     title="Covariate balance",
     measure="Largest absolute standardised difference after matching",
     kind="imbalance",
-    take=_imbalance,
+    take=lambda evidence: largest_imbalance(evidence.balance.after),
     warn=(
-        Bound(high=0.1),
-        _SEPARATED,
+        Bound(high=SMALL_DIFFERENCE),
+        SEPARATED,
     ),
     if_passed="The groups are alike on the covariates that could be compared.",
     advice=(

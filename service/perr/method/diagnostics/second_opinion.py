@@ -1,10 +1,11 @@
-"""Checks on the correction for event-dependent treatment, and on whether another method agrees."""
+"""Checks on the correction for event-dependent treatment, and two second opinions on the paper's estimate."""
 
 import math
 
-from perr.method.diagnostics.check import Check, Evidence
+from perr.method.diagnostics.check import SKIPPED, Check, Evidence
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 
+_FEWEST_DRAWS = 10
 _UNCORRECTED = Condition(
     "uncorrected", "when event-dependent treatment is found or cannot be ruled out, and is not corrected"
 )
@@ -35,9 +36,9 @@ EDT_SEARCH = Check(
 
 
 def _agreement(evidence: Evidence) -> Measurement | str:
-    if evidence.estimates.risk_set is None:
-        return "The design skips the risk-set estimator."
-    headline, second = evidence.strategy.headline, evidence.estimates.risk_set.perr
+    if evidence.within_patient is None:
+        return SKIPPED
+    headline, second = evidence.strategy.headline, evidence.within_patient.perr
     if headline.log_hr is None or headline.se is None or second.log_hr is None or second.se is None:
         return "One of the two estimates has no interval."
     # The two share their patients, so their difference varies less than either; the larger error is a safe bound.
@@ -52,18 +53,66 @@ def _agreement(evidence: Evidence) -> Measurement | str:
 
 AGREEMENT = Check(
     code="estimator_disagreement",
-    title="Agreement with the risk-set estimate",
-    measure="Headline HR over the risk-set HR",
+    title="Agreement with the within-patient estimate",
+    measure="The paper's HR over the within-patient HR",
     kind="ratio",
     take=_agreement,
     warn=(fold(1.1, errors=1.96),),
     fail=(_OPPOSITE,),
     if_passed="A second method, which needs neither δ nor a random matching, does not clearly disagree.",
     advice=(
-        'The answer depends on the method. Report both. To see why, try `"sensitivity": {}`, `matching.repeats` '
-        "and the other `time_scale`."
+        "The two estimates disagree. The paper's is the more easily misled, as it rests on one matching and one "
+        "search for δ, and its controls are chosen on their future. Report both."
     ),
 )
 
 
-CHECKS = (EDT_SEARCH, AGREEMENT)
+def _placebo_bias(evidence: Evidence) -> Measurement | str:
+    placebo, se = evidence.placebo, evidence.strategy.headline.se
+    if placebo is None or placebo.hr is None:
+        return _why_no_placebo(evidence)
+    if se is None:
+        return "The paper's estimate has no interval."
+    return Measurement(placebo.hr, errors=abs(math.log(placebo.hr)) / se)
+
+
+def _placebo_coverage(evidence: Evidence) -> Measurement | str:
+    placebo = evidence.placebo
+    if placebo is None or placebo.coverage is None:
+        return _why_no_placebo(evidence)
+    if placebo.draws < _FEWEST_DRAWS:
+        return f"It needs at least {_FEWEST_DRAWS} made-up treatments that give an interval."
+    # Rescaled, so that one threshold serves every confidence level.
+    return Measurement(min(placebo.coverage * 0.95 / min(evidence.design.confidence_level, 0.95), 1.0))
+
+
+def _why_no_placebo(evidence: Evidence) -> str:
+    return str(evidence.placebo.reason) if evidence.placebo else "The design skips the placebo test."
+
+
+PLACEBO_BIAS = Check(
+    code="placebo_bias",
+    title="Placebo test: bias",
+    measure="The paper's mean HR for made-up treatments that do nothing, against the real estimate's error",
+    kind="ratio",
+    take=_placebo_bias,
+    warn=(fold(1.05, errors=1),),
+    fail=(fold(1.2, errors=2),),
+    if_passed="Made-up treatments in these records give about 1, as they should.",
+    advice=(
+        "In these records the paper's method finds an effect of made-up treatments that do nothing, so its estimate "
+        "of the real one is likely to be off by as much."
+    ),
+)
+PLACEBO_COVERAGE = Check(
+    code="placebo_coverage",
+    title="Placebo test: coverage",
+    measure="Share of the made-up treatments whose interval holds the true HR of 1",
+    kind="share_of_draws",
+    take=_placebo_coverage,
+    warn=(Bound(low=0.8),),
+    fail=(Bound(low=0.5),),
+    if_passed="The intervals of made-up treatments mostly hold the truth.",
+    advice="In these records the paper's interval often misses the truth for made-up treatments, so it is too sure.",
+)
+CHECKS = (EDT_SEARCH, PLACEBO_BIAS, PLACEBO_COVERAGE, AGREEMENT)

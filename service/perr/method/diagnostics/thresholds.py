@@ -1,7 +1,8 @@
 """When a check warns or fails, as data. The same data grade a measurement and word the rule."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 
 @dataclass(frozen=True)
@@ -10,6 +11,10 @@ class Measurement:
     p: float | None = None
     errors: float | None = None  # How many standard errors the value is from what it should be
     holds: frozenset[str] = frozenset()  # The names of the `Condition`s that are met
+    detail: str = ""  # Follows the check's advice
+
+    def saying(self, detail: str) -> Self:
+        return replace(self, detail=detail)
 
 
 @dataclass(frozen=True)
@@ -45,7 +50,7 @@ class Bound:
             sides.append(f"{'from' if self.inclusive else 'over'} {written(self.high)}")
         text = f"beyond {self.high:g}-fold either way" if self._is_fold else " or ".join(sides)
         text += f" with p < {self.p:g}" if self.p else ""
-        return text + (f" and {self.errors:g} times the standard error" if self.errors else "")
+        return text + (f" and by over {self.errors:g} standard error{'s' * (self.errors != 1)}" if self.errors else "")
 
 
 def fold(factor: float, *, p: float | None = None, errors: float | None = None) -> Bound:

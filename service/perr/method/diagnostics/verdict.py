@@ -1,6 +1,11 @@
 """From the diagnostics to a verdict on whether to trust an estimate."""
 
+from perr.design import Approach
 from perr.result import Diagnostic, Verdict
+
+
+def applying_to(approach: Approach, diagnostics: list[Diagnostic]) -> list[Diagnostic]:
+    return [each for each in diagnostics if approach in each.applies_to]
 
 
 def verdict(diagnostics: list[Diagnostic]) -> Verdict:

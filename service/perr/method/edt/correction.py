@@ -36,7 +36,7 @@ def correct_index_times(
     )
     keep = sets.treated | (index < timeline.exit[sets.patient] - timeline.tolerance)
     if design.edt.overshoot == "drop_pair":
-        has_control = np.zeros(sets.match_set.max() + 1, dtype=np.bool_)
+        has_control = np.zeros(sets.match_set.max(initial=0) + 1, dtype=np.bool_)
         has_control[sets.match_set[keep & ~sets.treated]] = True
         keep &= has_control[sets.match_set]
     return Correction(

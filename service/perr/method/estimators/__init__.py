@@ -4,9 +4,12 @@ from perr.method.estimators.estimator import Estimator, Fit
 from perr.method.estimators.original import ORIGINAL
 from perr.method.estimators.paper import AG, CORRECTED, COX
 from perr.method.estimators.risk_set import RISK_SET
+from perr.method.estimators.within_patient import WITHIN_PATIENT
 from perr.result import EstimatorKey, Result
 
-ESTIMATORS: dict[EstimatorKey, Estimator] = {each.key: each for each in (ORIGINAL, COX, AG, CORRECTED, RISK_SET)}
+ESTIMATORS: dict[EstimatorKey, Estimator] = {
+    each.key: each for each in (ORIGINAL, COX, AG, CORRECTED, RISK_SET, WITHIN_PATIENT)
+}
 
 
 def fits_in(result: Result) -> list[tuple[Estimator, Fit]]:

@@ -9,7 +9,8 @@ from perr.design import Design
 from perr.method.progress import StageProgress
 from perr.method.strategy import Strategy
 from perr.method.timeline import Timeline
-from perr.result import Estimate, EstimatorKey, Notice, Result
+from perr.method.within_patient.fit import WithinPatientFit
+from perr.result import Diagnostic, Estimate, EstimatorKey, Notice, Result
 
 
 class Fit(Protocol):
@@ -25,6 +26,8 @@ class Fitting:
     cohort: Cohort
     design: Design
     strategy: Strategy
+    within_patient: WithinPatientFit | None = None
+    diagnostics: list[Diagnostic] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
 
     @property

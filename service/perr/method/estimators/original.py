@@ -17,7 +17,7 @@ _BOOTSTRAP_STREAM = 1
 
 
 class _FirstEventModel:
-    """One period's two-group model. A bootstrap replicate is only a set of weights on it."""
+    """One period's two-group model. A bootstrap replicate only changes how many copies each patient has."""
 
     def __init__(self, periods: Periods, period: int, efron: bool) -> None:
         first = periods.next_event[:, period]
@@ -27,16 +27,32 @@ class _FirstEventModel:
         is_event_time = np.zeros(len(periods.timeline.clock) + 1, dtype=np.int64)
         is_event_time[stop_tick[self._has_event]] = 1
         times_up_to = np.cumsum(is_event_time)
-        self._start, self._stop = times_up_to[periods.edge_ticks[:, period]], times_up_to[stop_tick]
+        # Only a pause that runs on into the period comes before its first event.
+        start_tick, paused = periods.edge_ticks[:, period].copy(), periods.paused
+        begin, end = periods.timeline.clock.tick(np.stack([paused.begin, paused.end]))
+        runs_on = (paused.period == period) & (begin <= start_tick[paused.row])
+        np.maximum.at(start_tick, paused.row[runs_on], end[runs_on])
+        self._start, self._stop = times_up_to[np.minimum(start_tick, stop_tick)], times_up_to[stop_tick]
         self._treated = periods.sets.treated
+        self._weight = periods.sets.weight
+        self._least_weight = float(self._weight.min(initial=1))
         self._efron = efron
-        self._scratch = np.empty((times_up_to[-1] + 1, 4))
+        self._scratch = np.empty((times_up_to[-1] + 1, 5 if efron else 4))
         self._name = periods.names[period]
 
-    def log_hr(self, weights: Ints, guess: float = 0.0) -> float:
+    def log_hr(self, copies: Ints, guess: float = 0.0) -> float:
         """NaN when it is infinite or undefined."""
         self._scratch[:] = 0
-        if not _tally(self._start, self._stop, self._has_event, self._treated, weights, self._scratch):
+        if not _tally(
+            self._start,
+            self._stop,
+            self._has_event,
+            self._treated,
+            self._weight,
+            self._least_weight,
+            copies,
+            self._scratch,
+        ):
             return math.nan
         return _solve(self._scratch, self._efron, guess)
 
@@ -57,10 +73,10 @@ def original_perr(periods: Periods, design: Design, progress: StageProgress = si
     replicates = np.full((2, design.bootstrap), np.nan)
     for replicate in range(design.bootstrap):
         progress(replicate / design.bootstrap)
-        weights = np.bincount(random.integers(patients, size=patients), minlength=patients)
+        copies = np.bincount(random.integers(patients, size=patients), minlength=patients)
         for period, model in enumerate(models):
             if not math.isnan(point[period]):
-                replicates[period, replicate] = model.log_hr(weights, point[period])
+                replicates[period, replicate] = model.log_hr(copies, point[period])
 
     prior, post = (
         Estimate(reason=model.why_not_estimable())
@@ -126,21 +142,36 @@ def _percentile_estimate(log_hr: float, draws: Floats, confidence_level: float) 
 
 
 @kernel
-def _tally(start: Ints, stop: Ints, has_event: Flags, treated: Flags, weights: Ints, counts: Floats) -> bool:
-    """Fill each time's row with controls and treated at risk, then their events. True if the HR is finite."""
+def _tally(
+    start: Ints,
+    stop: Ints,
+    has_event: Flags,
+    treated: Flags,
+    weight: Floats,
+    least_weight: float,
+    copies: Ints,
+    counts: Floats,
+) -> bool:
+    """Fill each time's row with controls and treated at risk, then their events. True if the HR is finite.
+
+    For Efron's method a fifth column takes the plain number of events.
+    """
     for row in range(len(start)):
-        group = int(treated[row])
-        counts[start[row], group] += weights[row]
-        counts[stop[row], group] -= weights[row]
-        counts[stop[row] - 1, 2 + group] += weights[row] * has_event[row]
+        group, mass = int(treated[row]), weight[row] * copies[row]
+        counts[start[row], group] += mass
+        counts[stop[row], group] -= mass
+        counts[stop[row] - 1, 2 + group] += mass * has_event[row]
+        if counts.shape[1] > 4:
+            counts[stop[row] - 1, 4] += copies[row] * has_event[row]
     controls = treated_at_risk = 0.0
     bounded_above = bounded_below = False
     for time in range(len(counts)):
         controls += counts[time, 0]
         treated_at_risk += counts[time, 1]
-        counts[time, 0], counts[time, 1] = controls, treated_at_risk
+        # Rounding must not leave a sliver of a patient in an empty group.
+        counts[time, 0], counts[time, 1] = controls * (controls > least_weight / 2), treated_at_risk
         bounded_above |= counts[time, 2] * treated_at_risk > 0
-        bounded_below |= counts[time, 3] * controls > 0
+        bounded_below |= counts[time, 3] * counts[time, 0] > 0
     return bounded_above and bounded_below
 
 
@@ -156,10 +187,10 @@ def _solve(counts: Floats, efron: bool, log_hr: float) -> float:
             if tied == 0:
                 continue
             score += counts[time, 3]
-            denominators = int(tied) if efron else 1
-            events_each = 1.0 if efron else tied
+            denominators = int(counts[time, 4]) if efron else 1
+            events_each = tied / denominators
             for denominator in range(denominators):
-                gone = denominator / tied if denominator else 0.0
+                gone = denominator / denominators if denominator else 0.0
                 treated = hr * (counts[time, 1] - gone * counts[time, 3])
                 share = treated / (treated + counts[time, 0] - gone * counts[time, 2])
                 score -= events_each * share

@@ -1,4 +1,4 @@
-"""The risk-set estimator: this project's own second opinion, not the paper's, and not peer reviewed.
+"""The risk-set estimator: this project's older one, kept for the programs that read it. It is not peer reviewed.
 
 It compares each treated patient with everyone in the stratum still untreated on that day, and skips a washout
 before the index. So it needs neither a search for δ nor a random matching.
@@ -33,6 +33,9 @@ def default_washout(design: Design) -> float:
 def risk_set_perr(timeline: Timeline, design: Design, options: RiskSetDesign) -> RiskSetEstimates:
     washout = default_washout(design) if options.washout is None else options.washout
     treated, small = 0, False
+    if design.not_at_risk.has_pauses:
+        reason = "The risk-set estimator knows no pauses, so it cannot follow `not_at_risk`."
+        return RiskSetEstimates(perr=Estimate(reason=reason), washout=washout, step=options.step, treated=0)
     try:
         grid = lay_grid(timeline, design, washout=washout, step=options.step)
     except GridTooFineError:
@@ -65,8 +68,7 @@ def risk_set_warnings(timeline: Timeline, estimates: RiskSetEstimates) -> Iterat
         yield Notice(
             code="risk_set_small_strata",
             message="The risk-set estimate may be biased, because the treated have few others in their matching "
-            "stratum to be compared with. The headline is not affected. For a sounder second opinion, run again "
-            "with fewer matching variables or wider bands.",
+            "stratum to be compared with. The paper's estimate and the within-patient one are not affected.",
         )
 
 
@@ -91,7 +93,7 @@ def _methods(result: Result) -> str:
 RISK_SET = Estimator(
     key="risk_set",
     label="Risk-set estimator",
-    gloss="second opinion",
+    gloss="perr’s older one",
     fit=_fit,
     methods=_methods,
     wanted=lambda design: design.risk_set is not None,

@@ -34,6 +34,8 @@ def interaction(periods: Periods, period: int) -> Floats:
 def fit_contrasts(
     periods: Periods, wanted: Sequence[Floats], design: Design, *, first_only: bool = False
 ) -> list[Estimate]:
+    if not len(periods.sets):
+        return [Estimate(reason="Nobody could be matched.") for _ in wanted]
     contrasts = np.array(wanted)
     counts = tally(periods, first_only)
     log_hr = np.zeros(len(contrasts))
@@ -47,7 +49,8 @@ def fit_contrasts(
         if len(cells) == 1 or not in_block.any():
             continue
         block = counts.restricted_to(cells)
-        likelihood = PartialLikelihood(block.at_risk, block.events, design.ties == "efron")
+        efron_ties = np.bincount(block.event_time) if design.ties == "efron" else None
+        likelihood = PartialLikelihood(block.at_risk, block.events, efron_ties)
         maximum = likelihood.maximise()
         if maximum is None:
             for q in np.flatnonzero(in_block.any(axis=1)):
@@ -65,6 +68,7 @@ def fit_contrasts(
             contrasts=in_block,
         )
 
+    influence *= periods.sets.weight[:, None]
     se = np.sqrt(np.einsum("iq,iq->q", influence, influence))
     return [
         Estimate(reason=reasons[q]) if q in reasons else wald_estimate(log_hr[q], se[q], design.confidence_level)
@@ -93,7 +97,7 @@ def _why_not_estimable(periods: Periods, counts: Tally, contrast: Floats) -> str
     for needed in np.flatnonzero(contrast):
         period, group = divmod(int(needed), 2)
         if not counts.events[needed].any():
-            lengths = periods.lengths[periods.sets.treated == group, period]
+            lengths = periods.time_at_risk[periods.sets.treated == group, period]
             lack = "events" if (lengths > periods.timeline.tolerance).any() else "follow-up"
             return f"The {_GROUPS[group]} have no {lack} in {periods.names[period]}."
     return (

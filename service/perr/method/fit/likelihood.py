@@ -1,14 +1,15 @@
 """The partial likelihood (equation 2) when every term of the model is a cell, and its maximum.
 
 Arrays are cells × event times. With d tied events, Efron's method has d denominators, the l-th leaving out
-the share f = l / d of those with events. Breslow's has the same d denominators with f = 0.
+the share f = l / d of those with events. Breslow's has the same d denominators with f = 0. With weights, each
+denominator counts for the mean weight of the tied events, as in R.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from perr.arrays import Floats
+from perr.arrays import Floats, Ints
 from perr.method.ragged import offsets_of
 
 _MAX_ITERATIONS = 100
@@ -40,26 +41,29 @@ class Evaluation:
 
 
 class PartialLikelihood:
-    def __init__(self, at_risk: Floats, events: Floats, efron: bool) -> None:
+    def __init__(self, at_risk: Floats, events: Floats, efron_ties: Ints | None) -> None:
+        """`efron_ties` is the plain number of events at each time, or None for Breslow's method."""
         self.at_risk = at_risk
         self.events = events
         self.tied = events.sum(axis=0)
         self._cell_events = events.sum(axis=1)
-        self._efron = efron and self.tied.max() > 1
-        if self._efron:
-            tied = self.tied.astype(np.int64)
+        self._efron = False
+        if (tied := efron_ties) is not None and tied.max() > 1:
+            self._efron = True
             self._first_of_time = offsets_of(tied)[:-1]
             self._time = np.repeat(np.arange(len(tied)), tied)
             self._share = (np.arange(len(self._time)) - self._first_of_time[self._time]) / tied[self._time]
+            self._mean_weight = (self.tied / tied)[self._time]
 
     def evaluate(self, log_hazard: Floats) -> Evaluation:
         risk = np.exp(log_hazard)
         total = risk @ self.at_risk
         ties = None
         if self._efron:
-            inverse = 1 / (total[self._time] - self._share * (risk @ self.events)[self._time])
-            squared = inverse * inverse
-            log_denominators = -np.log(inverse).sum()
+            denominator = total[self._time] - self._share * (risk @ self.events)[self._time]
+            inverse = self._mean_weight / denominator
+            squared = inverse / denominator
+            log_denominators = self._mean_weight @ np.log(denominator)
             hazard, inverse_squared = self._by_time(inverse), self._by_time(squared)
             ties = TieSums(
                 *map(self._by_time, (self._share * inverse, self._share * squared, self._share**2 * squared))

@@ -48,6 +48,14 @@ def add_influence(
     _add_events(block.event_row, event_place, block.event_time, weight, mean, influence)
     _subtract_expected(block.start, block.stop, treated, place_in_block, top.risk, weight, cumulative, influence)
 
+    # No event was to be expected in a pause.
+    paused = np.flatnonzero(place_in_block[block.pause_cell] >= 0)
+    place = place_in_block[block.pause_cell[paused]]
+    passed = cumulative[block.pause_times[1, paused]] - cumulative[block.pause_times[0, paused]]
+    np.add.at(
+        influence, block.pause_row[paused], top.risk[place, None] * (weight[place] * passed[:, :1] - passed[:, 1:])
+    )
+
 
 @kernel
 def _add_events(row: Ints, cell: Ints, time: Ints, weight: Floats, mean: Floats, influence: Floats) -> None:

@@ -18,16 +18,19 @@ def cell(period: int, treated: bool) -> int:
 class Tally:
     """Counts in cells × the times at which these patients have events in these periods.
 
-    Row i is at risk in period p at those times numbered start[i, p] <= time < stop[i, p].
+    Row i is at risk in period p at those times numbered start[i, p] <= time < stop[i, p], but for its pauses.
     """
 
-    at_risk: Floats
+    at_risk: Floats  # Weighted, as are the events
     events: Floats
     start: Ints
     stop: Ints
     event_row: Ints
     event_cell: Ints
     event_time: Ints
+    pause_row: Ints
+    pause_cell: Ints
+    pause_times: Ints  # Two rows: the first time of each pause, and the one after its last
 
     def restricted_to(self, cells: Ints) -> "Tally":
         """Only these cells' counts and events, on the times at which they have some."""
@@ -44,6 +47,9 @@ class Tally:
             self.event_row[kept],
             self.event_cell[kept],
             times_before[self.event_time[kept]],
+            self.pause_row,
+            self.pause_cell,
+            times_before[self.pause_times],
         )
 
 
@@ -67,8 +73,19 @@ def tally(periods: Periods, first_only: bool) -> Tally:
 
     cells, times = 2 * len(periods.names), int(times_up_to[-1])
     changes, events = np.zeros((cells, times + 1)), np.zeros((cells, times))
-    _count(start, stop, treated, event_cell, event_time, changes, events)
-    return Tally(np.cumsum(changes[:, :-1], axis=1), events, start, stop, event_row, event_cell, event_time)
+    weight, paused = periods.sets.weight, periods.paused
+    _count(start, stop, treated, weight, event_row, event_cell, event_time, changes, events)
+
+    pause_ticks = periods.timeline.clock.tick(np.stack([paused.begin, paused.end]))
+    pause_times = times_up_to[np.minimum(pause_ticks, stop_tick[paused.row, paused.period])]
+    pause_cell = 2 * paused.period + treated[paused.row]
+    np.subtract.at(changes, (pause_cell, pause_times[0]), weight[paused.row])
+    np.add.at(changes, (pause_cell, pause_times[1]), weight[paused.row])
+
+    at_risk = np.cumsum(changes[:, :-1], axis=1)
+    if periods.sets.weighted:
+        at_risk[at_risk < weight.min() / 2] = 0  # Rounding must not leave a sliver of a patient in an empty cell.
+    return Tally(at_risk, events, start, stop, event_row, event_cell, event_time, paused.row, pause_cell, pause_times)
 
 
 @kernel
@@ -92,11 +109,19 @@ def _list_events(
 
 @kernel
 def _count(
-    start: Ints, stop: Ints, treated: Flags, event_cell: Ints, event_time: Ints, changes: Floats, events: Floats
+    start: Ints,
+    stop: Ints,
+    treated: Flags,
+    weight: Floats,
+    event_row: Ints,
+    event_cell: Ints,
+    event_time: Ints,
+    changes: Floats,
+    events: Floats,
 ) -> None:
     for period in range(start.shape[1]):
         for row in range(len(start)):
-            changes[2 * period + treated[row], start[row, period]] += 1
-            changes[2 * period + treated[row], stop[row, period]] -= 1
+            changes[2 * period + treated[row], start[row, period]] += weight[row]
+            changes[2 * period + treated[row], stop[row, period]] -= weight[row]
     for event in range(len(event_time)):
-        events[event_cell[event], event_time[event]] += 1
+        events[event_cell[event], event_time[event]] += weight[event_row[event]]

@@ -1,6 +1,6 @@
 """Matched sets: inside the method, and as they are stored beside a result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -17,13 +17,26 @@ class MatchedSets:
     match_set: Ints
     treated: Flags
     index_time: Floats
+    weight: Floats
     dropped: dict[str, int] = field(default_factory=dict)  # Patients lost in matching, by attrition code.
 
     def __len__(self) -> int:
         return len(self.patient)
 
+    @property
+    def weighted(self) -> bool:
+        return bool((self.weight != 1).any())
+
     def where(self, keep: Flags | Ints) -> Self:
-        return type(self)(self.patient[keep], self.match_set[keep], self.treated[keep], self.index_time[keep])
+        return type(self)(
+            self.patient[keep], self.match_set[keep], self.treated[keep], self.index_time[keep], self.weight[keep]
+        )
+
+    @classmethod
+    def none(cls, timeline: Timeline) -> Self:
+        treated = int(timeline.treated.sum())
+        dropped = {"treated_without_control": treated, "controls_not_drawn": len(timeline) - treated}
+        return replace(cls.around(timeline, np.full(len(timeline), -1)), dropped=dropped)
 
     @classmethod
     def around(cls, timeline: Timeline, partner: Ints) -> Self:
@@ -31,7 +44,11 @@ class MatchedSets:
         patient = np.flatnonzero(partner >= 0)
         set_number = np.cumsum(partner == np.arange(len(partner)))
         partner = partner[patient]
-        return cls(patient, set_number[partner], timeline.treated[patient], timeline.treatment_start[partner])
+        match_set, treated = set_number[partner], timeline.treated[patient]
+        # Unweighted, the strata that have controls to spare would count for more among controls than among the treated.
+        own_controls = np.bincount(match_set)[match_set] - 1
+        weight = np.where(treated, 1.0, (~treated).sum() / max(treated.sum(), 1) / own_controls)
+        return cls(patient, match_set, treated, timeline.treatment_start[partner], weight)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -43,6 +60,7 @@ class StoredSets:
     treated: Flags
     index_time: Floats
     corrected_index_time: Floats  # NaN if the correction dropped the patient, or was not applied.
+    weight: Floats
 
     @classmethod
     def of(cls, timeline: Timeline, sets: MatchedSets, corrected: MatchedSets | None) -> Self:
@@ -50,4 +68,4 @@ class StoredSets:
         if corrected is not None:
             moved[corrected.patient] = corrected.index_time
         position = timeline.cohort_position[sets.patient]
-        return cls(position, sets.match_set, sets.treated, sets.index_time, moved[sets.patient])
+        return cls(position, sets.match_set, sets.treated, sets.index_time, moved[sets.patient], sets.weight)

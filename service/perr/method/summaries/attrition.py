@@ -8,6 +8,7 @@ from perr.method.timeline import Timeline
 from perr.result import AttritionRow
 
 _DESCRIPTIONS = {
+    "never_observed": "Left, or died, at or before entry",
     "prevalent_users": "Started treatment at or before entry",
     "missing_matching_value": "Lacked a matching value",
     "no_match_set": "In no given set",
@@ -22,7 +23,10 @@ _DESCRIPTIONS = {
 
 def attrition(timeline: Timeline, sets: MatchedSets, correction: Correction | None) -> list[AttritionRow]:
     stages: dict[Literal["eligibility", "matching", "correction"], dict[str, int]] = {
-        "eligibility": {"prevalent_users": timeline.counts.prevalent_users},
+        "eligibility": {
+            "never_observed": timeline.counts.never_observed,
+            "prevalent_users": timeline.counts.prevalent_users,
+        },
         "matching": sets.dropped,
     }
     if correction:
@@ -30,7 +34,7 @@ def attrition(timeline: Timeline, sets: MatchedSets, correction: Correction | No
             "control_index_past_exit": correction.controls_dropped,
             "treated_lost_controls": correction.treated_dropped,
         }
-    rows, patients = [], len(timeline) + timeline.counts.prevalent_users
+    rows, patients = [], len(timeline) + sum(stages["eligibility"].values())
     for stage, steps in stages.items():
         for code, dropped in steps.items():
             if dropped:

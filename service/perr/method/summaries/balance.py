@@ -10,6 +10,8 @@ import pyarrow as pa
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
+from perr.cohort.parsing.names import covariate_name
+from perr.design import Design
 from perr.method.matching.sets import MatchedSets
 from perr.method.timeline import Timeline
 from perr.result import Balance, BalanceRow
@@ -37,16 +39,30 @@ class _Measure:
     unit: float = 1.0
 
 
-def balance(cohort: Cohort, timeline: Timeline, sets: MatchedSets) -> Balance:
+@dataclass(frozen=True, eq=False, repr=False)
+class Group:
+    patients: Ints  # Positions in the cohort
+    weights: Floats | None = None
+
+
+def balance(cohort: Cohort, design: Design, timeline: Timeline, sets: MatchedSets) -> Balance:
     eligible, matched = timeline.cohort_position, timeline.cohort_position[sets.patient]
     groups = [
-        eligible[timeline.treated],
-        eligible[~timeline.treated],
-        matched[sets.treated],
-        matched[~sets.treated],
+        Group(eligible[timeline.treated]),
+        Group(eligible[~timeline.treated]),
+        Group(matched[sets.treated]),
+        Group(matched[~sets.treated], sets.weight[~sets.treated] if sets.weighted else None),
     ]
+    return compare_groups(cohort, design, groups)
+
+
+def compare_groups(cohort: Cohort, design: Design, groups: list[Group]) -> Balance:
+    """The groups are the treated and the others before matching or weighting, then the same two after it."""
+    outcomes = set(cohort.death_covariates) - {covariate_name(name) for name in design.covariates}
     before, after = [], []
     for name, values in cohort.covariates.items():
+        if name in outcomes:
+            continue
         for measure in _means(values, groups) if pa.types.is_floating(values.type) else _shares(values, groups):
             # One yardstick for both tables, so that only a change in the means can change a difference.
             pooled_sd = math.sqrt((measure.groups[0].variance + measure.groups[1].variance) / 2)
@@ -74,32 +90,34 @@ def _row(name: str, measure: _Measure, treated: _Moments, control: _Moments, poo
     )
 
 
-def _means(column: pa.Array, groups: list[Ints]) -> Iterator[_Measure]:
+def _means(column: pa.Array, groups: list[Group]) -> Iterator[_Measure]:
     values: Floats = column.to_numpy(zero_copy_only=False)
     # A power of two rescales exactly, and keeps the squares of huge values finite.
     unit = math.ldexp(1.0, math.frexp(np.nanmax(np.abs(values), initial=0))[1] - 1)
     moments = []
     for group in groups:
-        known = values[group] / unit
+        known = values[group.patients] / unit
+        weights = None if group.weights is None else group.weights[~np.isnan(known)]
         known = known[~np.isnan(known)]
         variance = float(known.var(ddof=1)) if len(known) > 1 else 0.0
-        moments.append(_Moments(len(known), float(known.mean()) if len(known) else 0.0, variance))
+        moments.append(_Moments(len(known), float(np.average(known, weights=weights)) if len(known) else 0.0, variance))
     yield _Measure(None, "mean", moments, unit)
 
 
-def _shares(column: pa.Array, groups: list[Ints]) -> Iterator[_Measure]:
+def _shares(column: pa.Array, groups: list[Group]) -> Iterator[_Measure]:
     encoded = column.dictionary_encode()
     levels = len(encoded.dictionary)
     codes = encoded.indices.fill_null(levels).to_numpy()
-    counts = np.array([np.bincount(codes[group], minlength=levels + 1)[:levels] for group in groups])
-    known, eligible = counts.sum(axis=1), counts[0] + counts[1]
+    counts = np.array([np.bincount(codes[each.patients], each.weights, levels + 1)[:levels] for each in groups])
+    known = [np.count_nonzero(codes[each.patients] < levels) for each in groups]
+    eligible, totals = counts[0] + counts[1], counts.sum(axis=1)
     common = [(encoded.dictionary[code].as_py(), code) for code in np.flatnonzero(eligible >= _FEWEST_AT_LEVEL)]
     common.sort(key=lambda level: (-eligible[level[1]], level[0]))
     shown = [(label, counts[:, code]) for label, code in sorted(common[:_MOST_LEVELS])]
-    rest = known - sum(at_level for _, at_level in shown)
+    rest = np.delete(counts, [code for _, code in common[:_MOST_LEVELS]], axis=1).sum(axis=1)
     if rest.any() or not shown:
         shown.append((OTHER_LEVELS, rest))
     for label, at_level in shown:
-        shares = at_level / np.maximum(known, 1)
+        shares = at_level / np.where(totals > 0, totals, 1)
         moments = [_Moments(int(n), float(p), float(p * (1 - p))) for n, p in zip(known, shares, strict=True)]
         yield _Measure(label, "share", moments)

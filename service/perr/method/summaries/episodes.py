@@ -5,31 +5,30 @@ from typing import Any, Literal
 import numpy as np
 from numpy.typing import NDArray
 
+from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
 from perr.design import Design
+from perr.method.clock import Clock
 from perr.method.matching.sets import MatchedSets, StoredSets
 from perr.method.periods import prior_and_post
 from perr.method.ragged import expand
-from perr.method.timeline import build_timeline
+from perr.method.timeline import Timeline, build_timeline
 
 EpisodeModel = Literal["cox", "ag", "corrected"]
 
 
 def episodes(cohort: Cohort, design: Design, matches: StoredSets, model: EpisodeModel) -> dict[str, NDArray[Any]]:
-    """Columns patient (position in the cohort), match_set, treated, post, start, stop and event."""
+    """Columns patient (position in the cohort), match_set, treated, post, start, stop, event and weight."""
     timeline = build_timeline(cohort, design)
     timeline_position = np.empty(cohort.patient_count, dtype=np.int64)
     timeline_position[timeline.cohort_position] = np.arange(len(timeline))
     index = matches.corrected_index_time if model == "corrected" else matches.index_time
     order = np.lexsort((matches.patient, ~matches.treated, matches.match_set))
-    sets = MatchedSets(timeline_position[matches.patient], matches.match_set, matches.treated, index)
+    sets = MatchedSets(timeline_position[matches.patient], matches.match_set, matches.treated, index, matches.weight)
     sets = sets.where(order[~np.isnan(index[order])])
     periods = prior_and_post(timeline, sets, design)
 
-    # An edge that is tied with an event time takes its value, so that other programs see the tie too.
-    time_of_tick = np.append(-np.inf, timeline.clock.times)
-    nearest = time_of_tick[periods.edge_ticks]
-    edges = np.where(periods.edges - nearest <= timeline.tolerance, nearest, periods.edges)
+    edges = _on_ties(timeline, periods.edges)
 
     # Each period gives a row for each event, then a censored one.
     first, end = periods.next_event[:, :-1].ravel(), periods.next_event[:, 1:].ravel()
@@ -38,6 +37,9 @@ def episodes(cohort: Cohort, design: Design, matches: StoredSets, model: Episode
     stop = edges[:, 1:].ravel()[period]
     stop[is_event] = timeline.event_times(position[is_event])
     start = np.where(is_first, edges[:, :-1].ravel()[period], np.roll(stop, 1))
+    if len(timeline.pauses):
+        start = _past_pauses(timeline, sets.patient[period // 2], start)
+        start = _on_ties(timeline, start)
     keep = is_event | (stop - start > timeline.tolerance)
     if model == "cox":
         keep &= is_first
@@ -50,4 +52,21 @@ def episodes(cohort: Cohort, design: Design, matches: StoredSets, model: Episode
         "start": start[keep],
         "stop": stop[keep],
         "event": is_event[keep],
+        "weight": sets.weight[row],
     }
+
+
+def _on_ties(timeline: Timeline, times: Floats) -> Floats:
+    """A time that is tied with an event time takes its value, so that other programs see the tie too."""
+    nearest = np.append(-np.inf, timeline.clock.times)[timeline.clock.tick(times)]
+    return np.where(times - nearest <= timeline.tolerance, nearest, times)
+
+
+def _past_pauses(timeline: Timeline, patient: Ints, start: Floats) -> Floats:
+    """Each start, or the end of the patient's pause that holds it."""
+    pauses = timeline.pauses
+    begins = Clock.of(pauses.begin, timeline.tolerance)
+    owner = np.repeat(np.arange(len(timeline)), np.diff(pauses.offsets))
+    keys = owner * (len(begins) + 1) + begins.tick(pauses.begin)
+    latest = np.searchsorted(keys, patient * (len(begins) + 1) + begins.tick(start), "right") - 1
+    return np.where(latest >= pauses.offsets[patient], np.maximum(start, pauses.end[latest]), start)

@@ -27,7 +27,7 @@ _LIFE_TABLE_ROWS = 100
 
 
 def incidence(periods: Periods, time_kind: TimeKind) -> Incidence:
-    events, lengths = periods.event_counts, periods.lengths
+    events, lengths = periods.event_counts, periods.time_at_risk
     per = RATE_UNIT[time_kind]
 
     def cell(members: Flags, period: int) -> IncidenceCell:
@@ -41,6 +41,13 @@ def incidence(periods: Periods, time_kind: TimeKind) -> Incidence:
 
 
 def curves(periods: Periods, design: Design) -> Curves:
+    if not len(periods.sets):
+        rates, table = BinnedRates(events=[0, 0], person_time=[0, 0]), LifeTable(time=[], events=[], censored=[])
+        edges, tables = [-design.edt.gap_width, 0, design.edt.gap_width], GroupLifeTables(prior=table, post=table)
+        return Curves(
+            event_rates=EventRates(edges=edges, treated=rates, control=rates),
+            first_event=FirstEvents(treated=tables, control=tables),
+        )
     return Curves(event_rates=_event_rates(periods, design.edt.gap_width), first_event=_first_events(periods))
 
 
@@ -62,22 +69,38 @@ def _event_rates(periods: Periods, gap_width: float) -> EventRates:
     event_bin = np.ceil(from_index / width) + before - 1
     shown = (event_bin >= 0) & (event_bin < before + after)
 
+    paused = periods.paused
+    pause_edges = np.abs(np.stack([paused.begin, paused.end]) - periods.sets.index_time[paused.row])
+
+    def tally(weight: Floats) -> tuple[Floats, list[float]]:
+        time = []
+        for period, bins in ((PRIOR, before), (POST, after)):
+            own = paused.period == period
+            stretches = [lengths[:, period], pause_edges.min(axis=0)[own], pause_edges.max(axis=0)[own]]
+            signs = [weight, weight[paused.row[own]], -weight[paused.row[own]]]
+            time.append(_time_in_bins(np.concatenate(stretches), np.concatenate(signs), width, bins))
+        events = np.bincount(event_bin[shown].astype(np.int64), weight[row[shown]], before + after)
+        return np.asarray(events, dtype=np.float64), [*time[PRIOR][::-1].tolist(), *time[POST].tolist()]
+
     def rates(members: Flags) -> BinnedRates:
-        events = np.bincount(event_bin[shown & members[row]].astype(np.int64), minlength=before + after)
-        prior = _time_in_bins(lengths[:, PRIOR][members], width, before)
-        post = _time_in_bins(lengths[:, POST][members], width, after)
-        return BinnedRates(events=events.tolist(), person_time=[*prior[::-1].tolist(), *post.tolist()])
+        events, time = tally(members.astype(np.float64))
+        found = BinnedRates(events=events.astype(np.int64).tolist(), person_time=time)
+        if (periods.sets.weight[members] != 1).any():
+            events, found.weighted_person_time = tally(members * periods.sets.weight)
+            found.weighted_events = events.tolist()
+        return found
 
     treated, control = map(rates, _groups(periods))
     return EventRates(edges=(width * np.arange(-before, after + 1)).tolist(), treated=treated, control=control)
 
 
-def _time_in_bins(lengths: Floats, width: float, bins: int) -> Floats:
+def _time_in_bins(lengths: Floats, weight: Floats, width: float, bins: int) -> Floats:
     """Person-time in each bin outwards from the index, of stretches that all start there."""
     whole_bins = np.minimum(lengths / width, bins).astype(np.int64)
-    passing_through = len(lengths) - np.cumsum(np.bincount(whole_bins, minlength=bins + 1))
-    remainders = np.bincount(whole_bins, np.maximum(lengths - whole_bins * width, 0), minlength=bins + 1)
-    return np.asarray(passing_through * width + remainders)[:bins]
+    passing_through = np.cumsum(np.bincount(whole_bins, weight, bins + 1)[:0:-1])[::-1]
+    remainders = np.bincount(whole_bins, weight * np.maximum(lengths - whole_bins * width, 0), bins + 1)
+    time = np.asarray(passing_through * width + remainders[:bins])
+    return np.where(time > 1e-9 * width, time, 0.0)
 
 
 def _first_events(periods: Periods) -> FirstEvents:
@@ -92,13 +115,15 @@ def _first_events(periods: Periods) -> FirstEvents:
     def table(members: Flags, period: int) -> LifeTable:
         rows = row[:, period][members]
         everyone = np.bincount(rows)
-        events = np.bincount(rows[has_event[:, period][members]], minlength=len(everyone))
+        ended, weight = has_event[:, period][members], periods.sets.weight[members]
         used = np.flatnonzero(everyone)
-        return LifeTable(
-            time=(used * width).tolist(),
-            events=events[used].tolist(),
-            censored=(everyone - events)[used].tolist(),
-        )
+        events, censored = (np.bincount(rows[each], minlength=len(everyone))[used] for each in (ended, ~ended))
+        found = LifeTable(time=(used * width).tolist(), events=events.tolist(), censored=censored.tolist())
+        if (weight != 1).any():
+            found.weighted_events, found.weighted_censored = (
+                np.bincount(rows, weight * each)[used].tolist() for each in (ended, ~ended)
+            )
+        return found
 
     treated, control = (
         GroupLifeTables(prior=table(members, PRIOR), post=table(members, POST)) for members in _groups(periods)

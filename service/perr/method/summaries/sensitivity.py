@@ -9,13 +9,15 @@ from perr.design import Design, IndexDay, RiskSetDesign, SensitivityDesign
 from perr.errors import NotAnalysableError
 from perr.method.estimators.risk_set import default_washout, risk_set_perr
 from perr.method.matching.draw import match
-from perr.method.progress import StageProgress
+from perr.method.progress import StageProgress, part_of
 from perr.method.strategy import run_strategy
 from perr.method.timeline import Timeline, build_timeline
+from perr.method.within_patient.washouts import for_washouts
 from perr.result import Estimate, Sensitivity, SensitivityRow
 
 Windows = tuple[float | None, float | None]
 Choice = tuple[Literal["gap_width", "delta"], float]
+_ROWS_TO_A_WASHOUT = 10  # In time taken
 
 
 def sensitivity(
@@ -23,7 +25,8 @@ def sensitivity(
 ) -> Sensitivity:
     cells = list(product(_windows(design, grid), _choices(design, grid)))
     index_days, washouts = list(dict.fromkeys(grid.index_days)), _washouts(design, grid)
-    steps = len(index_days) * len(cells) + len(washouts)
+    own_washouts = _within_patient_washouts(design, grid)
+    steps = len(index_days) * len(cells) + len(washouts) + _ROWS_TO_A_WASHOUT * len(own_washouts)
     rows: list[SensitivityRow] = []
     for index_day in index_days if cells else []:
         on_day = design.model_copy(update={"index_day": index_day})
@@ -48,12 +51,18 @@ def sensitivity(
     for done, washout in enumerate(washouts, start=len(rows)):
         progress(done / steps)
         risk_set.append(risk_set_perr(timeline, design, options.model_copy(update={"washout": washout})))
-    return Sensitivity(corrected=rows, risk_set=risk_set)
+    rest = part_of(progress, len(rows) + len(washouts), steps, max(steps, 1))
+    ours = for_washouts(cohort, timeline, design, own_washouts, rest)
+    return Sensitivity(corrected=rows, risk_set=risk_set, within_patient=ours)
 
 
 def _on_other_side(cohort: Cohort, timeline: Timeline, design: Design) -> Timeline:
     # With fractional times and gaps this narrow, one unit is a month or a year rather than the index day.
-    if design.index_day == "post" and design.edt.gap_width < 5 and not timeline.clock.has_whole_times:
+    if (
+        design.index_day == "post"
+        and design.edt.gap_width < 5 * design.day
+        and not (design.time_unit or timeline.clock.has_whole_times)
+    ):
         raise NotAnalysableError("index_day_shift", "Moving the index by one whole time unit is too coarse here.")
     return build_timeline(cohort, design)
 
@@ -98,6 +107,13 @@ def _windows(design: Design, grid: SensitivityDesign) -> list[Windows]:
 
 def _scaled(window: float | None, factor: float) -> float | None:
     return window and float(f"{window * factor:.3g}")
+
+
+def _within_patient_washouts(design: Design, grid: SensitivityDesign) -> list[float]:
+    if design.within_patient is None:
+        return []
+    own = default_washout(design)
+    return [0.0, own / 2, own, 2 * own] if grid.washouts is None else sorted(set(grid.washouts))
 
 
 def _washouts(design: Design, grid: SensitivityDesign) -> list[float]:

@@ -14,9 +14,10 @@ from perr.method.timeline import Timeline
 from perr.result import DeltaChoice, Spread, Stability
 
 
-def repeat_matching(cohort: Cohort, timeline: Timeline, design: Design, progress: StageProgress) -> Stability:
+def repeat_matching(
+    cohort: Cohort, timeline: Timeline, design: Design, repeats: int, progress: StageProgress
+) -> Stability:
     """Redo matching, detection and correction. Repeat r is the analysis that seed + r would give."""
-    repeats = design.matching.repeats
     no_bootstrap = design.model_copy(update={"bootstrap": 0})
     matched = {key: each for key, each in ESTIMATORS.items() if key in Stability.model_fields}
     hrs: dict[str, list[float | None]] = {name: [] for name in ("headline", *matched)}

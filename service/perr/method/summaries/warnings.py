@@ -8,13 +8,17 @@ from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.method.edt.detection import significant_run
 from perr.method.matching.sets import MatchedSets
+from perr.method.matching.strata import MISSING
 from perr.method.periods import Periods, prior_with_gaps
 from perr.method.strategy import Strategy
 from perr.method.timeline import Timeline
-from perr.result import Notice
+from perr.method.within_patient.fit import WithinPatientFit
+from perr.result import Notice, Placebo
 
 _ENOUGH_TIMES_TO_JUDGE = 30
 _COUNTED = {
+    "never_observed": "Patients whose exit or death is at or before their entry have no time under observation, and "
+    "were excluded. Check those times.",
     "prevalent_users": "Patients who started treatment at or before entry have no prior period and were "
     "excluded. Extract earlier records to include them.",
     "started_after_exit": "Patients who started treatment at or after exit count as controls. Check their "
@@ -23,6 +27,8 @@ _COUNTED = {
     "if you expected none.",
     "repeated_events": "Several events of one patient at one time count as one; the extra ones were left out. "
     "Give finer times if they are separate events.",
+    "events_in_pauses": "Events that fall within an earlier event's pause were not counted, and lengthen that pause, "
+    "as `not_at_risk` asks.",
     "missing_matching_value": "Patients who lack a matching value were dropped. Fill it in, or match on other "
     "variables.",
     "set_without_treated": "Controls were dropped because their match_set has no eligible treated patient. "
@@ -30,7 +36,7 @@ _COUNTED = {
     "control_not_observed": "Controls were dropped because they were not under observation at their set's "
     "index. Check those sets.",
     "fewer_controls_than_ratio": "Some matched treated patients have fewer controls than `matching.ratio` asks "
-    "for. They stay in the analysis; a lower ratio gives even sets.",
+    "for. They stay in the analysis, and their controls weigh more; a lower ratio gives even sets.",
 }
 
 
@@ -40,6 +46,8 @@ def data_warnings(timeline: Timeline, sets: MatchedSets, design: Design) -> list
         controls = np.bincount(sets.match_set[~sets.treated])
         short_sets = int(((controls > 0) & (controls < design.matching.ratio)).sum())
     counts = sets.dropped | {
+        "never_observed": timeline.counts.never_observed,
+        "events_in_pauses": timeline.counts.events_in_pauses,
         "prevalent_users": timeline.counts.prevalent_users,
         "started_after_exit": timeline.counts.started_after_exit,
         "events_outside_observation": timeline.counts.events_outside,
@@ -54,8 +62,14 @@ def design_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> Itera
     if options.use_given_sets and (options.variables or options.ratio != 1):
         yield Notice(
             code="matching_options_unused",
-            message="The given sets were used as they are: `exact` and `bands` only form the risk-set "
-            "estimator's strata, and `ratio` has no effect. Leave out `use_given_sets` to match on them.",
+            message="The given sets were used as they are: `exact` and `bands` serve only the other "
+            "estimators and the placebo test, and `ratio` has no effect. Leave out `use_given_sets` to match on them.",
+        )
+    if not options.use_given_sets and not options.variables:
+        yield Notice(
+            code="nothing_matched_on",
+            message="Nothing was matched on: each control was drawn from all the untreated who were under observation. "
+            "Name covariates in `matching.exact` or `matching.bands` to compare like with like.",
         )
     if not options.use_given_sets and cohort.match_set.null_count < cohort.patient_count:
         yield Notice(
@@ -69,17 +83,40 @@ def design_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> Itera
             message="The bootstrap has too few replicates for this confidence level, so the original PERR's interval "
             "is too narrow. Raise `bootstrap`.",
         )
-    if design.index_day == "post" and not timeline.clock.has_whole_times:
+    if design.index_day == "post" and design.time_unit is None and not timeline.clock.has_whole_times:
         yield Notice(
             code="index_day_shift",
             message='`index_day: "post"` moved every treatment start back by one whole time unit, but the times '
-            "are not whole numbers. Check that one unit is a day.",
+            "are not whole numbers. Set `time_unit` if one unit is not a day.",
+        )
+
+
+def companion_warnings(timeline: Timeline, fit: WithinPatientFit | None, placebo: Placebo | None) -> Iterator[Notice]:
+    """Whom the within-patient estimator and the placebo test left out."""
+    if fit and fit.model and (lacking := int((timeline.stratum != MISSING).sum()) - len(fit.model.days)):
+        yield Notice(
+            code="missing_adjustment_value",
+            message="Patients who lack a value in `within_patient.adjust` were left out of the within-patient "
+            "estimate and the placebo test. Fill it in, or adjust for other covariates.",
+            count=lacking,
+        )
+    if fit and fit.sampled:
+        yield Notice(
+            code="comparators_sampled",
+            message="The within-patient estimate rests on all the treated and a sample of their comparators, so it "
+            "changes a little with `seed`. Raise `within_patient.comparators` to make that less.",
+        )
+    if placebo and placebo.sampled:
+        yield Notice(
+            code="placebo_sampled",
+            message="The placebo test ran on a random sample of the patients. Its intervals are wider than the real "
+            "one, so judge by its HR more than by its coverage.",
         )
 
 
 def follow_up_warnings(periods: Periods) -> Iterator[Notice]:
     times = periods.timeline.clock.times
-    if len(times) < _ENOUGH_TIMES_TO_JUDGE:
+    if len(times) < _ENOUGH_TIMES_TO_JUDGE or not len(periods.sets):
         return
     span = times[-1] - times[0]
     if periods.edges.max() > times[-1] + span or periods.edges.min() < times[0] - span:
@@ -98,7 +135,7 @@ def edt_warnings(strategy: Strategy, design: Design) -> Iterator[Notice]:
             code="edt_no_treated_events",
             message="The treated have no events just before treatment, while their controls do. Events may all "
             "but prevent treatment (θ near 0), which inflates the uncorrected HR. Widen `edt.gap_width`, give "
-            "`edt.delta` and `edt.theta`, or use the risk-set estimate.",
+            "`edt.delta` and `edt.theta`, or use the within-patient estimate.",
         )
     if unknown := [gap for gap in edt.gaps if gap.z is None]:
         consequence = "δ may be longer than it seems" if run else "event-dependent treatment is not ruled out"
@@ -120,19 +157,19 @@ def edt_warnings(strategy: Strategy, design: Design) -> Iterator[Notice]:
         yield Notice(
             code="edt_mixed_signs",
             message="The significant gaps point both ways, so one θ describes them poorly. Look at the gaps, "
-            "and prefer the risk-set estimate.",
+            "and prefer the within-patient estimate.",
         )
     if edt.delta and edt.theta and edt.theta.hr is None:
         yield Notice(
             code="correction_not_applied",
-            message=f"θ could not be estimated, so the headline is uncorrected. {edt.theta.reason} Choose "
+            message=f"θ could not be estimated, so the paper's estimate is uncorrected. {edt.theta.reason} Choose "
             "another `edt.delta`, or give `edt.theta` too.",
         )
     if edt.detected and not edt.delta:
         yield Notice(
             code="correction_turned_off",
-            message="Event-dependent treatment was found, but `edt.delta` is 0, so the headline is uncorrected. "
-            "Leave `edt.delta` out to correct for it.",
+            message="Event-dependent treatment was found, but `edt.delta` is 0, so the paper's estimate is "
+            "uncorrected. Leave `edt.delta` out to correct for it.",
         )
 
 

@@ -1,0 +1,172 @@
+"""Checks of the within-patient estimate alone."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from perr.arrays import Floats
+from perr.method.diagnostics.check import WITHIN_PATIENT, Check, Evidence
+from perr.method.diagnostics.matched_groups import NO_INTERVAL, SEPARATED, SMALL_DIFFERENCE, largest_imbalance
+from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
+from perr.method.summaries.balance import Group, compare_groups
+from perr.method.within_patient.fit import Support
+from perr.method.within_patient.start_model import FittedStarts
+
+_NO_OVERLAP = Condition("no_overlap", "if the treated themselves hold over three quarters of the weight")
+_STEP_OVER_GAP = Condition("step_over_gap", "if a step is longer than a gap")
+_MANY_SOON_TREATED = 0.25
+
+
+def _needing_a_model(
+    take: Callable[[Evidence, FittedStarts, Support], Measurement | str],
+) -> Callable[[Evidence], Measurement | str]:
+    def guarded(evidence: Evidence) -> Measurement | str:
+        fit = evidence.within_patient
+        if fit is None or fit.model is None or fit.support is None:
+            return "There is no within-patient estimate."
+        return take(evidence, fit.model, fit.support)
+
+    return guarded
+
+
+def _starters_events(evidence: Evidence) -> Measurement | str:
+    if (fit := evidence.within_patient) is None:
+        return "There is no within-patient estimate."
+    fewest = min(fit.support.prior_events, fit.support.post_events) if fit.support else None
+    return Measurement(fewest, holds=NO_INTERVAL.when(fit.perr.se is None)).saying(fit.perr.reason or "")
+
+
+STARTERS_EVENTS = Check(
+    code="starters_events",
+    title="Events among the treated",
+    measure="The treated's events on their prior days or their post days, whichever are fewer",
+    kind="starters_events",
+    applies_to=WITHIN_PATIENT,
+    take=_starters_events,
+    warn=(),
+    fail=(Bound(low=10), NO_INTERVAL),
+    if_passed="The treated have enough events before and after the start.",
+    advice="There is too little to compare for the interval to hold. Add patients, or lengthen the windows.",
+)
+
+
+def _left_out(evidence: Evidence, model: FittedStarts, _: Support) -> Measurement:
+    return Measurement(1 - int(model.sets.is_case.sum()) / int(evidence.timeline.treated.sum()))
+
+
+TREATED_LEFT_OUT = Check(
+    code="treated_left_out",
+    title="Treated patients left out",
+    measure="Share of the eligible treated who start within a washout of entry, lack a value or have no comparator",
+    kind="share_left_out",
+    applies_to=WITHIN_PATIENT,
+    take=_needing_a_model(_left_out),
+    warn=(Bound(high=0.5),),
+    if_passed="The estimate rests on most of the treated.",
+    advice=(
+        "Most of the treated were left out, and the answer may not hold for them. Extract earlier records, fill in "
+        "missing values, or match exactly on fewer variables."
+    ),
+)
+
+
+def _effective_number(weight: Floats) -> float:
+    return float(weight.sum() ** 2 / max(weight @ weight, 1e-300))
+
+
+def _weights(_: Evidence, model: FittedStarts, support: Support) -> Measurement:
+    cases, weight = int(model.sets.is_case.sum()), support.comparator_weight
+    return Measurement(_effective_number(weight) / cases, holds=_NO_OVERLAP.when(weight.sum() < cases / 4))
+
+
+EXTREME_WEIGHTS = Check(
+    code="extreme_weights",
+    title="Comparators' weights",
+    measure="The effective number of comparators for each treated patient",
+    kind="ratio",
+    applies_to=WITHIN_PATIENT,
+    take=_needing_a_model(_weights),
+    warn=(Bound(low=0.25), _NO_OVERLAP),
+    fail=(Bound(low=0.05),),
+    if_passed="Enough untreated patients resemble the treated, and no few of them carry the comparison.",
+    advice=(
+        "Few untreated patients resemble the treated, so the comparison rests on a handful. Add untreated patients, "
+        "adjust for fewer covariates, or leave out those who are all but sure to be treated."
+    ),
+)
+
+
+def _weighted_balance(evidence: Evidence, model: FittedStarts, support: Support) -> Measurement | str:
+    position, weight = model.days.timeline.cohort_position, support.comparator_weight
+    cases, others = Group(position[model.sets.is_case]), np.flatnonzero(weight)
+    groups = [cases, Group(position[others]), cases, Group(position[others], weight[others])]
+    rows = compare_groups(evidence.cohort, evidence.design, groups).after
+    return largest_imbalance(rows, controls=_effective_number(weight))
+
+
+WEIGHTED_BALANCE = Check(
+    code="weighted_balance",
+    title="Balance after weighting",
+    measure="Largest absolute standardised difference between the treated and their weighted comparators",
+    kind="weighted_imbalance",
+    applies_to=WITHIN_PATIENT,
+    take=_needing_a_model(_weighted_balance),
+    warn=(Bound(high=SMALL_DIFFERENCE, errors=2.576), SEPARATED),
+    if_passed="The treated and their weighted comparators are alike on the covariates that could be compared.",
+    advice=(
+        "The treated differ from their comparators on a covariate, which matters if their rates take different "
+        "courses. List it in `within_patient.adjust`."
+    ),
+)
+
+
+def _step(evidence: Evidence) -> Measurement:
+    timeline, step = evidence.timeline, evidence.design.within_patient_step
+    steps = float(np.median(timeline.exit - timeline.entry)) / step
+    return Measurement(steps, holds=_STEP_OVER_GAP.when(step > evidence.design.edt.gap_width * (1 + 1e-9)))
+
+
+STEP = Check(
+    code="unsuited_step",
+    title="Length of a step",
+    measure="The median follow-up, in steps",
+    kind="steps",
+    applies_to=WITHIN_PATIENT,
+    take=_step,
+    warn=(Bound(20, 40_000), _STEP_OVER_GAP),  # The upper is over a century of days.
+    if_passed="The estimator's grid suits the times.",
+    advice=(
+        "The estimator's grid does not suit the times, so it blurs the order of events or looks at the wrong span. "
+        "Set `time_unit`, or set `within_patient.step` to about one day."
+    ),
+)
+
+
+def _changing_effect(_: Evidence, __: FittedStarts, support: Support) -> Measurement | str:
+    change = support.change_over_time
+    if support.soon_treated < _MANY_SOON_TREATED:
+        return Measurement(change.hr)
+    if change.hr is None or change.se is None:
+        return str(change.reason)
+    return Measurement(change.hr, errors=abs(math.log(change.hr)) / change.se)
+
+
+CHANGING_EFFECT = Check(
+    code="changing_effect",
+    title="A changing effect",
+    measure=(
+        "The HR over all the post days, over that soon after the start; tested where "
+        f"{_MANY_SOON_TREATED:.0%} or more of the comparators start treatment within their post days"
+    ),
+    kind="ratio",
+    applies_to=WITHIN_PATIENT,
+    take=_needing_a_model(_changing_effect),
+    warn=(fold(1.1, errors=2.326),),
+    if_passed="Few comparators are soon treated too, or there is no clear sign that the effect changes with time.",
+    advice=(
+        "The effect changes with time since the start, and many comparators are soon treated too, so one HR for all "
+        "of it is off. Believe the shortest horizon in `by_horizon`, or shorten `post_window`."
+    ),
+)
+CHECKS = (STARTERS_EVENTS, TREATED_LEFT_OUT, EXTREME_WEIGHTS, WEIGHTED_BALANCE, STEP, CHANGING_EFFECT)

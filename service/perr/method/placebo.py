@@ -1,0 +1,112 @@
+"""The placebo test: the paper's whole strategy on made-up treatments, which events trigger as they did the real one."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from perr.arrays import Floats, Ints
+from perr.cohort.model import Cohort
+from perr.design import Design
+from perr.errors import NotAnalysableError
+from perr.method.compiled import kernel
+from perr.method.matching.draw import match
+from perr.method.progress import StageProgress, part_of
+from perr.method.strategy import run_strategy
+from perr.method.within_patient.rows import Rows, SetNumbers
+from perr.method.within_patient.start_model import FittedStarts
+from perr.method.within_patient.terms import add_product
+from perr.result import Estimate, Placebo
+
+_PLACEBO_STREAM = 3
+# A sample has enough starters to show a bias of a few percent, as far as time and memory allow.
+_USUAL_SAMPLE, _STARTERS_IN_SAMPLE = 20_000, 3_000
+_SMALLEST_SAMPLE, _LARGEST_SAMPLE = 3_000, 200_000
+_MOST_ROWS, _MOST_STARTS = 300_000_000, 40_000_000
+_ROWS_AT_A_TIME = 2_000_000
+
+
+def placebo_test(cohort: Cohort, model: FittedStarts, design: Design, progress: StageProgress) -> Placebo:
+    random = np.random.default_rng([design.seed, _PLACEBO_STREAM])
+    everyone, draws = len(model.days), design.placebo_draws
+    patients = np.sort(random.permutation(everyone)[: _sample_size(model, draws)])
+    timeline = model.days.timeline.of_patients(patients)
+    matching = design.matching.model_copy(update={"use_given_sets": False})
+
+    estimates: list[Estimate] = []
+    for draw, own_set in enumerate(made_up_starts(model, patients, draws, random, part_of(progress, 0, 1, 4))):
+        progress((1 + 3 * draw / draws) / 4)
+        treated = own_set >= 0
+        start = np.where(treated, model.sets.day[own_set] * model.days.step, np.inf)
+        made_up = replace(timeline, treated=treated, treatment_start=start)
+        try:
+            sets = match(cohort, made_up, matching, int(random.integers(2**53)))
+        except NotAnalysableError:
+            continue
+        estimates.append(run_strategy(made_up, sets, design).headline)
+    return _summary(estimates, sampled=len(patients) < everyone)
+
+
+def _sample_size(model: FittedStarts, draws: int) -> int:
+    sets = model.sets
+    wanted = min(max(_USUAL_SAMPLE, _STARTERS_IN_SAMPLE / float(sets.is_case.mean())), _LARGEST_SAMPLE)
+    affordable = min(_MOST_ROWS / float((sets.end_of_record - sets.first).mean()), _MOST_STARTS / draws)
+    return int(max(_SMALLEST_SAMPLE, min(wanted, affordable)))
+
+
+def made_up_starts(
+    model: FittedStarts, patients: Ints, draws: int, random: np.random.Generator, progress: StageProgress
+) -> SetNumbers:
+    """Draws × patients: the risk set on whose day each starts, or -1."""
+    sets, own_set = model.sets, np.full((draws, len(patients)), -1, dtype=np.int32)
+    batch = np.cumsum((sets.end_of_record - sets.first)[patients]) // _ROWS_AT_A_TIME
+    done = 0
+    for some in np.split(patients, np.flatnonzero(np.diff(batch)) + 1):
+        progress(done / len(patients))
+        rows = Rows.spanning(sets.first[some], sets.end_of_record[some])
+        risk = np.zeros(len(rows))
+        add_product(model.terms.matrix(model.days.histories, sets.day, rows, some), model.coefficients, risk)
+        np.exp(risk.clip(-300, 300, out=risk), out=risk)
+        _draw_starts(rows.offsets, rows.risk_set, model.baseline, risk, random, own_set, done)
+        done += len(some)
+    return own_set
+
+
+@kernel
+def _draw_starts(
+    offsets: Ints,
+    risk_set: SetNumbers,
+    baseline: Floats,
+    risk: Floats,
+    random: np.random.Generator,
+    own_set: SetNumbers,
+    first_patient: int,
+) -> None:
+    """Turn each row's risk into the chance of having started by then, so that a draw is one look-up."""
+    for patient in range(len(offsets) - 1):
+        first, end, started = offsets[patient], offsets[patient + 1], 0.0
+        for row in range(first, end):
+            started += (1 - started) * min(baseline[risk_set[row]] * risk[row], 1.0)
+            risk[row] = started
+        for draw in range(len(own_set)):
+            luck = random.random()
+            if luck < started:
+                own_set[draw, first_patient + patient] = risk_set[
+                    first + np.searchsorted(risk[first:end], luck, "right")
+                ]
+
+
+def _summary(estimates: list[Estimate], *, sampled: bool) -> Placebo:
+    rows = [(each.log_hr, each.ci_low, each.ci_high) for each in estimates if each.se is not None]
+    if not rows:
+        reason = "No made-up treatment gave an estimate with an interval: there are too few patients or events."
+        return Placebo(draws=0, sampled=sampled, reason=reason)
+    log_hr, low, high = np.array(rows, dtype=np.float64).T
+    hr = math.exp(log_hr.mean())
+    return Placebo(
+        draws=len(rows),
+        hr=hr,
+        mcse=hr * log_hr.std(ddof=1) / math.sqrt(len(rows)) if len(rows) > 1 else None,
+        coverage=float(((low <= 1) & (high >= 1)).mean()),
+        sampled=sampled,
+    )

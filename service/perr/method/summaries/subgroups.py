@@ -1,0 +1,130 @@
+"""Both estimates within each level of a covariate. A level's are those that its patients alone would give."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+from scipy.special import chdtrc
+
+from perr.arrays import Ints
+from perr.cohort.model import Cohort
+from perr.cohort.parsing.names import covariate_name
+from perr.design import Design
+from perr.errors import NotAnalysableError
+from perr.method.matching.draw import match
+from perr.method.matching.strata import matching_values, number_values
+from perr.method.progress import StageProgress, part_of
+from perr.method.ragged import expand, offsets_of
+from perr.method.strategy import run_strategy
+from perr.method.timeline import Timeline, build_timeline
+from perr.method.within_patient.comparison import compare, main_spans, starters_events
+from perr.method.within_patient.days import NoEstimateError
+from perr.method.within_patient.fit import fit_start_model
+from perr.result import Difference, Estimate, SubgroupLevel, Subgroups
+from perr.wording import setting
+
+_MOST_LEVELS = 50
+# Below these a whole cohort's verdict fails. Such an interval is too narrow, and would sway the test of the others.
+_FEWEST_TREATED, _FEWEST_IN_CELL, _FEWEST_OF_STARTERS = 10, 5, 10
+_TOO_SMALL = "This level is too small to estimate: it has too few treated patients or events."
+
+
+def levels_of(cohort: Cohort, design: Design, name: str) -> dict[str, Ints]:
+    """Each level's label and patients, in the order of the values."""
+    width = next((w for each, w in design.matching.bands.items() if covariate_name(each) == covariate_name(name)), None)
+    values = matching_values(cohort, name, width)
+    code, distinct = number_values(values), values.drop_null().unique().to_pylist()
+    if len(distinct) > _MOST_LEVELS:
+        remedy = "Give it a wider band in `matching.bands`" if pa.types.is_floating(values.type) else "Group them"
+        raise NotAnalysableError(
+            "too_many_levels", f"`{name}` has more than the {_MOST_LEVELS} levels that `subgroups` allows. {remedy}."
+        )
+
+    def label(value: str | float) -> str:
+        if isinstance(value, str):
+            return value
+        return f"{setting(value * width)} to <{setting((value + 1) * width)}" if width else f"{value:.15g}"
+
+    order = sorted(range(len(distinct)), key=distinct.__getitem__)
+    return {label(distinct[level]): np.flatnonzero(code == level) for level in order}
+
+
+def subgroups(cohort: Cohort, design: Design, progress: StageProgress) -> list[Subgroups]:
+    names = list(dict.fromkeys(design.subgroups))
+    return [_by(name, cohort, design, part_of(progress, done, done + 1, len(names))) for done, name in enumerate(names)]
+
+
+def _by(name: str, cohort: Cohort, design: Design, progress: StageProgress) -> Subgroups:
+    members, levels = levels_of(cohort, design, name), []
+    for done, (label, patients) in enumerate(members.items()):
+        own_progress = part_of(progress, done, done + 1, len(members))
+        own_progress(0)
+        levels.append(_level(label, _only(cohort, patients), design, own_progress))
+    ours = [each.within_patient for each in levels if each.within_patient]
+    return Subgroups(
+        covariate=name,
+        levels=levels,
+        missing=cohort.patient_count - sum(map(len, members.values())),
+        paper_difference=difference([each.paper for each in levels]),
+        within_patient_difference=difference(ours) if design.within_patient else None,
+    )
+
+
+def difference(estimates: Sequence[Estimate]) -> Difference:
+    """The levels share no patients, so their estimates are independent."""
+    known = [(each.log_hr, each.se) for each in estimates if each.se is not None]
+    if len(known) < 2:
+        return Difference(reason="Fewer than two levels have an estimate with an interval.")
+    log_hr, se = np.array(known, dtype=np.float64).T
+    statistic = float((((log_hr - np.average(log_hr, weights=se**-2)) / se) ** 2).sum())
+    return Difference(statistic=statistic, df=len(known) - 1, p=float(chdtrc(len(known) - 1, statistic)))
+
+
+def _only(cohort: Cohort, patients: Ints) -> Cohort:
+    first, end = cohort.event_offsets[patients], cohort.event_offsets[patients + 1]
+    events = expand(first, end)[1]
+    return replace(
+        cohort,
+        ids=cohort.ids.take(patients),
+        entry=cohort.entry[patients],
+        exit=cohort.exit[patients],
+        treatment_start=cohort.treatment_start[patients],
+        match_set=cohort.match_set.take(patients),
+        event_offsets=offsets_of(end - first),
+        event_times=cohort.event_times[events],
+        covariates={name: values.take(patients) for name, values in cohort.covariates.items()},
+        event_ends=None if cohort.event_ends is None else cohort.event_ends[events],
+        death_time=None if cohort.death_time is None else cohort.death_time[patients],
+    )
+
+
+def _level(label: str, cohort: Cohort, design: Design, progress: StageProgress) -> SubgroupLevel:
+    treated, paper = 0, Estimate(reason=_TOO_SMALL)
+    ours = paper if design.within_patient else None
+    try:
+        timeline = build_timeline(cohort, design)
+        if (treated := int(timeline.treated.sum())) >= _FEWEST_TREATED:
+            ours = ours and _within_patient(cohort, timeline, design, progress)
+            paper = _paper(cohort, timeline, design)
+    except NotAnalysableError as error:
+        paper = Estimate(reason=error.detail)
+    return SubgroupLevel(level=label, treated=treated, paper=paper, within_patient=ours)
+
+
+def _paper(cohort: Cohort, timeline: Timeline, design: Design) -> Estimate:
+    strategy = run_strategy(timeline, match(cohort, timeline, design.matching, design.seed), design)
+    periods = strategy.fitted_periods
+    enough = periods.sets.treated.sum() >= _FEWEST_TREATED and periods.fewest_events >= _FEWEST_IN_CELL
+    return strategy.headline if enough else Estimate(reason=_TOO_SMALL)
+
+
+def _within_patient(cohort: Cohort, timeline: Timeline, design: Design, progress: StageProgress) -> Estimate:
+    try:
+        weighted = fit_start_model(cohort, timeline, design, progress)
+    except NoEstimateError as error:
+        return Estimate(reason=str(error))
+    spans = main_spans(weighted, design)
+    if min(each.sum() for each in starters_events(weighted, spans)) < _FEWEST_OF_STARTERS:
+        return Estimate(reason=_TOO_SMALL)
+    return compare(weighted, spans, design.confidence_level)[0].estimate

@@ -1,0 +1,155 @@
+"""Step 1: the risk sets, and a row for each patient in each."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from perr.arrays import Flags, Floats, Ints
+from perr.method.compiled import kernel
+from perr.method.ragged import offsets_of, stable_order
+from perr.method.within_patient.days import Days, NoEstimateError
+
+MOST_ROWS_UNSAMPLED = 10_000_000
+DEFAULT_COMPARATORS = 15
+_MOST_ROWS = 60_000_000  # About 4 GiB
+_SAMPLING_STREAM = 2
+
+SetNumbers = NDArray[np.int32]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class RiskSets:
+    """Ordered by stratum and day, so that patient j is in those numbered first[j] <= set < end[j]."""
+
+    day: Ints
+    cases: Ints  # d
+    first: Ints
+    end: Ints
+    end_of_record: Ints  # Where `end` would be had the patient never started
+    is_starter: Flags
+    is_case: Flags  # A starter whose risk set is kept
+
+    def __len__(self) -> int:
+        return len(self.day)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Rows:
+    """Patient j has rows offsets[j] <= row < offsets[j + 1], in time order. A case's own row is its last."""
+
+    offsets: Ints
+    risk_set: SetNumbers
+    stands_for: Floats | None = None  # For each risk set, its others over those that were sampled
+
+    def __len__(self) -> int:
+        return len(self.risk_set)
+
+    @classmethod
+    def spanning(cls, first: Ints, end: Ints) -> Self:
+        offsets = offsets_of(end - first)
+        risk_set = np.empty(offsets[-1], dtype=np.int32)
+        _number_rows(offsets, first, risk_set)
+        return cls(offsets, risk_set)
+
+
+def form_risk_sets(days: Days, washout: int) -> RiskSets:
+    entry, exit_, start = days.histories[:3]
+    is_starter = (start < exit_) & (start - 1 - washout > entry)
+    if not is_starter.any():
+        raise NoEstimateError(
+            "No treated patient is observed both before the washout and after the start. Extract earlier records, "
+            "shorten `edt.gap_width` or `edt.gaps`, or set `time_unit` if the times are not days."
+        )
+    start_days = np.unique(start[is_starter])
+
+    def key(day: Ints) -> Ints:
+        return days.stratum * (len(start_days) + 1) + np.searchsorted(start_days, day, "right")
+
+    own, too_early, last = key(start), key(entry + washout + 1), key(exit_ - 1)
+
+    def ranges(keys: Ints) -> tuple[Ints, Ints, Ints]:
+        first, end, end_of_record = (np.searchsorted(keys, each, "right") for each in (too_early, own, last))
+        return first, np.maximum(first, np.minimum(end, end_of_record)), np.maximum(first, end_of_record)
+
+    keys, cases = np.unique(own[is_starter], return_counts=True)
+    has_others = _members(*ranges(keys)[:2], len(keys)) > cases
+    if not has_others.any():
+        raise NoEstimateError(
+            "No treated patient has anyone to be compared with: nobody else with the same `matching.exact` values "
+            "is still untreated on that day. Match exactly on fewer variables, or add untreated patients."
+        )
+    keys = keys[has_others]
+    day = start_days[keys % (len(start_days) + 1) - 1]
+    return RiskSets(day, cases[has_others], *ranges(keys), is_starter, is_starter & np.isin(own, keys))
+
+
+def _members(first: Ints, end: Ints, sets: int) -> Ints:
+    return np.cumsum(np.bincount(first, minlength=sets + 1) - np.bincount(end, minlength=sets + 1))[:sets]
+
+
+def list_rows(sets: RiskSets, comparators: int | None, seed: int) -> Rows:
+    """Every row or, where they are too many or the design says so, the cases and a sample of the others."""
+    if comparators is None and (sets.end - sets.first).sum() <= MOST_ROWS_UNSAMPLED:
+        return Rows.spanning(sets.first, sets.end)
+    end = sets.end - sets.is_case
+    others = _members(sets.first, end, len(sets))
+    wanted = np.minimum(others, (comparators or DEFAULT_COMPARATORS) * sets.cases)
+    if wanted.sum() > _MOST_ROWS:
+        raise NoEstimateError("So many comparators would not fit in memory. Lower `within_patient.comparators`.")
+    if (wanted == others).all():
+        return Rows.spanning(sets.first, sets.end)
+
+    members = np.flatnonzero(sets.first < end)
+    joining, leaving = members[stable_order(sets.first[members])], members[stable_order(end[members])]
+    drawn = np.empty(wanted.sum(), dtype=np.int64)
+    _draw(sets.first, end, joining, leaving, wanted, np.random.default_rng([seed, _SAMPLING_STREAM]), drawn)
+    offsets = offsets_of(np.bincount(drawn, minlength=len(end)) + sets.is_case)
+    risk_set = np.empty(offsets[-1], dtype=np.int32)
+    _file_by_patient(drawn, wanted, offsets[:-1].copy(), risk_set)
+    risk_set[offsets[1:][sets.is_case] - 1] = end[sets.is_case]
+    return Rows(offsets, risk_set, others / wanted)
+
+
+@kernel
+def _number_rows(offsets: Ints, first: Ints, risk_set: SetNumbers) -> None:
+    for patient in range(len(first)):
+        for row in range(offsets[patient], offsets[patient + 1]):
+            risk_set[row] = first[patient] + row - offsets[patient]
+
+
+@kernel
+def _draw(
+    first: Ints, end: Ints, joining: Ints, leaving: Ints, wanted: Ints, random: np.random.Generator, drawn: Ints
+) -> None:
+    """Sweep the risk sets with a list of their members, and shuffle each one's sample to its front."""
+    present, place = np.empty(len(first), dtype=np.int64), np.empty(len(first), dtype=np.int64)
+    count = joined = left = filled = 0
+    for risk_set in range(len(wanted)):
+        while left < len(leaving) and end[leaving[left]] == risk_set:
+            count -= 1
+            vacant = place[leaving[left]]
+            present[vacant] = present[count]
+            place[present[vacant]] = vacant
+            left += 1
+        while joined < len(joining) and first[joining[joined]] == risk_set:
+            present[count], place[joining[joined]] = joining[joined], count
+            count += 1
+            joined += 1
+        for front in range(wanted[risk_set]):
+            pick = front + int(random.random() * (count - front))
+            present[front], present[pick] = present[pick], present[front]
+            place[present[front]], place[present[pick]] = front, pick
+            drawn[filled] = present[front]
+            filled += 1
+
+
+@kernel
+def _file_by_patient(drawn: Ints, wanted: Ints, next_row: Ints, risk_set: SetNumbers) -> None:
+    position = 0
+    for number in range(len(wanted)):
+        for patient in drawn[position : position + wanted[number]]:
+            risk_set[next_row[patient]] = number
+            next_row[patient] += 1
+        position += wanted[number]

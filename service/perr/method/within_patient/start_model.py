@@ -1,0 +1,131 @@
+"""Step 2: a Cox model of who starts treatment, and the weight that it gives each row."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from perr.arrays import Floats, Ints
+from perr.design import Design
+from perr.method.compiled import kernel
+from perr.method.fit.wald import wald_estimate
+from perr.method.progress import StageProgress, silent
+from perr.method.within_patient.days import Days, NoEstimateError
+from perr.method.within_patient.rows import RiskSets, Rows, SetNumbers, form_risk_sets, list_rows
+from perr.method.within_patient.terms import Matrix, Terms, add_moments, add_product, add_transposed_product
+from perr.result import Recency, StartModel
+
+_RIDGE = 0.05
+_MAX_ITERATIONS, _USUAL_ITERATIONS = 100, 7
+_LARGEST_STEP = 3.0
+_CONVERGED = 1e-8
+_SURELY_UPHILL = 1e-3
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FittedStarts:
+    """All that it takes to give any patient a chance of starting on any risk set's day."""
+
+    days: Days
+    sets: RiskSets
+    terms: Terms
+    coefficients: Floats  # γ
+    covariance: Floats  # With 0 for the columns that are not fitted
+    baseline: Floats  # d / Σ exp(xγ), for each risk set
+
+    def summary(self, confidence_level: float) -> StartModel:
+        gaps, gap_days, step = self.terms.gaps, self.terms.gap_days, self.days.step
+        errors = np.sqrt(np.diag(self.covariance))
+        *by_recency, frequency = (
+            wald_estimate(self.coefficients[column], errors[column], confidence_level) for column in range(gaps + 2)
+        )
+        edges = [0.0, *(-(1 + gap * gap_days) * step for gap in range(gaps + 1))]
+        recency = [Recency(**dict(each), start=edges[k + 1], end=edges[k]) for k, each in enumerate(by_recency)]
+        return StartModel(recency=recency[::-1], frequency=frequency)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class WeightedRows:
+    model: FittedStarts
+    rows: Rows
+    x: Matrix
+    weight: Floats  # v
+    cases: Ints  # Patients
+    case_rows: Ints
+
+    def centre(self, values: Floats) -> None:
+        """Take each risk set's weighted mean off its rows' values."""
+        _centre(self.rows.risk_set, self.weight, self.model.sets.cases, values)
+
+    def take_off_fit(self, values: Floats) -> None:
+        """Leave what the risk sets and the terms do not explain, which is e′ − ê of step 5."""
+        self.centre(values)
+        products = np.zeros(len(self.model.coefficients))
+        add_transposed_product(self.x, self.weight, values, products)
+        add_product(self.x, -(self.model.covariance @ products), values)
+        self.centre(values)
+
+
+def weigh_rows(
+    days: Days, design: Design, *, gaps: int, gap_days: int, progress: StageProgress = silent
+) -> WeightedRows:
+    sets = form_risk_sets(days, min(gaps * gap_days, days.whole(None)))
+    rows = list_rows(sets, design.within_patient.comparators if design.within_patient else None, design.seed)
+    terms = Terms.of(days, sets, gaps, gap_days)
+    x = terms.matrix(days.histories, sets.day, rows, np.arange(len(days)))
+    cases = np.flatnonzero(sets.is_case)
+    case_rows = rows.offsets[cases + 1] - 1
+    columns, fitted = len(terms.fitted), np.ix_(terms.fitted, terms.fitted)
+
+    weight, of_cases, totals = np.zeros(len(rows)), np.zeros(columns), np.empty(len(sets))
+    weight[case_rows] = 1
+    add_transposed_product(x, weight, weight, of_cases)
+
+    def set_weights(coefficients: Floats) -> float:
+        """Returns the penalised log likelihood."""
+        weight[:] = 0
+        add_product(x, coefficients, weight)
+        np.exp(weight.clip(-300, 300, out=weight), out=weight)
+        if rows.stands_for is not None:
+            own = weight[case_rows]
+            np.multiply(weight, rows.stands_for[rows.risk_set], out=weight)
+            weight[case_rows] = own
+        _normalise(rows.risk_set, sets.cases, totals, weight)
+        return float(of_cases @ coefficients - sets.cases @ np.log(totals) - _RIDGE * coefficients @ coefficients)
+
+    coefficients, covariance = np.zeros(columns), np.zeros((columns, columns))
+    likelihood = set_weights(coefficients)
+    for iteration in range(_MAX_ITERATIONS):
+        progress(1 - 0.5 ** (2 * iteration / _USUAL_ITERATIONS))
+        set_sums, products = np.zeros((len(sets), columns)), np.zeros((columns, columns))
+        add_moments(x, weight, set_sums, products)
+        information = products + np.triu(products, 1).T - set_sums.T @ (set_sums / sets.cases[:, None])
+        covariance[fitted] = np.linalg.inv((information + 2 * _RIDGE * np.eye(columns))[fitted])
+        step = covariance @ (of_cases - set_sums.sum(axis=0) - 2 * _RIDGE * coefficients)
+        if (size := np.abs(step).max()) < _CONVERGED:
+            model = FittedStarts(days, sets, terms, coefficients, covariance, sets.cases / totals)
+            return WeightedRows(model, rows, x, weight, cases, case_rows)
+        step *= min(1.0, _LARGEST_STEP / size)
+        while (trial := set_weights(coefficients + step)) < likelihood and np.abs(step).max() > _SURELY_UPHILL:
+            step /= 2
+        coefficients, likelihood = coefficients + step, trial
+    raise NoEstimateError("The start model did not converge. Adjust for fewer covariates.")
+
+
+@kernel
+def _normalise(risk_set: SetNumbers, cases: Ints, totals: Floats, weight: Floats) -> None:
+    totals[:] = 0
+    for row in range(len(weight)):
+        totals[risk_set[row]] += weight[row]
+    factor = cases / totals
+    for row in range(len(weight)):
+        weight[row] *= factor[risk_set[row]]
+
+
+@kernel
+def _centre(risk_set: SetNumbers, weight: Floats, cases: Ints, values: Floats) -> None:
+    means = np.zeros(len(cases))
+    for row in range(len(values)):
+        means[risk_set[row]] += weight[row] * values[row]
+    means /= cases
+    for row in range(len(values)):
+        values[row] -= means[risk_set[row]]

@@ -1,0 +1,215 @@
+"""The result of an analysis. It holds aggregates only, so it may outlive its cohort.
+
+Messages hold no counts of patients or events. Those have fields of their own, which the report can mask.
+"""
+
+from typing import TYPE_CHECKING
+
+from pydantic import ConfigDict, Field, JsonValue, model_validator
+
+from perr.design import Design
+from perr.result.base import (
+    RATE_UNIT,
+    Estimate,
+    EstimatorKey,
+    HeadlineEstimator,
+    Notice,
+    Output,
+    PaperEstimator,
+    Status,
+    TimeKind,
+)
+from perr.result.checks import Diagnostic, Placebo, Recommendation, Verdict
+from perr.result.descriptions import (
+    AttritionRow,
+    Balance,
+    BalanceRow,
+    BinnedRates,
+    CohortSummary,
+    Curves,
+    Deaths,
+    EventRates,
+    FirstEvents,
+    GroupIncidence,
+    GroupLifeTables,
+    Incidence,
+    IncidenceCell,
+    LifeTable,
+)
+from perr.result.estimates import (
+    DeltaChoice,
+    Difference,
+    Edt,
+    Estimates,
+    Gap,
+    Headline,
+    MatchingSummary,
+    PerrEstimates,
+    RiskSetEstimates,
+    Sensitivity,
+    SensitivityRow,
+    Spread,
+    Stability,
+    SubgroupLevel,
+    Subgroups,
+)
+from perr.result.within_patient import (
+    EventsAvoided,
+    HiddenIndication,
+    Horizon,
+    RatesAroundStart,
+    Recency,
+    StartModel,
+    StartRates,
+    WashoutTrial,
+    WeightedRates,
+    WithinPatientEstimates,
+)
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+__all__ = [
+    "RATE_UNIT",
+    "RESULT_FORMAT",
+    "AttritionRow",
+    "Balance",
+    "BalanceRow",
+    "BinnedRates",
+    "CohortSummary",
+    "Curves",
+    "Deaths",
+    "DeltaChoice",
+    "Diagnostic",
+    "Difference",
+    "Edt",
+    "Estimate",
+    "Estimates",
+    "EstimatorKey",
+    "EventRates",
+    "EventsAvoided",
+    "FirstEvents",
+    "Gap",
+    "GroupIncidence",
+    "GroupLifeTables",
+    "Headline",
+    "HeadlineEstimator",
+    "HiddenIndication",
+    "Horizon",
+    "Incidence",
+    "IncidenceCell",
+    "LifeTable",
+    "MatchingSummary",
+    "Notice",
+    "Output",
+    "PaperEstimator",
+    "PerrEstimates",
+    "Placebo",
+    "Provenance",
+    "RatesAroundStart",
+    "Recency",
+    "Recommendation",
+    "Result",
+    "RiskSetEstimates",
+    "Sensitivity",
+    "SensitivityRow",
+    "Spread",
+    "Stability",
+    "StartModel",
+    "StartRates",
+    "Status",
+    "SubgroupLevel",
+    "Subgroups",
+    "TimeKind",
+    "Verdict",
+    "WashoutTrial",
+    "WeightedRates",
+    "WithinPatientEstimates",
+]
+
+RESULT_FORMAT = 1
+
+
+class Provenance(Output):
+    software: str = "perr"
+    version: str
+    result_format: int = RESULT_FORMAT
+    cohort_sha256: str
+    design: Design
+    extract: dict[str, JsonValue] | None = Field(default=None, description="How the cohort was built from raw tables")
+
+
+class Result(Output):
+    """What `analyse` returns. It prints as a short summary, and a notebook shows it as a table.
+
+    It has the fields of the service's JSON result, which `model_dump(mode="json")` gives.
+
+    Attributes:
+        headline: The main estimate, with `hr`, `ci_low`, `ci_high` and a `summary` in words.
+        verdict: Whether to trust it: a `status` of `pass`, `warn` or `fail`, and a `summary`.
+        recommendation: Which of the two estimates to use, and why.
+        estimates: Every estimator's result. `estimates.within_patient` has a verdict of its own.
+        diagnostics, warnings: The checks behind the verdict, and all that touched the data.
+
+    Example:
+        >>> result = perr.analyse(perr.read_cohort(*perr.example_tables()))
+        >>> result.to_frame().set_index("estimator").loc["ag", "hr"].item() == result.estimates.ag.perr.hr
+        True
+    """
+
+    model_config = ConfigDict(json_schema_extra={"description": "Read `headline`, then `verdict`, then `warnings`."})
+
+    headline: Headline
+    verdict: Verdict
+    estimates: Estimates
+    edt: Edt
+    incidence: Incidence
+    matching: MatchingSummary
+    attrition: list[AttritionRow]
+    diagnostics: list[Diagnostic]
+    warnings: list[Notice]
+    sensitivity: Sensitivity | None
+    curves: Curves
+    cohort: CohortSummary
+    provenance: Provenance
+    paper_verdict: Verdict = Field(description="On the paper's estimate, whatever the headline")
+    recommendation: Recommendation | None = None
+    placebo: Placebo | None = None
+    subgroups: list[Subgroups] = Field(default=[])
+    deaths: Deaths | None = Field(default=None, description="null if the cohort records none")
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_paper_verdict(cls, fields: object) -> object:
+        """A result stored without one has the paper's estimate as its headline."""
+        if isinstance(fields, dict) and "verdict" in fields:
+            return {"paper_verdict": fields["verdict"]} | fields
+        return fields
+
+    @property
+    def paper_estimator(self) -> PaperEstimator:
+        """The estimator that gives the paper's estimate."""
+        return "corrected" if self.estimates.corrected else "ag"
+
+    @property
+    def paper_estimate(self) -> Estimate:
+        """The paper's estimate, whatever the headline."""
+        return (self.estimates.corrected or self.estimates.ag).perr
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas table with a row for each estimator."""
+        from perr.display import as_frame
+
+        return as_frame(self)
+
+    def __str__(self) -> str:
+        from perr.display import as_text
+
+        return as_text(self)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        from perr.display import as_html
+
+        return as_html(self)

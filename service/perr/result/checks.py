@@ -1,0 +1,44 @@
+"""Whether to trust an estimate."""
+
+from typing import Literal
+
+from pydantic import Field
+
+from perr.design import Approach
+from perr.result.base import Output, Status
+
+
+class Diagnostic(Output):
+    code: str
+    title: str
+    status: Status
+    measure: str = Field(description="What `value` is")
+    value: float | None
+    threshold: float = Field(description="Where a pass ends")
+    rule: str = Field(description="When it warns and when it fails, in words")
+    message: str = Field(description="What it means and what to do next")
+    p: float | None = Field(default=None, description="Where the rule asks for one")
+    errors: float | None = Field(default=None, description="Standard errors from no fault, where the rule asks")
+    applies_to: list[Approach] = Field(default=["paper"], description="The estimates whose verdict it counts in")
+
+
+class Verdict(Output):
+    status: Literal["pass", "warn", "fail"] = Field(description="The worst of the diagnostics that apply")
+    summary: str
+    concerns: list[str] = Field(description="Codes of the diagnostics that fail or warn, failures first")
+
+
+class Placebo(Output):
+    """The paper's whole strategy on made-up treatments in the same records, where the true HR is 1."""
+
+    draws: int = Field(description="The made-up treatments that gave an estimate with an interval")
+    hr: float | None = Field(default=None, description="Their geometric mean")
+    mcse: float | None = Field(default=None, description="Its Monte Carlo standard error")
+    coverage: float | None = Field(default=None, description="The share of their intervals that hold 1")
+    sampled: bool = Field(default=False, description="Whether it ran on a sample of the patients, by the seed")
+    reason: str | None = None
+
+
+class Recommendation(Output):
+    use: Literal["paper", "within_patient", "neither"]
+    summary: str = Field(description="Which estimate to use and why, in one sentence")

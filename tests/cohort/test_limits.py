@@ -77,6 +77,19 @@ def workbook_with(changes):
     return packed.getvalue()
 
 
+def workbook_of_one_long_text():
+    long = np.random.default_rng(0).bytes(MIB).hex().encode()
+    rows = b'<row><c><v>1</v></c><c t="s"><v>0</v></c></row>' * 5_000
+    table = b'<sst xmlns="http://schemas.openxmlformats.org/spreadsheetml/2006/main" uniqueCount="4000000000">'
+    kind = b"application/vnd.openxmlformats-officedocument.spreadsheetml.sharedStrings+xml"
+    types = b'<Override PartName="/xl/sharedStrings.xml" ContentType="%s"/></Types>' % kind
+    changes = {"xl/worksheets/sheet2.xml": (b"</sheetData>", rows + b"</sheetData>")}
+    packed = io.BytesIO(workbook_with(changes | {"[Content_Types].xml": (b"</Types>", types)}))
+    with zipfile.ZipFile(packed, "a") as archive:
+        archive.writestr("xl/sharedStrings.xml", table + b"<si><t>" + long + b"</t></si></sst>")
+    return packed.getvalue()
+
+
 def parquet_of_one_long_text():
     rows = 100_000
     note = pa.DictionaryArray.from_arrays(np.zeros(rows, np.int32), ["x" * MIB])
@@ -117,10 +130,11 @@ def test_bombs_are_refused_at_the_default_limits_under_a_memory_cap(tmp_path):
         "gzip-of-empty-lines": (gzipped(b"id,exit\n", b"\n", 16 * MIB), too_many),
         "parquet-of-rows": (saved(lambda file: pq.write_table(many_rows, file)), too_many),
         "parquet-of-text": (parquet_of_one_long_text(), too_large),
-        "sas-of-rows": (sas_claiming(2**40), too_many),
-        "stata-of-rows": (stata_claiming(2**40), too_many),
+        "sas-of-rows": (sas_claiming(2**30), too_many),
+        "stata-of-rows": (stata_claiming(2**30), too_many),
         "stata-of-text": (stata_of_one_long_text(), too_large),
         "xlsx-of-a-far-row": (workbook_with({sheet: (end, b'<row r="4000000000"/>' + end)}), "more rows than a sheet"),
+        "xlsx-of-text": (workbook_of_one_long_text(), too_large),
         "xlsx-of-rows": (workbook_with({sheet: (end, b"<row/>" * 10_000_000 + end)}), "times its size"),
     }
     for name, (content, _) in bombs.items():

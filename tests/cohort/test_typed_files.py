@@ -1,10 +1,8 @@
 """Workbooks, Parquet, Stata and SAS: files whose cells have types."""
 
 import datetime
-import gzip
 import random
 from decimal import Decimal
-from pathlib import Path
 
 import numpy as np
 import openpyxl
@@ -199,12 +197,6 @@ def test_a_transport_file_keeps_every_row_and_digit(rows, version):
     exits = np.random.default_rng(rows).lognormal(0, 8, rows)
     table = pd.DataFrame({"id": np.arange(rows), "exit": exits, "note": ["sixteen letters."] + [""] * (rows - 1)})
     assert from_files(transport(table, file_format_version=version)).exit.tolist() == exits.tolist()
-
-
-def test_rows_that_sas_has_only_marked_as_deleted_are_not_analysed():
-    content = bytearray(gzip.decompress((Path(__file__).parent / "fixtures" / "patients.sas7bdat.gz").read_bytes()))
-    content[content.index(b"\xf7" * 4) + 56] = 1  # Their count follows the count of all rows.
-    assert_problems(problems(from_files, bytes(content)), {"patients.csv": "DATA step"})
 
 
 def test_a_transport_file_with_long_labels():

@@ -5,7 +5,7 @@ import io
 import shutil
 import tempfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
@@ -18,48 +18,10 @@ from perr.cohort.options import FileFormat
 from perr.cohort.parsing.layout import Layout
 from perr.cohort.parsing.names import printable
 from perr.cohort.readers.arrow import read_arrow
-from perr.cohort.readers.delimited import read_delimited
-from perr.cohort.readers.parquet import read_parquet
-from perr.cohort.readers.sas import read_sas7bdat
-from perr.cohort.readers.stata import read_stata
-from perr.cohort.readers.workbook import read_workbook
-from perr.cohort.readers.xpt import read_transport
-from perr.cohort.reading import FileKind
+from perr.cohort.readers.formats import GZIP, format_of
 from perr.cohort.table import Table, TableBuilder
 from perr.errors import InvalidInputError, TooLargeError
 from perr.limits import MIB, Limits
-
-_GZIP = b"\x1f\x8b"
-_READERS: dict[FileKind, Callable[[BinaryIO, TableBuilder], None]] = {
-    "csv": read_delimited,
-    "xlsx": read_workbook,
-    "parquet": read_parquet,
-    "stata": read_stata,
-    "sas7bdat": read_sas7bdat,
-    "xpt": read_transport,
-}
-_SIGNATURES: dict[bytes, FileKind] = {
-    b"PK\x03\x04": "xlsx",
-    b"PAR1\x15": "parquet",
-    b"<stata_dta>": "stata",
-    **{bytes([release, order, 1]): "stata" for release in range(104, 116) for order in (1, 2)},
-    bytes(12) + b"\xc2\xea\x81\x60": "sas7bdat",
-    b"HEADER RECORD*******LIB": "xpt",
-}
-_UNSUPPORTED = {
-    b"\xd0\xcf\x11\xe0": "an old (xls) or password-protected workbook",
-    b"**COMPRESSED**": "a SAS CPORT file",
-    b"$FL2": "an SPSS file",
-    b"$FL3": "an SPSS file",
-    b"RDX": "an R data file",
-    b"X\n\x00": "an R data file",
-    b"%PDF": "a PDF document",
-    b"ARROW1": "a Feather file",
-    b"\xfd7zXZ": "packed with xz",
-    b"BZh9": "packed with bzip2",
-    b"\x28\xb5\x2f\xfd": "packed with zstd",
-    _GZIP: "gzipped twice",
-}
 
 
 @dataclass(frozen=True)
@@ -99,17 +61,18 @@ def read_into(builder: TableBuilder, source: Source) -> Table:
     size = stream.seek(0, 2)
     builder.check_size(size)
     with ExitStack() as stack:
-        if _head(stream).startswith(_GZIP):
+        if _head(stream).startswith(GZIP):
             builder.details["gzipped"] = True
             stream = cast(BinaryIO, stack.enter_context(gzip.GzipFile(fileobj=stream, mode="rb")))
             _measure_gzip(stream, size, builder)
-        kind = builder.kind = _kind(_head(stream), builder)
+        format = format_of(_head(stream), builder)
+        kind = builder.kind = format.kind
         if kind != "csv" and stream is not source.content:  # These readers jump about.
             packed, stream = stream, stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(packed, stream)
             stream.seek(0)
         try:
-            _READERS[kind](stream, builder)
+            format.read(stream, builder)
             return builder.finish(kind)
         except (InvalidInputError, TooLargeError):
             raise
@@ -137,10 +100,3 @@ def _measure_gzip(stream: BinaryIO, packed_size: int, builder: TableBuilder) -> 
             builder.check_compression(size, packed_size, harmless=32 * MIB)
     except (OSError, EOFError, zlib.error):
         raise builder.place().refusal("is a damaged or incomplete gzip file; pack it again") from None
-
-
-def _kind(head: bytes, builder: TableBuilder) -> FileKind:
-    for signature, what in _UNSUPPORTED.items():
-        if head.startswith(signature):
-            raise builder.place().refusal(f"is {what}; send CSV, xlsx, Parquet, Stata or SAS (sas7bdat, xpt)")
-    return next((kind for signature, kind in _SIGNATURES.items() if head.startswith(signature)), "csv")

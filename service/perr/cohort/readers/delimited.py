@@ -76,7 +76,7 @@ class _Lines:
         block, rest = self._text.read(size), self._text.readline(MAX_LINE_LENGTH)
         block += rest
         faults = [
-            (block.find("\x00"), "holds null bytes, so it is not text; send CSV, xlsx, Parquet, Stata or SAS"),
+            (block.find("\x00"), "holds null bytes, so it is neither text nor another kind of file that is read"),
             (block.find(_UNDECODED), f"is not {self._encoding} text; set the format option `encoding`"),
             (len(block) - 1 if len(rest) == MAX_LINE_LENGTH else -1, "is over a million characters long"),
         ]

@@ -45,13 +45,17 @@ def unmarked_encoding(blocks: Iterable[bytes], builder: TableBuilder) -> str:
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         encoding = _code_page(block)
-        builder.inspection.warn(
-            "encoding_assumed",
-            f"{builder.file} is not UTF-8, and was read as {encoding}. If its letters come out wrong, "
-            "set the format option `encoding`.",
-        )
+        warn_of_encoding(encoding, builder)
         return encoding
     return "utf-8"
+
+
+def warn_of_encoding(assumed: str, builder: TableBuilder) -> None:
+    builder.inspection.warn(
+        "encoding_assumed",
+        f"{builder.file} is not UTF-8, and was read as {assumed}. If its letters come out wrong, "
+        "set the format option `encoding`.",
+    )
 
 
 def _code_page(block: bytes) -> str:

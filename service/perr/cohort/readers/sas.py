@@ -1,16 +1,25 @@
 """SAS data sets (sas7bdat), and the date formats that transport files share with them."""
 
+import codecs
 import re
-from typing import Any, BinaryIO
+import struct
+from collections.abc import Iterator
+from itertools import chain
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 import pyarrow as pa
 
 from perr.arrays import Floats
+from perr.cohort.readers.arrow import arrow_cells
+from perr.cohort.readers.encoding import warn_of_encoding
 from perr.cohort.readers.typed import dates_since_1960, number_cells, refuse_type
 from perr.cohort.table import BYTES_PER_CELL, TableBuilder, packed_texts
 from perr.limits import MIB
 
+_BATCH_BYTES, _BYTES_PER_OBJECT = 128 * MIB, 40  # pyreadstat walks the file from its start for each batch.
+_HEAD_BYTES = 4 * MIB
+_ROW_SIZE_MARK = 0xF7F7F7F7
 _SECONDS_PER_DAY = 86_400
 _DATE_TIME = re.compile(r"DATETIME|DATEAMPM|MDYAMPM|DT[A-Z]+|NLDATM[A-Z]*|([BE]8601|IS8601)(D[NTXZ]|LX)|EURDFDT")
 _DATE = re.compile(
@@ -33,46 +42,101 @@ def sas_numbers(numbers: Floats, display: str, column: int, builder: TableBuilde
     return number_cells(pa.array(numbers), column, builder)
 
 
-def _open(stream: BinaryIO) -> Any:
-    from pandas.io.sas.sas7bdat import SAS7BDATReader
-
-    base: Any = SAS7BDATReader
-
-    class Reader(base):  # type: ignore[misc]
-        def _process_rowsize_subheader(self, offset: int, length: int) -> None:
-            super()._process_rowsize_subheader(offset, length)
-            self.deleted_rows = self._read_uint(offset + 7 * self._int_length, self._int_length)
-
-        def _process_columntext_subheader(self, offset: int, length: int) -> None:
-            # pandas stops short of the block's end, which in haven's files cuts off names and date formats.
-            super()._process_columntext_subheader(offset, length)
-            self.column_names_raw[-1] = self._read_bytes(offset + self._int_length, length - self._int_length)
-
-    return Reader(stream, convert_dates=False, convert_header_text=False, compression=None)
-
-
 def read_sas7bdat(stream: BinaryIO, builder: TableBuilder) -> None:
-    with _open(stream) as reader:
-        if reader.deleted_rows:  # SAS only marks them, and pandas would read them like any other.
-            raise builder.place().refusal("still holds rows that were deleted; copy it with a DATA step, and send that")
-        declared = reader.inferred_encoding
-        encoding = builder.format.encoding or ("cp1252" if declared.startswith("unknown") else declared)
-        builder.details["encoding"] = encoding
-        builder.start([name.decode(encoding) for name in reader.column_names])
-        builder.check_rows(reader.row_count)
-        row_size = max(reader.row_length, len(reader.column_names) * BYTES_PER_CELL)
-        builder.check_size(reader.row_count * row_size)
-        step = max(1, 16 * MIB // row_size)
-        for start in range(0, reader.row_count, step):
-            frame = reader.read(step)
-            if len(frame) != min(step, reader.row_count - start):
-                raise EOFError
-            batch = []
-            for k in builder.wanted:
-                values = frame.iloc[:, k].to_numpy()
-                if reader.column_types()[k] == b"d":
-                    display = reader.column_formats[k].decode("latin-1")
-                    batch.append(sas_numbers(values.astype(np.float64), display, k, builder))
-                else:
-                    batch.append(packed_texts(v.decode(encoding) if isinstance(v, bytes) else None for v in values))
-            builder.add(batch)
+    """pyreadstat and pandas each fail on some files that the other reads."""
+    import pyreadstat
+
+    batches = _read_with_pyreadstat(stream, builder)
+    try:
+        first = next(batches, None)
+    except (pyreadstat.ReadstatError, pyreadstat.PyreadstatError) as error:
+        if "encoding" in str(error):
+            raise UnicodeError from None
+        if "character set" in str(error) and not builder.format.encoding:
+            builder.format = builder.format.model_copy(update={"encoding": "cp1252"})
+            warn_of_encoding("cp1252", builder)
+        batches = _read_with_pandas(stream, builder)
+        first = next(batches, None)
+    for batch in chain([first] if first else [], batches):
+        builder.add(batch)
+
+
+def _read_with_pyreadstat(stream: BinaryIO, builder: TableBuilder) -> Iterator[list[pa.Array]]:
+    import pyreadstat
+
+    encoding = builder.format.encoding
+
+    def read(**options: Any) -> Any:
+        stream.seek(0)
+        # pyreadstat knows encodings by other names than Python, so for a given one it hands over the bytes.
+        raw = "ISO-8859-1" if encoding else None
+        return pyreadstat.read_sas7bdat(
+            cast(Any, stream), encoding=raw, disable_datetime_conversion=True, output_format="dict", **options
+        )
+
+    def decoded(text: str) -> str:
+        return text.encode("latin-1").decode(encoding) if encoding else text
+
+    _, about = read(metadataonly=True)
+    rows = about.number_rows
+    builder.details["encoding"] = encoding or _python_name(about.file_encoding)
+    builder.start([decoded(name) for name in about.column_names])
+    builder.check_rows(rows)
+    widths = [max(about.variable_storage_width[name], BYTES_PER_CELL) for name in about.column_names]
+    builder.check_size(rows * sum(widths))
+    names = {k: about.column_names[k] for k in builder.wanted}
+    step = max(1, _BATCH_BYTES // sum(widths[k] + _BYTES_PER_OBJECT for k in names))
+    for start in range(0, rows, step):
+        columns, _ = read(usecols=list(names.values()), row_offset=start, row_limit=step)
+        if any(len(values) != min(step, rows - start) for values in columns.values()):
+            raise EOFError
+        yield [
+            packed_texts(map(decoded, columns[name]))
+            if about.readstat_variable_types[name] == "string"
+            else sas_numbers(np.array(columns[name], np.float64), about.original_variable_types[name] or "", k, builder)
+            for k, name in names.items()
+        ]
+
+
+def _python_name(encoding: str) -> str:
+    try:
+        return codecs.lookup(encoding).name
+    except LookupError:
+        return encoding
+
+
+def _read_with_pandas(stream: BinaryIO, builder: TableBuilder) -> Iterator[list[pa.Array]]:
+    import pandas as pd
+
+    rows, deleted = _row_counts(stream)
+    if deleted:  # SAS only marks them, and pandas would read them like any other.
+        raise builder.place().refusal("still holds rows that were deleted; copy it with a DATA step, and send that")
+    builder.check_rows(rows)
+    stream.seek(0)
+    seen = 0
+    with pd.read_sas(stream, format="sas7bdat", encoding=builder.format.encoding or "infer", chunksize=1000) as frames:
+        for frame in frames:
+            if not seen:
+                builder.start(list(map(str, frame.columns)))
+            seen += len(frame)
+            builder.check_size(seen * frame.shape[1] * BYTES_PER_CELL)
+            yield [_pandas_cells(frame.iloc[:, k], k, builder) for k in builder.wanted]
+    if seen != rows or not seen:
+        raise EOFError
+
+
+def _pandas_cells(values: Any, column: int, builder: TableBuilder) -> pa.Array:
+    if values.dtype.kind in "fM":
+        return arrow_cells(pa.array(values), column, builder)
+    return packed_texts(text if isinstance(text, str) else None for text in values)
+
+
+def _row_counts(stream: BinaryIO) -> tuple[int, int]:
+    """All rows and the deleted ones, which pandas does not tell."""
+    stream.seek(0)
+    head = stream.read(_HEAD_BYTES)
+    is_64_bit, is_little = head[32:33] == b"3", head[37] == 1
+    size = 8 if is_64_bit else 4
+    at = head.index(_ROW_SIZE_MARK.to_bytes(size, "little" if is_little else "big")) + 6 * size
+    rows, deleted = struct.unpack_from(f"{'<' if is_little else '>'}2{'Q' if is_64_bit else 'I'}", head, at)
+    return rows, deleted

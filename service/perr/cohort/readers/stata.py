@@ -1,13 +1,14 @@
 """Stata files (dta)."""
 
 import re
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from perr.cohort.parsing import cells
+from perr.cohort.readers.encoding import unmarked_encoding
 from perr.cohort.readers.typed import dates_since_1960, number_cells, refuse_type
 from perr.cohort.table import BYTES_PER_CELL, TableBuilder, packed_texts
 from perr.limits import MIB
@@ -22,28 +23,60 @@ _LEAP_MONTHS = (
 
 
 def read_stata(stream: BinaryIO, builder: TableBuilder) -> None:
-    from pandas.io.stata import StataReader
+    """pyreadstat describes the file. pandas reads its rows, as it holds a long text once however often it is used."""
+    import pandas as pd
+    import pyreadstat
 
-    reader: Any = StataReader(stream, convert_dates=False, convert_categoricals=False)
+    is_unicode = re.match(rb"<stata_dta><header><release>1(1[89]|2)", stream.read(40)) is not None
+    stream.seek(0)
+    _, about = pyreadstat.read_dta(cast(Any, stream), metadataonly=True, encoding="ISO-8859-1", output_format="dict")
+    names, rows = about.column_names, about.number_rows or 0
+    stream.seek(0)
+    reader: Any = pd.read_stata(stream, iterator=True, convert_dates=False, convert_categoricals=False)
     with reader:
-        builder.start(list(reader.variable_labels()))
-        # pandas has no public way to the row count, the display formats or which labels a column has.
-        rows, formats, label_names = reader._nobs, reader._fmtlist, reader._lbllist
+        given = None if is_unicode else builder.format.encoding
+        builder.start([_recoded(name, given) for name in reader.variable_labels()])
         builder.check_rows(rows)
-        row_size = max(reader._dtype.itemsize, len(formats) * BYTES_PER_CELL)
+        row_size = sum(max(about.variable_storage_width[name], BYTES_PER_CELL) for name in names)
         builder.check_size(rows * row_size)
         batches: dict[int, list[pa.Array]] = {k: [] for k in builder.wanted}
         step = max(1, 16 * MIB // row_size)
         for _ in range(0, rows, step):
             frame = reader.read(step)
             for k in builder.wanted:
-                batches[k].append(_cells(frame.iloc[:, k].to_numpy(), formats[k], k, builder))
+                display = about.original_variable_types[names[k]] or ""
+                batches[k].append(_cells(frame.iloc[:, k].to_numpy(), display, k, builder))
         labels = reader.value_labels()
     for k in builder.wanted:
-        if rows and label_names[k] in labels:
-            batches[k] = _labelled(batches[k], labels[label_names[k]], k, builder)
+        label_name = _recoded(about.variable_to_label.get(names[k], ""), "utf-8" if is_unicode else None)
+        if rows and label_name in labels:
+            batches[k] = _labelled(batches[k], labels[label_name], k, builder)
+    if not is_unicode:
+        _decode_texts(list(batches.values()), builder)
     for batch in zip(*batches.values(), strict=True):
         builder.add(batch)
+
+
+def _recoded(text: str, encoding: str | None, errors: str = "strict") -> str:
+    return text.encode("latin-1").decode(encoding, errors) if encoding else text
+
+
+def _decode_texts(columns: list[list[pa.Array]], builder: TableBuilder) -> None:
+    """Before Stata 14 a file did not name its encoding, and pandas takes it for Latin-1."""
+    texts = [
+        (batches, k, batch)
+        for batches in columns
+        for k, batch in enumerate(batches)
+        if pa.types.is_dictionary(batch.type) and not pc.all(pc.string_is_ascii(batch.dictionary), min_count=0).as_py()
+    ]
+    if not texts:
+        return
+    blocks = ("\n".join([*batch.dictionary.to_pylist(), ""]).encode("latin-1") for _, _, batch in texts)
+    encoding = builder.details["encoding"] = unmarked_encoding(blocks, builder)
+    errors = "strict" if builder.format.encoding else "backslashreplace"  # A wrong guess keeps values apart.
+    for batches, k, batch in texts:
+        decoded = pa.array([_recoded(text, encoding, errors) for text in batch.dictionary.to_pylist()], cells.TEXT)
+        batches[k] = pa.DictionaryArray.from_arrays(batch.indices, decoded)
 
 
 def _cells(values: np.ndarray, display: str, column: int, builder: TableBuilder) -> pa.Array:

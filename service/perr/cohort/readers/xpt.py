@@ -1,7 +1,7 @@
 """SAS transport files (xpt), versions 5 and 8.
 
-pandas reads only version 5, whose names stop at eight letters. It also turns 0 into 5e-79, and takes blank
-text near the end of the file for padding, which loses the last row.
+pandas reads only version 5, turns 0 into 5e-79 and can lose the last row. pyreadstat reads a file that was cut short,
+or the first of several data sets, without a word.
 """
 
 import struct

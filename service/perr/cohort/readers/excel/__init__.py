@@ -1,0 +1,1 @@
+"""Excel workbooks: xlsx, in its usual and its Strict form, and xlsb."""

@@ -28,9 +28,12 @@ class Form:
     def __init__(self, parts: FormData) -> None:
         self._parts = parts
 
-    def check(self, *, files: Sequence[str], fields: Sequence[str]) -> None:
-        """All of these are required, and `format` is allowed."""
-        known = [*files, *fields, "format"]
+    def __contains__(self, name: str) -> bool:
+        return name in self._parts
+
+    def check(self, *, files: Sequence[str], fields: Sequence[str], optional: Sequence[str] = ()) -> None:
+        """`files` and `fields` are required, and `format` is allowed."""
+        known = list(dict.fromkeys([*files, *fields, *optional, "format"]))
         problems = [Problem(where=name, detail="is required") for name in (*files, *fields) if name not in self._parts]
         for name, value in self._parts.items():
             if name not in known:

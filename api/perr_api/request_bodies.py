@@ -38,11 +38,11 @@ def _json(model: type[BaseModel], examples: dict[str, object]) -> dict[str, Any]
     return {"application/json": {"schema": _reference(model), "examples": named}}
 
 
-def _form(files: dict[str, str], **fields: object) -> dict[str, Any]:
+def _form(files: dict[str, str], optional: tuple[str, ...] = (), **fields: object) -> dict[str, Any]:
     parts = {name: {"type": "string", "format": "binary", "description": text} for name, text in files.items()}
     schema = {
         "type": "object",
-        "required": [*files, *fields],
+        "required": [name for name in (*files, *fields) if name not in optional],
         "properties": {**parts, **fields, "format": _reference(FileFormat) | {"examples": [{}]}},
         "additionalProperties": False,
     }
@@ -57,9 +57,10 @@ COHORT = _body(
     _json(CohortPayload, {"Eight made-up patients": _SMALL_COHORT})
     | _form(
         {
-            "patients": "id, entry, exit, treatment_start, match_set, and covariates",
-            "events": "id, time",
-        }
+            "patients": "id, entry, exit, treatment_start, death_time, match_set, and covariates",
+            "events": "id, time, end. Without it, `patients` is one long table with a row for each event",
+        },
+        optional=("events",),
     )
 )
 OMOP = _body(

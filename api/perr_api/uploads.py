@@ -12,9 +12,9 @@ from perr_api.form import opened_form
 def store_uploaded_cohort(
     context: Context, *, caller: Caller, content_type: str, idempotency_key: str | None
 ) -> StoredCohort:
-    tables = ("patients", "events")
     with opened_form(context.body, content_type) as form:
-        form.check(files=tables, fields=())
+        tables = ("patients", "events") if "events" in form else ("patients",)
+        form.check(files=tables, fields=(), optional=("events",))
         cohort = cohort_from_files(*map(form.source, tables), format=form.file_format(), limits=context.settings)
     return store_cohort(context, caller, cohort, idempotency_key)
 

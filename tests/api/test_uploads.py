@@ -85,3 +85,9 @@ def test_json_files_and_omop_give_the_same_estimates(client):
         response = client.post("/v1/cohorts/omop", files=tables, data=ids | {"outcome_cohort_id": bad})
         assert places(response) == ["outcome_cohort_id"]
     refused(client.post("/v1/cohorts/omop", json={}), 415)
+
+
+def test_one_long_table_needs_no_events_file(client):
+    table = b"id,exit,treatment_start,time\na,300,150,20\na,300,150,200\nb,300,,\n"
+    stored = client.post("/v1/cohorts", files={"patients": ("long.csv", table)}).raise_for_status().json()
+    assert (stored["patients"], stored["events"], stored["treated"]) == (2, 2, 1)

@@ -54,5 +54,5 @@ def test_every_warning_is_listed():
         path for path in (ROOT / "service" / "perr" / "cohort").rglob("*.py") if "cohort/extracts" not in str(path)
     ]
     source = "".join(path.read_text(encoding="utf-8") for path in paths)
-    listed = {code for codes, _ in table_rows("Warnings") for code in quoted(codes) if not code.startswith("omop_")}
+    listed = {code for codes, _ in table_rows("Warnings") for code in quoted(codes)}
     assert listed == set(re.findall(r'(?:\.warn\(\s*|Notice\(code=)"(\w+)"', source))

@@ -1,11 +1,13 @@
 """The columns to look for in a file of patients, a file of events, and one long table of both."""
 
-from dataclasses import replace
+from collections.abc import Sequence
 
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing.covariates import declared_kinds
 from perr.cohort.parsing.layout import Layout
 from perr.cohort.parsing.names import EVENT_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
+from perr.cohort.reading import ColumnReading
+from perr.errors import InvalidInputError, refusal
 
 # By its usual headers a column of deaths is found among the covariates, since a design may name it as one.
 _PATIENT_FIELDS = PATIENT_FIELDS | {"death_time": ()}
@@ -36,14 +38,34 @@ def event_layout(format: FileFormat) -> Layout:
     )
 
 
+def no_events(file: str) -> InvalidInputError:
+    return refusal(
+        "events",
+        f"is required, unless {file} has a row for each event with a column `event_date`, "
+        "or a row for each interval with a column `status`",
+    )
+
+
+class _LongLayout(Layout):
+    def assign(self, headers: Sequence[str], file: str, row: int | None) -> list[ColumnReading]:
+        """A forgotten events file is the likelier fault, so it comes before any other."""
+        found = self.candidates(headers)
+        if not any(found[name] or name in self.given for name in ("time", "status")):
+            raise no_events(file)
+        return super().assign(headers, file, row)
+
+
 def long_layout(format: FileFormat) -> Layout:
     patients, events = patient_layout(format), event_layout(format)
     of_events = {name: headers for name, headers in events.fields.items() if name != "id"}
     # With no entry and exit of their own, patients are observed from their first interval to their last.
     spans = {"entry": OPTIONAL_EVENT_FIELDS["start"], "exit": OPTIONAL_EVENT_FIELDS["stop"]}
-    return replace(
-        patients,
+    return _LongLayout(
+        table=patients.table,
         fields=_PATIENT_FIELDS | of_events,
+        required=patients.required,
+        covariates=patients.covariates,
+        sheet=patients.sheet,
         counted_as="events",
         given={**events.given, **patients.given},
         lenient=events.lenient,

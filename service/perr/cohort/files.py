@@ -4,8 +4,8 @@ from dataclasses import replace
 
 from perr.cohort.columns import CohortColumns
 from perr.cohort.deaths import death_covariate
-from perr.cohort.file_layouts import event_layout, long_layout, patient_layout
-from perr.cohort.inspection import Column, Inspection, Place, file_place
+from perr.cohort.file_layouts import event_layout, long_layout, no_events, patient_layout
+from perr.cohort.inspection import Column, Inspection, file_place
 from perr.cohort.model import Cohort
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing.decimals import standardise_numbers
@@ -67,10 +67,7 @@ def _check_has_events(table: Table, format: FileFormat) -> None:
     is_asked_for = format.event_rows == "intervals" or format.columns.events.status is not None
     has_intervals = table.header("status") is not None and (is_asked_for or len(ids.unique()) < len(ids))
     if table.header("time") is None and not has_intervals:
-        raise Place("events").refusal(
-            f"is required, unless {table.reading.file} has a row for each event with a column `event_date`, "
-            "or a row for each interval with a column `status`"
-        )
+        raise no_events(table.reading.file)
 
 
 def _deaths(patients: Table, format: FileFormat, inspection: Inspection) -> Column:

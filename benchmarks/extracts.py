@@ -37,7 +37,9 @@ SPELLS = {
     "events": {"table": "encounters", "id": "PATIENT", "time": "START", "end": "STOP"}
     | {"where": {"ENCOUNTERCLASS": {"in": ["emergency"]}}},
 }
-SPAN = SPELLS | {"observation": {"table": "encounters", "id": "PATIENT", "entry": "START", "exit": "STOP", "span": True}}
+SPAN = SPELLS | {
+    "observation": {"table": "encounters", "id": "PATIENT", "entry": "START", "exit": "STOP", "span": True}
+}
 EXTRACTS = {"Spells": SPELLS, "Span of all encounters": SPAN}
 
 # A process of its own, so that the peak is this extract's. Loading the libraries is not timed.
@@ -53,7 +55,7 @@ print(json.dumps([wall, cpu, peak, cohort.patient_count, cohort.event_count, coh
 
 
 def batches(patients):
-    """Tables shaped like Synthea's, a million rows at a time. A patient's rows are scattered, which is the slow case."""
+    """Tables shaped like Synthea's, a million rows at a time. A patient's rows are scattered: the slow case."""
     random = np.random.default_rng(0)
     ids = pa.array([str(uuid.UUID(bytes=random.bytes(16))) for _ in range(patients)])
 
@@ -65,7 +67,10 @@ def batches(patients):
 
     deaths = pa.array(FIRST_DAY + random.integers(730, DAYS, patients), mask=random.random(patients) > 0.05)
     births = FIRST_DAY - random.integers(30_000, size=patients)
-    yield "patients", {"Id": ids, "BIRTHDATE": births, "DEATHDATE": deaths, "GENDER": some({"F": 0.5, "M": 0.5}, patients)}
+    yield (
+        "patients",
+        {"Id": ids, "BIRTHDATE": births, "DEATHDATE": deaths, "GENDER": some({"F": 0.5, "M": 0.5}, patients)},
+    )
     change = FIRST_DAY + random.integers(1000, 2500, patients)
     for start, end in ((change - 1000, change), (change + random.integers(1, 40, patients), change + 1100)):
         yield "spells", {"PATIENT": ids, "START_DATE": start, "END_DATE": end}
@@ -122,7 +127,14 @@ def main():
             return
         small, large = measure(100_000, postgres), measure(1_000_000, postgres)
     rows = [
-        (*case, f"{small[case][0]:.1f} s", f"{wall:.0f} s", f"{cpu:.0f} s", f"{wall / small[case][0]:.1f}×", f"{peak:.2f} GiB")
+        (
+            *case,
+            f"{small[case][0]:.1f} s",
+            f"{wall:.0f} s",
+            f"{cpu:.0f} s",
+            f"{wall / small[case][0]:.1f}×",
+            f"{peak:.2f} GiB",
+        )
         for case, (wall, cpu, peak) in large.items()
     ]
     headings = ["Observation", "From", "3 million rows", "30 million rows", "perr's CPU", "Growth", "Peak memory"]

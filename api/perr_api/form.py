@@ -9,6 +9,7 @@ from typing import IO
 from starlette.datastructures import FormData, Headers
 from starlette.formparsers import MultiPartException, MultiPartParser
 
+from perr.cohort.extracts.spec import Extract
 from perr.cohort.files import Source
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing.names import printable
@@ -28,20 +29,21 @@ class Form:
     def __init__(self, parts: FormData) -> None:
         self._parts = parts
 
-    def __contains__(self, name: str) -> bool:
-        return name in self._parts
+    @property
+    def names(self) -> list[str]:
+        return list(self._parts)
 
-    def check(self, *, files: Sequence[str], fields: Sequence[str], optional: Sequence[str] = ()) -> None:
+    def check(self, *, files: Sequence[str], fields: Sequence[str], optional_files: Sequence[str] = ()) -> None:
         """`files` and `fields` are required, and `format` is allowed."""
-        known = list(dict.fromkeys([*files, *fields, *optional, "format"]))
+        known = [*files, *optional_files, *fields, "format"]
         problems = [Problem(where=name, detail="is required") for name in (*files, *fields) if name not in self._parts]
         for name, value in self._parts.items():
             if name not in known:
                 detail = f"is not a known part; the parts are {', '.join(known)}"
             elif len(self._parts.getlist(name)) > 1:
                 detail = "was sent more than once"
-            elif name in files and isinstance(value, str):
-                detail = f"must be a file, sent with a file name (curl: -F {name}=@FILE)"
+            elif name in (*files, *optional_files) and isinstance(value, str):
+                detail = f"must be a file, sent with a file name (curl: -F {printable(name)}=@FILE)"
             else:
                 continue
             problems.append(Problem(where=printable(name), detail=detail))
@@ -67,6 +69,11 @@ class Form:
             raise refusal(name, "must be a whole number")
         return int(text)
 
+    def extract(self) -> Extract:
+        return validated(Extract, parse_json(self._field("extract"), "extract"), "extract").with_format(
+            self.file_format()
+        )
+
     def file_format(self) -> FileFormat:
         text = self._field("format")
         return validated(FileFormat, parse_json(text, "format"), "format") if text.strip() else FileFormat()
@@ -78,7 +85,7 @@ def opened_form(body: IO[bytes], content_type: str) -> Iterator[Form]:
         while chunk := body.read(MIB):
             yield chunk
 
-    parser = _Parser(Headers({"content-type": content_type}), chunks(), max_files=20, max_fields=20)
+    parser = _Parser(Headers({"content-type": content_type}), chunks(), max_files=100, max_fields=20)
     try:
         parts = asyncio.run(parser.parse())
     except MultiPartException as error:

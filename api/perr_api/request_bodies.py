@@ -5,6 +5,7 @@ from typing import Any
 from pydantic import BaseModel
 
 from perr.app.requests import AnalysisRequest, CalibrationRequest
+from perr.cohort.extracts.spec import Extract
 from perr.cohort.options import FileFormat
 from perr.cohort.payload import CohortPayload
 from perr.simulation.study import StudyRequest
@@ -27,6 +28,22 @@ _SMALL_COHORT = {
         ]
     ]
 }
+_EXTRACT = {
+    "patients": {"table": "patients", "id": "patient_id", "birth_date": "birth_date", "covariates": ["sex"]},
+    "observation": {"table": "enrolment", "id": "patient_id", "entry": "start_date", "exit": "end_date"},
+    "treatment": {
+        "table": "referrals",
+        "id": "patient_id",
+        "time": "referral_date",
+        "where": {"service": {"contains": "palliative"}},
+    },
+    "events": {
+        "table": "encounters",
+        "id": "patient_id",
+        "time": "encounter_date",
+        "where": {"class": {"in": ["emergency"]}},
+    },
+}
 
 
 def _reference(model: type[BaseModel]) -> dict[str, str]:
@@ -38,15 +55,23 @@ def _json(model: type[BaseModel], examples: dict[str, object]) -> dict[str, Any]
     return {"application/json": {"schema": _reference(model), "examples": named}}
 
 
-def _form(files: dict[str, str], optional: tuple[str, ...] = (), **fields: object) -> dict[str, Any]:
-    parts = {name: {"type": "string", "format": "binary", "description": text} for name, text in files.items()}
+def _file(description: str) -> dict[str, str]:
+    return {"type": "string", "format": "binary", "description": description}
+
+
+def _form(files: dict[str, str], *, optional: str = "", other_files: str = "", **fields: object) -> dict[str, Any]:
+    """`optional` names the file that may be left out, and `other_files` describes those of any other name."""
+    parts = {name: _file(text) for name, text in files.items()}
     schema = {
         "type": "object",
-        "required": [name for name in (*files, *fields) if name not in optional],
+        "required": [name for name in (*files, *fields) if name != optional],
         "properties": {**parts, **fields, "format": _reference(FileFormat) | {"examples": [{}]}},
-        "additionalProperties": False,
+        "additionalProperties": _file(other_files) if other_files else False,
     }
-    return {"multipart/form-data": {"schema": schema, "encoding": {"format": {"contentType": "application/json"}}}}
+    encoding = {
+        name: {"contentType": "application/json"} for name in (*fields, "format") if name in ("extract", "format")
+    }
+    return {"multipart/form-data": {"schema": schema, "encoding": encoding}}
 
 
 def _body(content: dict[str, Any]) -> dict[str, Any]:
@@ -60,14 +85,23 @@ COHORT = _body(
             "patients": "id, entry, exit, treatment_start, death_time, match_set, and covariates",
             "events": "id, time, end. Without it, `patients` is one long table with a row for each event",
         },
-        optional=("events",),
+        optional="events",
     )
 )
 OMOP = _body(
     _form(
-        {name: f"The CDM's `{name}` table" for name in ("person", "observation_period", "cohort")},
+        {name: f"The CDM's `{name}` table" for name in ("person", "observation_period", "cohort", "death")},
+        optional="death",
         treatment_cohort_id={"type": "integer", "description": "The treatment's cohort_definition_id"},
         outcome_cohort_id={"type": "integer", "description": "The event's cohort_definition_id"},
+    )
+)
+EXTRACT = _body(
+    _form(
+        {"archive": "A zip of the tables, in place of a file for each"},
+        optional="archive",
+        other_files="A table, under the name that the extract gives it",
+        extract=_reference(Extract) | {"examples": [_EXTRACT]},
     )
 )
 ANALYSIS = _body(
@@ -88,6 +122,7 @@ ANALYSIS = _body(
                 },
                 "label": "palliative care",
             },
+            "A database that the operator has named": {"source": "warehouse", "extract": _EXTRACT, "label": "nightly"},
         },
     )
 )

@@ -19,6 +19,14 @@ class CohortPage(Output):
     next_cursor: NextCursor
 
 
+class NamedSource(Output):
+    name: str
+
+
+class SourceList(Output):
+    items: list[NamedSource]
+
+
 class AnalysisPage(Output):
     items: list[AnalysisJob]
     next_cursor: NextCursor

@@ -5,7 +5,10 @@ from perr.app.processes.child import Context
 from perr.app.records import StoredCohort
 from perr.app.store.audit import Caller
 from perr.cohort.extracts.omop.cohort_tables import cohort_from_omop
+from perr.cohort.extracts.tables.opening import extract_from_shelf, extract_from_zip
+from perr.cohort.extracts.tables.shelves import shelf_of_sources
 from perr.cohort.files import cohort_from_files
+from perr.errors import refusal
 from perr_api.form import opened_form
 
 
@@ -13,9 +16,9 @@ def store_uploaded_cohort(
     context: Context, *, caller: Caller, content_type: str, idempotency_key: str | None
 ) -> StoredCohort:
     with opened_form(context.body, content_type) as form:
-        tables = ("patients", "events") if "events" in form else ("patients",)
-        form.check(files=tables, fields=(), optional=("events",))
-        cohort = cohort_from_files(*map(form.source, tables), format=form.file_format(), limits=context.settings)
+        form.check(files=["patients"], optional_files=["events"], fields=())
+        events = form.source("events") if "events" in form.names else None
+        cohort = cohort_from_files(form.source("patients"), events, format=form.file_format(), limits=context.settings)
     return store_cohort(context, caller, cohort, idempotency_key)
 
 
@@ -24,12 +27,29 @@ def store_omop_cohort(
 ) -> StoredCohort:
     tables = ("person", "observation_period", "cohort")
     with opened_form(context.body, content_type) as form:
-        form.check(files=tables, fields=("treatment_cohort_id", "outcome_cohort_id"))
+        form.check(files=tables, optional_files=["death"], fields=("treatment_cohort_id", "outcome_cohort_id"))
         cohort = cohort_from_omop(
-            *map(form.source, tables),
+            *(form.source(name) for name in (*tables, "death") if name in form.names),
             treatment_cohort_id=form.whole_number("treatment_cohort_id"),
             outcome_cohort_id=form.whole_number("outcome_cohort_id"),
             format=form.file_format(),
             limits=context.settings,
         )
+    return store_cohort(context, caller, cohort, idempotency_key)
+
+
+def store_extracted_cohort(
+    context: Context, *, caller: Caller, content_type: str, idempotency_key: str | None
+) -> StoredCohort:
+    with opened_form(context.body, content_type) as form:
+        names = [name for name in form.names if name not in ("extract", "format")]
+        form.check(files=names, fields=["extract"])
+        extract = form.extract()
+        if not names or ("archive" in names and len(names) > 1):
+            raise refusal("body", "needs either a file for each table, under the table's name, or one zip as `archive`")
+        if names == ["archive"]:
+            cohort = extract_from_zip(extract, form.source("archive"), context.settings)
+        else:
+            shelf = shelf_of_sources({name: form.source(name) for name in names})
+            cohort = extract_from_shelf(extract, shelf, context.settings)
     return store_cohort(context, caller, cohort, idempotency_key)

@@ -1,9 +1,11 @@
 """Keys and tenants, on every route of the OpenAPI document. A new route is walked without being listed here."""
 
+import json
 import uuid
 
 import pytest
 
+from tests.cohort.extracts.hospital import EXTRACT, zipped
 from tests.support.deployment import finished, submit
 from tests.support.requests import cohort, omop_tables, refused, store
 
@@ -42,6 +44,7 @@ def walk(client, owned):
     bodies = {
         "/v1/cohorts": {"json": cohort(5)},
         "/v1/cohorts/omop": {"files": OMOP, "data": {"treatment_cohort_id": 1, "outcome_cohort_id": 2}},
+        "/v1/cohorts/extract": {"files": {"archive": zipped()}, "data": {"extract": json.dumps(EXTRACT)}},
         "/v1/analyses": {"json": {"cohort_id": owned["cohorts"]}},
         "/v1/simulations": {"json": TINY_STUDY},
         "/v1/calibrations": {"json": {"analysis_id": owned["analyses"], "negative_control_ids": owned["controls"]}},

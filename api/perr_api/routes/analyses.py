@@ -25,7 +25,10 @@ router = router_for("analyses")
 
 
 @router.post(
-    "/v1/analyses", status_code=202, responses=documented(404, 413, 415, 429), openapi_extra=request_bodies.ANALYSIS
+    "/v1/analyses",
+    status_code=202,
+    responses=documented(404, 409, 413, 415, 429),
+    openapi_extra=request_bodies.ANALYSIS,
 )
 async def submit_analysis(
     request: Request, backend: Services, caller: FullKey, answer: Answer, key: IdempotencyKey = None

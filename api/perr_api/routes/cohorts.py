@@ -2,15 +2,16 @@ from fastapi import Request, Response
 
 from perr.app import intake
 from perr.app.records import StoredCohort
+from perr.app.sources import tenants_sources
 from perr.app.store import cohorts
 from perr.app.store.audit import record_access
 from perr_api import request_bodies, uploads
-from perr_api.access import FullKey, UnmaskedKey
+from perr_api.access import AnyKey, FullKey, UnmaskedKey
 from perr_api.backend import Services
 from perr_api.bodies import body_kind, with_files, with_json
 from perr_api.problems import documented
 from perr_api.routes.common import Cursor, Id, IdempotencyKey, PageSize, router_for
-from perr_api.schemas import CohortPage
+from perr_api.schemas import CohortPage, NamedSource, SourceList
 
 router = router_for("cohorts")
 
@@ -38,10 +39,30 @@ async def create_cohort(
 async def create_omop_cohort(
     request: Request, response: Response, backend: Services, caller: FullKey, key: IdempotencyKey
 ) -> StoredCohort:
-    """Store a cohort drawn from three OMOP CDM 5.4 tables."""
+    """Store a cohort drawn from three OMOP CDM 5.4 tables, and from `death` if you send it."""
     cohort = await with_files(request, backend, uploads.store_omop_cohort, caller=caller, idempotency_key=key)
     response.headers["Location"] = f"/v1/cohorts/{cohort.id}"
     return cohort
+
+
+@router.post(
+    "/v1/cohorts/extract", status_code=201, responses=documented(413, 415), openapi_extra=request_bodies.EXTRACT
+)
+async def extract_cohort(
+    request: Request, response: Response, backend: Services, caller: FullKey, key: IdempotencyKey
+) -> StoredCohort:
+    """Store the cohort that an extract builds from raw tables. Send each table under its name, or one zip."""
+    cohort = await with_files(request, backend, uploads.store_extracted_cohort, caller=caller, idempotency_key=key)
+    response.headers["Location"] = f"/v1/cohorts/{cohort.id}"
+    return cohort
+
+
+@router.get("/v1/sources")
+def list_sources(backend: Services, caller: AnyKey) -> SourceList:
+    """The databases that your analyses may name as their `source`."""
+    return SourceList(
+        items=[NamedSource(name=name) for name in tenants_sources(backend.settings.sources, caller.tenant)]
+    )
 
 
 @router.get("/v1/cohorts")
@@ -51,7 +72,7 @@ def list_cohorts(backend: Services, caller: UnmaskedKey, limit: PageSize = 50, c
     return CohortPage(items=list(map(StoredCohort.of, rows)), next_cursor=next_cursor)
 
 
-@router.get("/v1/cohorts/{id}", responses=documented(404))
+@router.get("/v1/cohorts/{id}", responses=documented(404, 409))
 def get_cohort(id: Id, backend: Services, caller: UnmaskedKey) -> StoredCohort:
     """Its counts, its warnings, and how its files were read. No patient is returned."""
     with backend.database.reading() as connection:

@@ -8,11 +8,13 @@ from pydantic import BaseModel
 from perr.app.processes.child import Context
 from perr.app.records import AnalysisJob, CohortDescription, SimulationJob, StoredCohort
 from perr.app.requests import AnalysisRequest
+from perr.app.sources import find_source
 from perr.app.store import cohorts, jobs
 from perr.app.store.audit import Caller
 from perr.app.store.cohorts import NewCohort
 from perr.app.store.jobs import NewJob
 from perr.app.store.parquet import cohort_to_parquet
+from perr.cohort.extracts.build import check_extract
 from perr.cohort.model import Cohort
 from perr.cohort.payload import CohortPayload, cohort_from_payload
 from perr.design import Design
@@ -26,15 +28,15 @@ from perr.simulation.study import StudyRequest, check_study, plan_chunks
 def prepare() -> None:
     """Run the readers once, since they import much on first use."""
     payload = CohortPayload.model_validate({"patients": [{"id": "a", "entry": "2020-01-01", "exit": "2020-02-01"}]})
-    _packed(cohort_from_payload(payload, limits=Limits()))
+    packed(cohort_from_payload(payload, limits=Limits()))
 
 
-def _packed(loaded: Cohort) -> NewCohort:
+def packed(loaded: Cohort) -> NewCohort:
     return NewCohort(CohortDescription.describing(loaded).model_dump_json(), cohort_to_parquet(loaded))
 
 
 def store_cohort(context: Context, caller: Caller, loaded: Cohort, idempotency_key: str | None) -> StoredCohort:
-    return StoredCohort.of(cohorts.store_once(context.database, caller, _packed(loaded), idempotency_key))
+    return StoredCohort.of(cohorts.store_once(context.database, caller, packed(loaded), idempotency_key))
 
 
 def store_json_cohort(context: Context, *, caller: Caller, idempotency_key: str | None) -> StoredCohort:
@@ -77,18 +79,33 @@ def _analysis_request(context: Context) -> tuple[AnalysisRequest, Cohort | None]
 def submit_analysis(context: Context, *, caller: Caller, idempotency_key: str | None) -> AnalysisJob:
     request, loaded = _analysis_request(context)
     design = request.design or Design()
-    identity = loaded.sha256 if loaded else request.cohort_id
+    identity: object = loaded.sha256 if loaded else request.cohort_id
+    if request.extract:
+        identity = [request.source, _choices(request.extract)]
+    extract = json.dumps(request.extract.as_json()) if request.extract else None
     fingerprint = _fingerprint("analysis", identity, _choices(design), request.label)
-    job = NewJob("analysis", design.model_dump_json(), fingerprint, idempotency_key, request.label)
+    job = NewJob(
+        "analysis",
+        design.model_dump_json(),
+        fingerprint,
+        idempotency_key,
+        request.label,
+        source=request.source,
+        extract=extract,
+    )
     with context.database.reading() as connection:
         if earlier := jobs.earlier_submission(connection, caller, job):
             return AnalysisJob.of(earlier)
         if loaded:
             covariates = loaded.covariate_kinds
+        elif request.source and request.extract:
+            find_source(context.settings.sources, caller.tenant, request.source)
+            check_extract(request.extract, context.settings)
+            covariates = None
         else:
             covariates = StoredCohort.of(cohorts.find_cohort(connection, caller, str(request.cohort_id))).covariates
     check_design(design, covariates=covariates, limits=context.settings)
-    cohort = _packed(loaded) if loaded else request.cohort_id
+    cohort = packed(loaded) if loaded else request.cohort_id
     most = context.settings.max_unfinished_jobs
     return AnalysisJob.of(jobs.submit(context.database, caller, job, cohort=cohort, max_unfinished=most))
 

@@ -4,13 +4,13 @@ import json
 from datetime import datetime
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, PlainSerializer, WithJsonSchema
+from pydantic import Field, JsonValue, PlainSerializer, WithJsonSchema
 
 from perr.app.store.lookup import Row
 from perr.cohort.model import Cohort
 from perr.cohort.reading import CovariateKind, Reading
 from perr.design import Design
-from perr.result import Notice, Output, TimeKind
+from perr.result import AttritionRow, Notice, Output, TimeKind
 from perr.simulation.study import StudyRequest
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -36,7 +36,9 @@ class CohortDescription(Output):
     covariates: dict[str, CovariateKind]
     sha256: str
     warnings: list[Notice]
-    reading: Reading | None = Field(description="How each file and column was read; null for JSON")
+    reading: Reading | None = Field(description="How each file and column was read; null for JSON and databases")
+    extract: dict[str, JsonValue] | None = Field(default=None, description="How it was built from raw tables")
+    attrition: list[AttritionRow] = Field(default=[], description="From the patients who were sent to these")
 
     @classmethod
     def describing(cls, cohort: Cohort) -> Self:
@@ -49,6 +51,8 @@ class CohortDescription(Output):
             sha256=cohort.sha256,
             warnings=cohort.warnings,
             reading=cohort.reading,
+            extract=cohort.extract,
+            attrition=cohort.attrition,
         )
 
 
@@ -102,12 +106,13 @@ class Job(Output):
 class AnalysisJob(Job):
     label: str | None
     cohort_id: str = Field(description="The cohort may since have been deleted")
+    source: str | None = Field(default=None, description="The database that the cohort is read from")
     design: Design
 
     @classmethod
     def of(cls, row: Row, **more: Any) -> Self:
         design = Design.model_validate_json(row.request)
-        return super().of(row, label=row.label, cohort_id=row.cohort_id, design=design, **more)
+        return super().of(row, label=row.label, cohort_id=row.cohort_id, source=row.source, design=design, **more)
 
 
 class SimulationJob(Job):

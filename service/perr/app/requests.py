@@ -4,6 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
+from perr.cohort.extracts.spec import Extract
 from perr.cohort.payload import CohortPayload
 from perr.design import Design, Options
 from perr.method.calibration import Calibration
@@ -14,10 +15,14 @@ Id = Annotated[str, Field(max_length=100)]
 
 
 class AnalysisRequest(Options):
-    """Give either `cohort` or `cohort_id`."""
+    """Give `cohort`, or `cohort_id`, or `source` with `extract`."""
 
     cohort: CohortPayload | None = Field(default=None, description="It is stored, as by POST /v1/cohorts")
     cohort_id: Id | None = None
+    source: Annotated[str, LABEL_RULES] | None = Field(
+        default=None, description="A database that the operator has named. The worker reads the cohort from it"
+    )
+    extract: Extract | None = Field(default=None, description="How to build the cohort from the source's tables")
     design: Design | None = None
     label: Annotated[str, LABEL_RULES] | None = Field(
         default=None, description="Names a series of analyses, for `/v1/latest` and `/v1/estimates`"
@@ -25,8 +30,10 @@ class AnalysisRequest(Options):
 
     @model_validator(mode="after")
     def _has_one_cohort(self) -> Self:
-        if (self.cohort is None) == (self.cohort_id is None):
-            raise ValueError("needs exactly one of `cohort` and `cohort_id`")
+        if (self.source is None) != (self.extract is None):
+            raise ValueError("needs `source` and `extract` together; send files to POST /v1/cohorts/extract")
+        if sum(given is not None for given in (self.cohort, self.cohort_id, self.source)) != 1:
+            raise ValueError("needs exactly one of `cohort`, `cohort_id` and `source`")
         return self
 
 

@@ -6,9 +6,10 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import platformdirs
-from pydantic import Field, NonNegativeInt, PositiveInt, ValidationError, field_validator
+from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from perr.app.sources import DatabaseSource, parse_sources
 from perr.cores import usable_cores
 from perr.errors import InvalidInputError, Problem
 from perr.limits import Limits
@@ -19,6 +20,7 @@ class Settings(BaseSettings, Limits):
 
     database_url: str | None = Field(default=None, repr=False)
     broker_url: str | None = Field(default=None, repr=False)
+    sources: Annotated[dict[str, DatabaseSource], NoDecode, BeforeValidator(parse_sources)] = {}
     data_dir: Path = Field(default_factory=lambda: platformdirs.user_data_path("perr", appauthor=False))
     auth: Literal["off", "keys"] | None = None
     allowed_hosts: Annotated[list[str], NoDecode] = []

@@ -1,5 +1,6 @@
 """The job function. Celery workers and the embedded server both run it, in a child process."""
 
+import json
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -7,12 +8,16 @@ from typing import TypeVar
 
 from perr.analysis import analyse, warm_up
 from perr.app.estimate_rows import Digest
+from perr.app.intake import packed
 from perr.app.processes.child import Context
 from perr.app.records import CohortDescription
-from perr.app.store import cohorts, patient_data, queue
+from perr.app.sources import find_source
+from perr.app.store import cohorts, extractions, patient_data, queue
 from perr.app.store.database import is_outage
 from perr.app.store.parquet import cohort_from_parquet, matches_to_parquet
 from perr.app.store.queue import Claim, Outcome
+from perr.cohort.extracts.spec import Extract
+from perr.cohort.extracts.tables.database import extract_from_database
 from perr.design import Design
 from perr.disclosure import without_sparse_summaries
 from perr.errors import NotAnalysableError
@@ -56,9 +61,30 @@ def _progress_reporter(context: Context) -> Callable[[str, float], None]:
     return report
 
 
+def _read_source(context: Context, claim: Claim) -> bool:
+    """Store the job's cohort, if that is still to be read from a source. False if the claim was lost meanwhile."""
+    job = _patiently(lambda: extractions.pending_extraction(context.database, claim))
+    if job is None:
+        return True
+    context.emit(("extracting", 0.0))
+    source = find_source(context.settings.sources, job.tenant, job.source)  # The operator may have changed it.
+    extracted = extract_from_database(
+        Extract.model_validate(json.loads(job.extract)),
+        source.url.get_secret_value(),
+        context.settings,
+        name=f"the source `{job.source}`",
+        schemas=source.schemas,
+        seconds=source.timeout_seconds,
+    )
+    cohort = packed(extracted)
+    return _patiently(lambda: extractions.store_extracted(context.database, claim, cohort))
+
+
 def _run_analysis(context: Context, claim: Claim) -> bool:
     started = time.monotonic()
     database, cohort_id = context.database, str(claim.cohort_id)
+    if not _read_source(context, claim):
+        return False
     description = _patiently(lambda: cohorts.description_of(database, cohort_id))
     if description is None:
         return False

@@ -14,7 +14,7 @@ from perr.app.store.database import Database, now
 from perr.app.store.endings import UNFINISHED, end_job
 from perr.app.store.lookup import Row, new_id, owned, page
 from perr.app.store.tables import cohorts, jobs
-from perr.errors import NotFoundError, refusal
+from perr.errors import ConflictError, NotFoundError, refusal
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,12 +24,17 @@ class NewCohort:
 
 
 def insert_cohort(
-    connection: sa.Connection, caller: Caller, cohort: NewCohort, idempotency_key: str | None = None
+    connection: sa.Connection,
+    caller: Caller,
+    cohort: NewCohort,
+    idempotency_key: str | None = None,
+    *,
+    reserved_id: str | None = None,
 ) -> Row:
     row = connection.execute(
         cohorts.insert()
-        .values(id=new_id(), tenant=caller.tenant, description=cohort.description, created_at=now(connection))
-        .values(idempotency_key=idempotency_key)
+        .values(id=reserved_id or new_id(), tenant=caller.tenant, description=cohort.description)
+        .values(created_at=now(connection), idempotency_key=idempotency_key)
         .returning(cohorts)
     ).one()
     patient_data.write(connection, cohort.parquet, cohort_id=row.id)
@@ -58,7 +63,17 @@ def store_once(database: Database, caller: Caller, cohort: NewCohort, idempotenc
 def find_cohort(connection: sa.Connection, caller: Caller, cohort_id: str, *, keep: bool = False) -> Row:
     """With `keep`, nobody can delete it until the transaction ends."""
     query = sa.select(cohorts).where(owned(cohorts, caller.tenant, cohort_id))
-    return _found(connection.execute(query.with_for_update(read=True) if keep else query).first())
+    cohort = connection.execute(query.with_for_update(read=True) if keep else query).first()
+    if cohort is None and _is_reserved(connection, caller, cohort_id):
+        detail = "This cohort is still to be read from its source. Wait for the analysis that reserved its id."
+        raise ConflictError("not_finished", detail)
+    return _found(cohort)
+
+
+def _is_reserved(connection: sa.Connection, caller: Caller, cohort_id: str) -> bool:
+    """Whether an unfinished job has this id for a cohort that it reads from a source."""
+    reserving = owned(jobs, caller.tenant, cohort_id, column="cohort_id") & jobs.c.source.is_not(None) & UNFINISHED
+    return bool(connection.scalar(sa.select(sa.exists().where(reserving))))
 
 
 def _found(cohort: Row | None) -> Row:
@@ -85,7 +100,10 @@ def delete_cohort(database: Database, caller: Caller, cohort_id: str) -> None:
     """The cohort and every job's matched sets go, and its unfinished jobs stop. Results stay."""
     with database.writing() as connection:
         wanted = sa.select(cohorts).where(owned(cohorts, caller.tenant, cohort_id))
-        _found(connection.execute(wanted.with_for_update()).first())
+        is_reserved = _is_reserved(connection, caller, cohort_id)
+        cohort = connection.execute(wanted.with_for_update()).first()
+        if not is_reserved:
+            _found(cohort)
         unfinished = sa.select(jobs).where(jobs.c.cohort_id == cohort_id, UNFINISHED)
         for job in connection.execute(unfinished.with_for_update()).all():
             end_job(connection, job, "cancelled", code="cohort_deleted", detail="Its cohort was deleted.")

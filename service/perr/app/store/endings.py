@@ -34,6 +34,7 @@ def end_job(
             stage="done" if status == "succeeded" else job.stage,
             fraction=1 if status == "succeeded" else job.fraction,
             run_seconds=run_seconds,
+            extract=None,
             error_code=code,
             error_detail=detail and detail.replace("\x00", ""),
             finished_at=now(connection),

@@ -30,6 +30,8 @@ class NewJob:
     idempotency_key: str | None
     label: str | None = None
     parts: int = 1
+    source: str | None = None
+    extract: str | None = None
 
 
 def earlier_submission(connection: sa.Connection, caller: Caller, job: NewJob) -> Row | None:
@@ -61,6 +63,8 @@ def submit(
             cohort = insert_cohort(connection, caller, cohort).id
         elif cohort is not None:
             find_cohort(connection, caller, cohort, keep=True)
+        elif job.source is not None:
+            cohort = new_id()
         row = connection.execute(
             jobs.insert()
             .values(id=new_id(), tenant=caller.tenant, cohort_id=cohort, created_at=now(connection), **vars(job))

@@ -22,11 +22,11 @@ def new_id() -> str:
     return str(uuid.uuid4())
 
 
-def owned(table: sa.Table, tenant: str, row_id: str) -> sa.ColumnElement[bool]:
+def owned(table: sa.Table, tenant: str, row_id: str, *, column: str = "id") -> sa.ColumnElement[bool]:
     """Text that cannot be an id never reaches the database, which might choke on it."""
     if not re.fullmatch(_ID, row_id):
         return sa.false()
-    return (table.c.tenant == tenant) & (table.c.id == row_id)
+    return (table.c.tenant == tenant) & (table.c[column] == row_id)
 
 
 def newest_first(table: sa.Table, query: Query) -> Query:

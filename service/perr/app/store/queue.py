@@ -60,7 +60,7 @@ def _is_held(claim: Claim) -> sa.ColumnElement[bool]:
     return _is_part(claim.job_id, claim.part) & current
 
 
-def _lock(connection: sa.Connection, claim: Claim) -> Row | None:
+def locked_job(connection: sa.Connection, claim: Claim) -> Row | None:
     """The job, locked, if the claim still holds."""
     job = connection.execute(sa.select(jobs).where(jobs.c.id == claim.job_id).with_for_update()).first()
     return job if connection.scalar(sa.select(sa.exists().where(_is_held(claim)))) else None
@@ -117,7 +117,7 @@ def claim_next(database: Database, *, lease_seconds: float) -> Claim | None:
 def renew(database: Database, claim: Claim, *, lease_seconds: float, progress: tuple[str, float] | None = None) -> bool:
     """False if the job was cancelled, deleted or given to another worker."""
     with database.writing() as connection:
-        if _lock(connection, claim) is None:
+        if locked_job(connection, claim) is None:
             return False
         expiry = now(connection) + timedelta(seconds=lease_seconds)
         connection.execute(job_parts.update().where(_is_held(claim)).values(lease_expires_at=expiry))
@@ -140,7 +140,7 @@ def finish(database: Database, claim: Claim, outcome: Outcome, *, seconds: float
     with database.writing() as connection:
         cohort = sa.select(cohorts.c.id).where(cohorts.c.id == claim.cohort_id)
         connection.execute(cohort.with_for_update(read=True))
-        if (job := _lock(connection, claim)) is None:
+        if (job := locked_job(connection, claim)) is None:
             return False
         _succeed(connection, job, outcome, seconds)
     return True
@@ -151,7 +151,7 @@ def finish_part(
 ) -> bool:
     """Store one part's output. Whoever stores the last combines them all, in order, into the result."""
     with database.writing() as connection:
-        if (job := _lock(connection, claim)) is None:
+        if (job := locked_job(connection, claim)) is None:
             return False
         connection.execute(
             job_parts.update().where(_is_held(claim)).values(status="done", lease_expires_at=None, output=output)
@@ -168,7 +168,7 @@ def finish_part(
 
 def fail(database: Database, claim: Claim, *, code: str, detail: str, seconds: float) -> None:
     with database.writing() as connection:
-        if (job := _lock(connection, claim)) is not None:
+        if (job := locked_job(connection, claim)) is not None:
             end_job(connection, job, "failed", code=code, detail=detail, seconds=seconds)
 
 
@@ -193,7 +193,7 @@ def _requeue(connection: sa.Connection, job: Row, part: int, reason: str) -> Non
 def release(database: Database, claim: Claim, *, reason: str) -> None:
     """Give the part back. Any reason but an orderly shutdown counts towards MAX_LOSSES."""
     with database.writing() as connection:
-        if (job := _lock(connection, claim)) is not None:
+        if (job := locked_job(connection, claim)) is not None:
             _requeue(connection, job, claim.part, reason)
 
 

@@ -81,6 +81,8 @@ jobs = sa.Table(
     sa.Column("created_at", UtcTime, nullable=False),
     sa.Column("started_at", UtcTime),
     sa.Column("finished_at", UtcTime),
+    sa.Column("source", sa.Text),  # The name of the database that the cohort is read from
+    sa.Column("extract", sa.Text),  # JSON, until that cohort is stored or the job ends: it may list patients' ids.
     sa.UniqueConstraint("tenant", "idempotency_key"),
     sa.CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", name="status"),
     sa.CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", name="finished"),

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from perr.cohort.options import FileFormat
+from perr.cohort.options import Name as Header
 from perr.cohort.parsing.names import letters_of
 from perr.design import Options, Whole
 
@@ -112,7 +113,7 @@ class ColumnTest(Options):
 class TablePart(Options):
     table: Name = Field(description="A file's name without its ending, or a database's `table` or `schema.table`")
     id: Name = Field(description="The column that holds the patient's id")
-    where: Annotated[dict[Name, ColumnTest], Field(max_length=50)] | None = Field(
+    where: Annotated[dict[Header, ColumnTest], Field(max_length=50)] | None = Field(
         default=None, description="Tests by column. Only rows that pass them all count"
     )
 

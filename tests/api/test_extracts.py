@@ -19,7 +19,7 @@ from tests.support.requests import places, refused
 from tests.support.servers import Postgres, free_port, wait_until
 
 PASSWORD = "hush-hush"
-QUICK = {"bootstrap": 0, "risk_set": None, "matching": {"exact": ["sex"]}}
+QUICK = {"bootstrap": 0, "placebo_draws": 0, "risk_set": None, "matching": {"exact": ["sex"]}}
 
 
 @pytest.fixture

@@ -78,7 +78,9 @@ def test_today_is_kept_as_its_date(extracted):
 def test_a_span_runs_from_the_first_row_to_the_last(extracted):
     span = {"table": "encounters", "entry": "START", "exit": "STOP", "span": True, "join_within": None}
     later = TABLES["encounters"] + "8,bob,2020-02-01,2020-02-09,inpatient\n9,bob,,,inpatient\n"
-    observed = follow_up(extracted(changed(observation=span, period=None), encounters=later))
+    cohort = extracted(changed(observation=span, period=None), encounters=later)
+    observed = follow_up(cohort)
+    assert warnings(cohort)["events_bound_observation"].count == 3
     assert [observed[id][:2] for id in ("ann", "bob")] == [("2019-05-01", "2020-06-01"), ("2020-01-01", "2020-02-09")]
 
 
@@ -107,6 +109,16 @@ def test_a_stand_in_for_the_living_kills_nobody(extracted, stand_in):
     assert warnings(cohort)["death_time_unreadable"].count == 6
 
 
+def test_many_deaths_on_one_day_of_follow_up_are_real(extracted):
+    cohort = extracted(patients=TABLES["patients"].replace(",,", ",2020-11-30,"))
+    assert [exit for _, exit, _ in follow_up(cohort).values()] == [
+        "2020-11-30",
+        "2020-09-30",
+        "2020-11-30",
+        "2020-11-30",
+    ]
+
+
 def test_a_column_may_mix_the_ways_to_write_a_date_time(extracted):
     times = (
         "2020-05-13T23:59:59.123+10:00",
@@ -125,6 +137,12 @@ def test_age_turns_on_the_birthday():
 
     assert [age("1950-06-15", day) for day in ("2020-06-14", "2020-06-15")] == [69, 70]
     assert [age("1960-02-29", day) for day in ("1961-02-28", "1961-03-01", "1964-02-29")] == [0, 1, 4]
+
+
+def test_ids_that_lost_their_zeros_or_case_are_refused_with_the_remedy(extracted):
+    shouting = TABLES["encounters"].replace("bob", "BOB")
+    assert_problems(problems(extracted, encounters=shouting), {"extract.events.id": "`id_case` to `ignore`"})
+    assert extracted(format={"id_case": "ignore"}, encounters=shouting).sha256 == extracted().sha256
 
 
 def test_rows_of_unknown_patients_are_counted(extracted):

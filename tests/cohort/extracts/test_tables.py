@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import zipfile
+from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -118,6 +119,15 @@ def test_a_zip_obeys_the_size_limits(from_zip, monkeypatch):
     nested = {name: text for name, text in TABLES.items() if name != "encounters"}
     nested["encounters.csv.gz"] = gzip.compress(TABLES["encounters"].encode() + b"\n" * 5000)
     assert "PERR_MAX_UNPACKED_BYTES" in str(problems(from_zip, zipped(nested)))
+
+
+def test_a_zip_with_any_byte_changed_is_refused_or_read_right(extracted, from_zip):
+    content, expected, random = zipped(), extracted().sha256, np.random.default_rng(0)
+    for position in random.choice(len(content), 100, replace=False):
+        damaged = bytearray(content)
+        damaged[position] ^= int(random.integers(1, 256))
+        with suppress(perr.InvalidInputError):
+            assert from_zip(damaged).sha256 == expected
 
 
 def test_a_zip_that_cannot_be_read_says_why(from_zip, tmp_path):

@@ -28,6 +28,7 @@ from perr.cohort.validation import check_count
 from perr.errors import refusal
 from perr.limits import Limits
 
+_SHARE_AT_THE_ENDS = 0.1
 _IN_PLACE_OF_FORMAT = {
     "columns": "own fields, such as `events.time`",
     "sheets": "`table`, with a file for each table",
@@ -89,6 +90,8 @@ def cohort_from_extract(extract: Extract, tables: Tables, limits: Limits, inspec
         covariates=covariates,
     )
     _warn_of_cohort(cohort, inspection)
+    if plan.span:
+        _warn_of_events_at_the_ends(cohort, inspection)
     return replace(
         cohort,
         warnings=inspection.warnings,
@@ -165,6 +168,24 @@ def _warn_of_cohort(cohort: Cohort, inspection: Inspection) -> None:
             "Dates before 1901 or after 2199 were taken as written. If they stand for no date, list them in the "
             "format option `missing`; `period.to` ends the spells that are still open.",
             odd,
+        )
+
+
+def _warn_of_events_at_the_ends(cohort: Cohort, inspection: Inspection) -> None:
+    """Follow-up that starts or stops because of an event has too many of them at its ends."""
+    owner, times = cohort.event_owners, cohort.event_times
+    entry, exit = cohort.entry[owner], cohort.exit[owner]
+    observed = (times >= entry) & (times <= exit)
+    at_an_end = (times == entry) | (times == exit)
+    if cohort.event_ends is not None:
+        at_an_end |= observed & (cohort.event_ends == exit)
+    if at_an_end.sum() > _SHARE_AT_THE_ENDS * observed.sum():
+        inspection.warn(
+            "events_bound_observation",
+            "Many events are the first or last row of their patient's span, so the outcome itself decides when they "
+            "are observed, which can bias the estimates. Use spells of enrolment or a `period` in place of "
+            "`observation.span`, or take the span over a table that holds every kind of contact.",
+            int(at_an_end.sum()),
         )
 
 

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from perr.arrays import Floats
 from perr.cohort.extracts.gathering import Gathered
-from perr.cohort.extracts.lives import check_births, real_deaths
+from perr.cohort.extracts.lives import check_births, first_starts, real_deaths
 from perr.cohort.extracts.observation import Bounds
 from perr.cohort.extracts.omop.person import birth_days, person_covariates
 from perr.cohort.extracts.plan import Plan
@@ -54,11 +54,15 @@ def read_histories(
         birth = own["birth_date"].times()
     inspection.raise_problems()
 
-    death = None
-    if "death_time" in own:
-        death = real_deaths(own["death_time"].times(), times.kind, plan.patients.path("death_time"), inspection)
-    elif gathered.deaths:
-        death = real_deaths(first_times(gathered.deaths, "death_time", count), times.kind, "death_date", inspection)
+    spells = _spells(plan, gathered.observation, count, inspection)
+    death = own["death_time"].times() if "death_time" in own else None
+    if gathered.deaths:
+        death = first_times(gathered.deaths, "death_time", count)
+    if death is not None:
+        entries = np.fmax(first_starts(spells, count), time_of(period.from_))[: len(death)]
+        entries = entries if birth is None else np.fmax(entries, birth)
+        name = "death_date" if plan.is_omop else plan.patients.path("death_time")
+        death = real_deaths(death, entries, times.kind, name, inspection)
     timed = any(records.times for records in gathered.population)
     bounds = Bounds(
         period_from=time_of(period.from_),
@@ -69,7 +73,6 @@ def read_histories(
     )
     for name, dates in dated.items():
         covariates[name] = as_iso_dates(covariates[name], dates, times.date_order)
-    spells = _spells(plan, gathered.observation, count, inspection)
     first_treatment = first_times(gathered.treatment, "time", count)
     return Histories(times.kind, times.date_order, covariates, bounds, spells, first_treatment)
 

@@ -10,10 +10,11 @@ from perr.cohort.extracts.time_cells import TimeCells
 from perr.cohort.inspection import Inspection
 from perr.cohort.parsing import cells
 from perr.cohort.parsing.dates import parse_dates
+from perr.cohort.spells import Spells
 from perr.result import TimeKind
 
 _REAL_DEATHS = (time_of("1901-01-01"), time_of("2899-12-31"))  # MIMIC shifts its dates beyond 2200.
-_SHARE_OF_A_STAND_IN, _FEWEST_OF_A_STAND_IN = 0.2, 5  # Far more patients than really die at one time
+_SHARE_OF_A_STAND_IN, _FEWEST_OF_A_STAND_IN = 0.2, 5  # More than really die at one time before they are observed
 
 
 def check_births(births: TimeCells, kind: TimeKind, inspection: Inspection) -> None:
@@ -26,19 +27,26 @@ def check_births(births: TimeCells, kind: TimeKind, inspection: Inspection) -> N
         inspection.refuse(column, unborn, "has a two-digit year, which leaves the century open; write four digits")
 
 
-def real_deaths(deaths: Floats, kind: TimeKind, path: str, inspection: Inspection) -> Floats:
+def first_starts(spells: Spells, count: int) -> Floats:
+    starts = np.full(count, np.nan)
+    np.fmin.at(starts, spells.person, spells.start)
+    return starts
+
+
+def real_deaths(deaths: Floats, earliest_entry: Floats, kind: TimeKind, path: str, inspection: Inspection) -> Floats:
     """Without what exports write for the living, such as 1900-01-01 or 9999-12-31."""
-    times, counts = np.unique(deaths[~np.isnan(deaths)], return_counts=True)
+    times, counts = np.unique(deaths[deaths <= earliest_entry], return_counts=True)
     stand_ins = np.isin(deaths, times[counts >= max(_FEWEST_OF_A_STAND_IN, _SHARE_OF_A_STAND_IN * len(deaths))])
     if kind == "date":
         stand_ins |= (deaths < _REAL_DEATHS[0]) | (deaths > _REAL_DEATHS[1])
-    elif np.isin(times, (0, 1)).all():
+    elif np.isin(deaths[~np.isnan(deaths)], (0, 1)).all():
         stand_ins = ~np.isnan(deaths)
     if stand_ins.any():
         inspection.warn(
             "death_time_unreadable",
-            f"Some values of `{path}` are no time of death: they lie centuries away, or a great many patients share "
-            "them. Those patients were taken to be alive. List such a value in the format option `missing`.",
+            f"Some values of `{path}` are no time of death: they lie centuries away, or many patients share them "
+            "before their entry. Those patients were taken to be alive. List such a value in the format option "
+            "`missing`.",
             int(stand_ins.sum()),
         )
     return np.where(stand_ins, np.nan, deaths)

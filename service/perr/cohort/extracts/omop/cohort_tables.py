@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 
 from perr.arrays import Flags, Floats, Ints
-from perr.cohort.extracts.lives import real_deaths
+from perr.cohort.extracts.lives import first_starts, real_deaths
 from perr.cohort.extracts.observation import Bounds, observe
 from perr.cohort.extracts.omop.person import COVARIATE_NAMES, person_covariates, whole_numbers
 from perr.cohort.extracts.patients import Roster
@@ -73,7 +73,8 @@ def cohort_from_omop(
 
     first_treatment = np.full(len(ids), np.nan)
     np.fmin.at(first_treatment, records.person[records.is_treatment], records.day[records.is_treatment])
-    roster, deaths = Roster.of(ids), real_deaths(records.deaths, "date", "death_date", inspection)
+    deaths = real_deaths(records.deaths, first_starts(periods, len(ids)), "date", "death_date", inspection)
+    roster = Roster.of(ids)
     used = observe(periods, Bounds(death=deaths), first_treatment, roster, inspection, kind="date", is_omop=True)
     if not len(used.person):
         raise file_place(tables[1].reading.file).refusal("has no period of anyone alive in the person table")

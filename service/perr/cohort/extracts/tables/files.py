@@ -39,7 +39,9 @@ class _NamedColumns(Layout):
         exact = sum(bool(find_name(name, headers)) for name in self.required)
         if exact == len(self.required):
             return True, 2 * exact
-        return False, exact + sum(bool(nearest(name, headers[:_HEADERS_COMPARED])) for name in self.required[:10])
+        near = sum(bool(nearest(name, headers[:_HEADERS_COMPARED])) for name in self.required[:10])
+        # A message lists a header's cells, so one chance likeness must not make a patient's row the header.
+        return False, exact + near if exact or near >= min(2, len(self.required)) else 0
 
     def assign(self, headers: Sequence[str], file: str, row: int | None) -> list[ColumnReading]:
         wanted, errors = set[int](), []

@@ -1,5 +1,6 @@
 """The files that an extract's tables may be in, by name."""
 
+import errno
 import os
 import shutil
 import tempfile
@@ -76,7 +77,9 @@ class _Archive:
             try:
                 with self.zip.open(entry) as packed:
                     shutil.copyfileobj(packed, file, MIB)
-            except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError):
+            except (zipfile.BadZipFile, zlib.error, EOFError, NotImplementedError, ValueError, OSError) as error:
+                if getattr(error, "errno", None) == errno.ENOSPC:
+                    raise
                 raise file_place(printable(name)).refusal(f"is damaged in {self._name}; pack it again") from None
             self._unpacked[name] = Source(name, file)
         return nullcontext(self._unpacked[name])

@@ -92,7 +92,7 @@ class WithinPatientEstimates(Output):
     events_avoided: EventsAvoided | None = None
     event_rates: RatesAroundStart | None = None
     longer_washouts: list[WashoutTrial] = Field(
-        default=[], description="Tried in turn when the run-up does not pass, until one does"
+        default=[], description="Tried in turn when the run-up does not pass, until the estimate settles"
     )
     verdict: Verdict
     diagnostics: list[Diagnostic] = Field(description="The checks behind this verdict")

@@ -13,6 +13,12 @@ from perr.method.periods import POST, PRIOR, cut_periods
 
 _TOLERATED_PILE_UP = 1.5
 _COMMON_DEATH, _DEATHS_P = 0.05, 0.01
+# With staggered entry the treated are earlier in their follow-up than their controls, which can hide their deaths.
+# The within-patient estimator's comparators are as far into theirs.
+_AGAINST_COMPARATORS = fold(1.05, p=0.01)
+_UNLIKE_COMPARATORS = Condition(
+    "unlike_comparators", f"if against the within-patient comparators it is {_AGAINST_COMPARATORS.words(str)}"
+)
 _MORE_DEATHS = Condition(
     "more_deaths",
     f"if over {_COMMON_DEATH:.0%} of a group die in the post period, faster than the other (p < {_DEATHS_P:g})",
@@ -113,7 +119,11 @@ def _follow_up(evidence: Evidence) -> Measurement | str:
     difference = treated - controls
     se = max(difference.std(ddof=1) / math.sqrt(len(difference)), periods.timeline.tolerance, 1e-300)
     ratio, p = float(treated.mean() / controls.mean()), two_sided_p(difference.mean() / se)
-    return Measurement(ratio, p, holds=_MORE_DEATHS.when(_one_group_dies_sooner(evidence)))
+    holds = _MORE_DEATHS.when(_one_group_dies_sooner(evidence))
+    if evidence.within_patient and (support := evidence.within_patient.support):
+        unlike = _AGAINST_COMPARATORS.crossed_by(Measurement(support.follow_up.hr, support.follow_up.p))
+        holds |= _UNLIKE_COMPARATORS.when(unlike)
+    return Measurement(ratio, p, holds=holds)
 
 
 def _one_group_dies_sooner(evidence: Evidence) -> bool:
@@ -135,7 +145,7 @@ FOLLOW_UP = Check(
     kind="ratio",
     take=_follow_up,
     # More room above 1: with staggered entry the treated tend to be earlier in their follow-up than controls.
-    warn=(Bound(0.9, 1.25, p=0.05), _MORE_DEATHS),
+    warn=(Bound(0.95, 1.25, p=0.05), _UNLIKE_COMPARATORS, _MORE_DEATHS),
     fail=(fold(2, p=0.05),),
     if_passed="There is no clear sign that one group leaves observation much sooner after the index.",
     advice=(

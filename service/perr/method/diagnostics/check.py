@@ -79,8 +79,8 @@ class Check:
             return f"{value:.0%}" if self.kind.startswith("share") else f"{value:g}"
 
         levels = {"warns": self.warn, "fails": self.fail}
-        text = ", ".join(
-            f"{verb} {' or '.join(each.words(written) for each in level)}" for verb, level in levels.items() if level
+        text = "; ".join(
+            f"{verb} {', or '.join(each.words(written) for each in level)}" for verb, level in levels.items() if level
         )
         return text[0].upper() + text[1:]
 

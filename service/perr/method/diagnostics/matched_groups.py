@@ -11,7 +11,8 @@ from perr.result import BalanceRow
 from perr.wording import plain
 
 _POWER_Z = 2.80  # 1.96 for a two-sided 5% test, and 0.84 for 80% power.
-SMALL_DIFFERENCE = 0.1
+_SMALL_DIFFERENCE = 0.1
+BEYOND_CHANCE = Bound(high=_SMALL_DIFFERENCE, errors=2.576)
 NO_INTERVAL = Condition("no_interval", "with no interval")
 SEPARATED = Condition("separated", "if a covariate separates the groups completely")
 
@@ -120,7 +121,7 @@ def largest_imbalance(rows: list[BalanceRow], *, controls: float = math.inf) -> 
         return abs(row.smd or 0) / math.sqrt(1 / row.treated_known + 1 / max(min(row.control_known, controls), 1))
 
     largest = max(comparable, key=lambda row: abs(row.smd or 0))
-    surest = max((row for row in comparable if abs(row.smd or 0) > SMALL_DIFFERENCE), key=errors, default=largest)
+    surest = max((row for row in comparable if abs(row.smd or 0) > _SMALL_DIFFERENCE), key=errors, default=largest)
     return Measurement(abs(largest.smd or 0), errors=errors(surest)).saying(f"It is `{plain(surest.covariate)}`.")
 
 
@@ -131,7 +132,8 @@ BALANCE = Check(
     kind="imbalance",
     take=lambda evidence: largest_imbalance(evidence.balance.after),
     warn=(
-        Bound(high=SMALL_DIFFERENCE),
+        BEYOND_CHANCE,
+        Bound(high=0.25),
         SEPARATED,
     ),
     if_passed="The groups are alike on the covariates that could be compared.",

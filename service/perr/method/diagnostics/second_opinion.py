@@ -57,7 +57,7 @@ AGREEMENT = Check(
     measure="The paper's HR over the within-patient HR",
     kind="ratio",
     take=_agreement,
-    warn=(fold(1.1, errors=1.96),),
+    warn=(fold(1.1, errors=1.645),),
     fail=(_OPPOSITE,),
     if_passed="A second method, which needs neither δ nor a random matching, does not clearly disagree.",
     advice=(

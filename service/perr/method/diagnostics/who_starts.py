@@ -1,9 +1,11 @@
 """Checks on how patients come to be treated. Both estimates depend on them."""
 
 import math
+from itertools import pairwise
 
 from perr.method.diagnostics.check import BOTH, SKIPPED, Check, Evidence
 from perr.method.diagnostics.thresholds import Measurement, fold
+from perr.method.within_patient.washouts import has_settled
 from perr.result import Estimate, WashoutTrial
 from perr.wording import with_interval
 
@@ -26,16 +28,27 @@ def _run_up(evidence: Evidence) -> Measurement | str:
 
 
 def _remedy(trials: list[WashoutTrial]) -> str:
-    for trial in trials:
-        if run_up_status(trial.run_up) == "pass":
-            return (
-                f"The shortest washout tried that passes is {trial.washout:g}: set `edt.gap_width` to "
-                f"{trial.gap_width:g}, which gives a within-patient HR of {with_interval(trial.perr)}."
-            )
-    return (
-        "No longer washout that was tried passes. Extract earlier records and raise `edt.gap_width`, or match on "
-        "what drives the change."
+    passing = [trial for trial in trials if run_up_status(trial.run_up) == "pass"]
+    if not passing:
+        return (
+            "No longer washout that was tried passes. Extract earlier records and raise `edt.gap_width`, or match on "
+            "what drives the change."
+        )
+
+    def setting(trial: WashoutTrial) -> str:
+        return f"set `edt.gap_width` to {trial.gap_width:g}, for a within-patient HR of {with_interval(trial.perr)}"
+
+    shortest = passing[0]
+    settled = next(
+        (trial for trial, longer in pairwise(trials) if trial in passing and has_settled(trial, longer)), None
     )
+    opening = f"The shortest washout tried that passes is {shortest.washout:g}"
+    if settled is shortest:
+        return f"{opening}: {setting(shortest)}."
+    opening += f" (`edt.gap_width` {shortest.gap_width:g})"
+    if settled:
+        return f"{opening}, but the estimate stops moving only at {settled.washout:g}: {setting(settled)}."
+    return f"{opening}, but the estimate was not seen to stop moving with longer ones. Compare `longer_washouts`."
 
 
 RUN_UP = Check(

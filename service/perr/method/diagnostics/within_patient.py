@@ -7,11 +7,11 @@ import numpy as np
 
 from perr.arrays import Floats
 from perr.method.diagnostics.check import WITHIN_PATIENT, Check, Evidence
-from perr.method.diagnostics.matched_groups import NO_INTERVAL, SEPARATED, SMALL_DIFFERENCE, largest_imbalance
+from perr.method.diagnostics.matched_groups import BEYOND_CHANCE, NO_INTERVAL, SEPARATED, largest_imbalance
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 from perr.method.summaries.balance import Group, compare_groups
-from perr.method.within_patient.fit import Support
 from perr.method.within_patient.start_model import FittedStarts
+from perr.method.within_patient.support import Support
 
 _NO_OVERLAP = Condition("no_overlap", "if the treated themselves hold over three quarters of the weight")
 _STEP_OVER_GAP = Condition("step_over_gap", "if a step is longer than a gap")
@@ -112,7 +112,7 @@ WEIGHTED_BALANCE = Check(
     kind="weighted_imbalance",
     applies_to=WITHIN_PATIENT,
     take=_needing_a_model(_weighted_balance),
-    warn=(Bound(high=SMALL_DIFFERENCE, errors=2.576), SEPARATED),
+    warn=(BEYOND_CHANCE, SEPARATED),
     if_passed="The treated and their weighted comparators are alike on the covariates that could be compared.",
     advice=(
         "The treated differ from their comparators on a covariate, which matters if their rates take different "

@@ -2,33 +2,18 @@
 
 from dataclasses import dataclass, field
 
-import numpy as np
-
-from perr.arrays import Flags, Floats, Ints
 from perr.cohort.model import Cohort
 from perr.design import Design
-from perr.method.compiled import kernel
-from perr.method.fit.wald import student_error, student_estimate
+from perr.method.fit.wald import student_error
 from perr.method.progress import StageProgress, silent
 from perr.method.timeline import Timeline
 from perr.method.within_patient.comparison import Comparison, Spans, compare, main_spans, run_up, starters_events
 from perr.method.within_patient.days import lay_days
 from perr.method.within_patient.hidden_indication import if_hidden_indication
 from perr.method.within_patient.rates import rates_around_start
-from perr.method.within_patient.rows import SetNumbers
 from perr.method.within_patient.start_model import FittedStarts, WeightedRows, weigh_rows
+from perr.method.within_patient.support import Support, measure_support
 from perr.result import Estimate, EventsAvoided, HiddenIndication, Horizon, RatesAroundStart, WashoutTrial
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class Support:
-    """What the estimate rests on."""
-
-    prior_events: int  # The cases'
-    post_events: int
-    comparator_weight: Floats  # Each patient's, over all their rows but their own as a case
-    soon_treated: float  # The share of that weight on rows that start treatment within their post days
-    change_over_time: Estimate  # The effect over all the post days, over that in the first bin
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -57,34 +42,27 @@ def fit_within_patient(weighted: WeightedRows, design: Design, progress: StagePr
     horizons = compare(weighted, spans, design.confidence_level, by_horizon=True)
     main, model = horizons[-1], weighted.model
     progress(0.5)
-    prior_events, post_events = starters_events(weighted, spans)
     return WithinPatientFit(
         perr=main.estimate,
         run_up=run_up(weighted, design),
         model=model,
-        support=Support(
-            int(prior_events.sum()),
-            int(post_events.sum()),
-            *_comparator_weights(weighted, spans),
-            _change_over_time(horizons, design),
-        ),
+        support=measure_support(weighted, spans, horizons, design),
         sampled=weighted.rows.stands_for is not None,
         hidden=if_hidden_indication(model, main.estimate.hr) if main.estimate.hr else None,
         by_horizon=[
             Horizon(**dict(each.estimate), horizon=edge * model.days.step)
             for each, edge in zip(horizons, spans.edges[3:].tolist(), strict=True)
         ],
-        events_avoided=_events_avoided(weighted, main, post_events, spans, design),
+        events_avoided=_events_avoided(weighted, main, spans, design),
         event_rates=rates_around_start(weighted, design),
     )
 
 
-def _events_avoided(
-    weighted: WeightedRows, main: Comparison, post_events: Ints, spans: Spans, design: Design
-) -> EventsAvoided | None:
+def _events_avoided(weighted: WeightedRows, main: Comparison, spans: Spans, design: Design) -> EventsAvoided | None:
     """100 (1/ψ − 1) times the cases' mean number of post events. The same patients sway both factors."""
     if (hr := main.estimate.hr) is None or main.influence is None:
         return None
+    post_events = starters_events(weighted, spans)[1]
     mean = float(post_events.mean())
     value, influence = 100 * (1 / hr - 1) * mean, -100 * mean / hr * main.influence
     influence[weighted.cases] += 100 * (1 / hr - 1) * (post_events - mean) / len(post_events)
@@ -94,31 +72,3 @@ def _events_avoided(
         low, high = value - margin, value + margin
     follow_up = spans.usual_post_days * weighted.model.days.step
     return EventsAvoided(per_100_treated=value, ci_low=low, ci_high=high, se=se, mean_follow_up=follow_up)
-
-
-def _change_over_time(horizons: list[Comparison], design: Design) -> Estimate:
-    early, whole = horizons[0], horizons[-1]
-    if early is whole or early.influence is None or whole.influence is None:
-        return Estimate(reason="The effect could not be estimated by time since the start.")
-    difference = (whole.estimate.log_hr or 0) - (early.estimate.log_hr or 0)
-    return student_estimate(difference, whole.influence - early.influence, design.confidence_level)
-
-
-def _comparator_weights(weighted: WeightedRows, spans: Spans) -> tuple[Floats, float]:
-    days, sets, rows = weighted.model.days, weighted.model.sets, weighted.rows
-    totals, treated_from = np.zeros(len(days)), days.histories.start - spans.edges[-1]
-    soon = _sum_weights(rows.offsets, rows.risk_set, sets.day, sets.is_case, treated_from, weighted.weight, totals)
-    return totals, soon / max(float(totals.sum()), 1e-300)
-
-
-@kernel
-def _sum_weights(
-    offsets: Ints, risk_set: SetNumbers, set_day: Ints, is_case: Flags, soon_from: Ints, weight: Floats, totals: Floats
-) -> float:
-    """Fill in each patient's total, and return the weight of the rows later than `soon_from`."""
-    soon = 0.0
-    for patient in range(len(totals)):
-        for row in range(offsets[patient], offsets[patient + 1] - is_case[patient]):
-            totals[patient] += weight[row]
-            soon += weight[row] * (set_day[risk_set[row]] > soon_from[patient])
-    return soon

@@ -51,11 +51,21 @@ def for_washouts(
 def longer_washouts(
     days: Days, design: Design, passes: Callable[[Estimate], bool], progress: StageProgress
 ) -> list[WashoutTrial]:
-    """Ever longer ones, until a run-up passes or cannot be estimated."""
+    """Ever longer ones, until one passes its run-up and the next gives about the same estimate.
+
+    A longer washout leaves the run-up less to see, so the first to pass may still be biased.
+    """
     trials: list[WashoutTrial] = []
     for done, factor in enumerate(_LONGER_BY):
         gap_days = factor * days.whole(design.edt.gap_width)
         trials.append(try_washout(days, design, gap_days, part_of(progress, done, done + 1, len(_LONGER_BY))))
-        if trials[-1].run_up.se is None or passes(trials[-1].run_up):
+        if trials[-1].perr.se is None or (done and passes(trials[-2].run_up) and has_settled(*trials[-2:])):
             break
     return trials
+
+
+def has_settled(shorter: WashoutTrial, longer: WashoutTrial) -> bool:
+    """The longer washout moves the estimate by less than its standard error."""
+    if shorter.perr.log_hr is None or longer.perr.log_hr is None or longer.perr.se is None:
+        return False
+    return abs(longer.perr.log_hr - shorter.perr.log_hr) < longer.perr.se

@@ -10,7 +10,7 @@ from perr.design import Design
 from perr.simulation.generator import simulate_cohort
 
 CHECKS = ("parallel_prior_trends", "index_day_pile_up", "unequal_follow_up")
-DESIGN = Design.model_validate({"matching": {"exact": ["z"]}, "bootstrap": 0, "risk_set": None})
+DESIGN = Design(matching={"exact": ["z"]}, bootstrap=0, risk_set=None, within_patient=None, placebo_draws=0)
 
 
 def deterioration(parameters, random):

@@ -1,86 +1,76 @@
-"""Run every simulation study and rewrite the tables and the figure of docs/validation.md.
+"""Run every simulation study, and rewrite the tables and figures of docs/validation.md and the CSV files beside it.
 
     python -m benchmarks.validation
 
-Finished studies are kept in build/validation; delete that folder to run them again.
+Finished parts are kept in build/validation; delete that folder to run them again.
 """
 
-import json
-import os
-import time
-from concurrent.futures import ProcessPoolExecutor
-from pathlib import Path
+import csv
 
-from rich.progress import Progress
-from threadpoolctl import threadpool_limits
-
+from benchmarks import hospital_study
 from benchmarks import validation_tables as tables
-from benchmarks.pages import DOCS, fill, hardware
+from benchmarks.kept import kept
+from benchmarks.pages import DOCS, fill
 from benchmarks.planted_faults import deaths_on_treatment, deterioration, firing_rates, pile_up
-from benchmarks.small_strata import SIZES, in_strata_of
-from benchmarks.validation_figure import draw_agreement
-from perr.simulation.parallel import run_study
+from benchmarks.validation_figure import draw_agreement, draw_hospital
 from perr.simulation.parameters import Parameters
-from perr.simulation.study import StudyRequest, StudyResult
+from perr.simulation.scenarios import tables as scenario_tables
+from perr.simulation.study import StudyRequest, plan_chunks, run_chunk, summarise_study
+from perr.simulation.summary import ScenarioSummary
 
-REPLICATES = 1000
-KEPT = Path(__file__).parents[1] / "build" / "validation"
+REPLICATES, WITHIN_PATIENT_REPLICATES = 1000, 300  # The within-patient estimator takes ten times as long.
 FAULTS = (deterioration, pile_up, deaths_on_treatment)
 
 
-def kept(name, compute):
-    path = KEPT / f"{name}.json"
-    if not path.exists():
-        KEPT.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(compute()))
-    return json.loads(path.read_text())
+def _summary(name, replicates, design):
+    request = StudyRequest.model_validate({"scenario": name, "replicates": replicates, "design": design})
+    chunks = [run_chunk(request, chunk) for chunk in range(plan_chunks(request))]
+    return summarise_study(request, chunks).scenarios[0].model_dump(mode="json")
 
 
-def study(table):
-    def compute():
-        request, started = StudyRequest(table=table, replicates=REPLICATES), time.perf_counter()
-        with Progress() as bar:
-            task = bar.add_task(table, total=len(request.scenarios()) * REPLICATES)
-            result = run_study(request, processes=os.cpu_count(), on_replicates=lambda done: bar.advance(task, done))
-        return {"seconds": time.perf_counter() - started, "result": result.model_dump(mode="json")}
-
-    stored = kept(table, compute)
-    return StudyResult.model_validate(stored["result"]).scenarios, stored["seconds"]
+def study(title, scenarios, replicates, design):
+    done = kept({f"{title}/{each.name}": (_summary, each.name, replicates, design) for each in scenarios})
+    return [
+        ScenarioSummary.model_validate(summary | {"published": each.published})
+        for each, summary in zip(scenarios, done.values(), strict=True)
+    ]
 
 
-def in_parallel(calls):
-    with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
-        runs = {name: pool.submit(*call, REPLICATES) for name, call in calls.items()}
-        return {name: run.result() for name, run in runs.items()}
+def run_studies():
+    named = scenario_tables()
+    with_edt = [each for each in named["all"] if "corrected_mean" in each.published]
+    return (
+        hospital_study.run(),
+        study("within-patient", with_edt, WITHIN_PATIENT_REPLICATES, {"risk_set": None}),
+        study("paper", [*named["all"], *named["S1"], *named["extended"]], REPLICATES, {"within_patient": None}),
+        kept({fault.__name__: (firing_rates, fault, Parameters(), REPLICATES) for fault in FAULTS}),
+    )
 
 
-def planted():
-    return in_parallel({fault.__doc__: (firing_rates, fault, Parameters()) for fault in FAULTS})
-
-
-def small_strata():
-    return in_parallel({f"{size:,}": (in_strata_of, size) for size in SIZES})
+def write_csv(name, rows):
+    with (DOCS / name).open("w", newline="", encoding="utf-8") as file:
+        writer = csv.DictWriter(file, list({column: None for row in rows for column in row}), lineterminator="\n")
+        writer.writeheader()
+        writer.writerows({key: f"{v:.4g}" if isinstance(v, float) else v for key, v in row.items()} for row in rows)
 
 
 def main():
-    published, seconds = study("all")
-    (true_edt, _), (extended, _) = study("S1"), study("extended")
+    hospital, within_patient, paper, planted = run_studies()
+    published = [each for each in paper if each.published]
+    draw_hospital(hospital, DOCS / "images" / "hospital.png")
     draw_agreement(published, DOCS / "images" / "validation.png")
+    write_csv("validation-hospital.csv", hospital)
+    write_csv("validation-paper.csv", tables.paper_rows(paper, within_patient))
     fill(
         "validation.md",
         {
+            "hospital": tables.hospital(hospital),
+            "hospital-summary": tables.hospital_summary(hospital),
             "agreement": tables.agreement(published),
-            "table-1": tables.table_1(published),
-            "table-2": tables.table_2(published),
-            "tables-3-to-s11": tables.corrections(published),
-            "table-s1": tables.true_edt(true_edt),
-            "risk-set": tables.risk_set_summary(published),
-            "small-strata": tables.small_strata(kept("small-strata", small_strata)),
-            "extended": tables.extended(extended),
-            "diagnostics": tables.diagnostics(published, extended, kept("planted", planted)),
+            "estimators": tables.estimators(published, within_patient),
+            "diagnostics": tables.diagnostics(published, {each.__doc__: planted[each.__name__] for each in FAULTS}),
         },
     )
-    fill("performance.md", {"study": f"All 57 scenarios × 1,000 take {seconds / 60:.1f} minutes on {hardware()}."})
 
 
 if __name__ == "__main__":

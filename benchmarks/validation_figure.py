@@ -1,11 +1,31 @@
-"""Our simulation results against the published ones, at a glance."""
+"""The simulation results at a glance."""
 
 import numpy as np
 from matplotlib.figure import Figure
 
 from benchmarks.validation_tables import COVERAGE_TOLERANCE, ESTIMATORS, MEAN_TOLERANCE, ours, theirs
+from perr.simulation.hospital_scenarios import SOUND
 
 STYLES = {"original": ("#999999", "s"), "cox": ("#009E73", "^"), "ag": ("#D55E00", "o"), "corrected": ("#0072B2", "D")}
+APPROACHES = {"paper": ("The paper’s", "#D55E00", "o"), "within_patient": ("Within-patient", "#0072B2", "D")}
+
+
+def draw_hospital(rows, path):
+    figure = Figure(figsize=(10, 6.5), layout="constrained")
+    panels = figure.subplots(1, 2, sharey=True)
+    names = [row["scenario"] for row in rows]
+    titles = {"bias": ("Bias, %", 0), "coverage": ("Coverage of the 95% interval, %", 95)}
+    for axes, (column, (title, aim)) in zip(panels, titles.items(), strict=True):
+        axes.axhspan(len(SOUND) - 0.5, len(rows) - 0.5, color="#efefef", label="Assumptions broken")
+        axes.axvline(aim, color="#555555", linewidth=1)
+        for approach, (label, colour, marker) in APPROACHES.items():
+            values = [row[f"{approach}_{column}"] for row in rows]
+            axes.scatter(values, names, color=colour, marker=marker, s=28, label=label, zorder=3)
+        axes.set(title=title, ylim=(len(rows) - 0.5, -0.5))
+        axes.grid(axis="y", color="#e0e0e0")
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(path, dpi=110)
 
 
 def draw_agreement(scenarios, path):

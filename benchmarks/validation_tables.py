@@ -4,6 +4,7 @@ from statistics import mean
 
 from benchmarks.pages import table
 from benchmarks.planted_faults import CHECKS
+from perr.simulation.hospital_scenarios import SOUND
 
 MEAN_TOLERANCE, COVERAGE_TOLERANCE = 0.02, 6
 FIGURES = ("mean", "coverage", "rmse")
@@ -45,66 +46,47 @@ def agreement(scenarios):
     )
 
 
-def table_1(scenarios):
-    estimators = ("original", "cox", "ag")
-    rows = [
-        (scenario.name, ESTIMATORS[estimator], *_beside(scenario, estimator))
-        for scenario in scenarios
-        if "original_mean" in scenario.published
-        for estimator in estimators
-    ]
-    return table(["Scenario", "Estimator", "Mean", "Coverage", "RMSE"], rows, 2)
+def hospital(rows):
+    def cells(row, approach):
+        shares = (f"{row[f'{approach}_{name}']:.1f}" for name in ("coverage", "pass", "silent_miss"))
+        return f"{row[f'{approach}_bias']:+.1f}".replace("-", "−"), *shares
 
-
-def table_2(scenarios):
-    def pair(scenario, field, column, scale, digits):
-        if column not in scenario.published:
-            return "–"
-        our = scale * getattr(scenario.detection, field).value
-        return f"{our:.{digits}f} ({scenario.published[column]:.{digits}f})"
-
-    shares, thetas = (
-        ("delta_exact", "delta_within_one_gap"),
-        ("theta_mean_exact", "theta_mean_within_one_gap", "theta_mean"),
+    figures = ("Coverage", "Pass", "Silent miss")
+    return table(
+        ["Scenario", "Paper’s: bias", *figures, "Within-patient: bias", *figures],
+        [(f"`{row['scenario']}`", *cells(row, "paper"), *cells(row, "within_patient")) for row in rows],
     )
-    rows = [
-        (
-            scenario.name,
-            *(pair(scenario, field, f"{field}_pct", 100, 1) for field in shares),
-            *(pair(scenario, field, field, 1, 3) for field in thetas),
-        )
-        for scenario in scenarios
-        if "delta_exact_pct" in scenario.published
-    ]
-    return table(["Scenario", "δ exact, %", "δ within a gap, %", "θ if exact", "θ if within a gap", "θ"], rows)
 
 
-def corrections(scenarios):
-    rows = [
-        (scenario.name, *_beside(scenario, "ag"), *_beside(scenario, "corrected"), *_alone(scenario, "risk_set"))
-        for scenario in _with_edt_design(scenarios)
-    ]
-    return table(_headings("AG", "Corrected", "Risk set"), rows)
+def hospital_summary(rows):
+    sound = [row for row in rows if row["scenario"] in SOUND]
+
+    def over_sound(column, worst):
+        values = [abs(row[column]) for row in sound]
+        return f"{mean(values):.1f} ({worst(values):.1f})"
+
+    both = {"Absolute bias": ("bias", max), "Coverage": ("coverage", min), "Silent misses": ("silent_miss", max)}
+    ours_alone = {
+        "Coverage at the first horizon": "first_horizon_coverage",
+        "Coverage at the second horizon": "second_horizon_coverage",
+        "Coverage of the events avoided": "events_avoided_coverage",
+    }
+    errors = [row["within_patient_rmse"] / row["paper_rmse"] for row in sound]
+    return table(
+        [f"Mean (worst) of the {len(sound)} sound scenarios", "The paper’s", "Within-patient"],
+        [
+            *(
+                (f"{title}, %", over_sound(f"paper_{name}", worst), over_sound(f"within_patient_{name}", worst))
+                for title, (name, worst) in both.items()
+            ),
+            ("RMSE over the paper’s", "1", f"{mean(errors):.2f} ({max(errors):.2f})"),
+            *((f"{title}, %", "", over_sound(column, min)) for title, column in ours_alone.items()),
+        ],
+    )
 
 
-def true_edt(scenarios):
-    return table(_headings("AG", "Corrected"), [(s.name, *_alone(s, "ag"), *_alone(s, "corrected")) for s in scenarios])
-
-
-def extended(scenarios):
-    rows = [
-        (
-            scenario.name.partition("/")[2],
-            *(text for estimator in ("ag", "corrected", "risk_set") for text in _alone(scenario, estimator)),
-            f"{scenario.diagnostics.get('estimator_disagreement', 0):.0%}",
-        )
-        for scenario in scenarios
-    ]
-    return table([*_headings("AG", "Corrected", "Risk set"), "Disagree"], rows)
-
-
-def risk_set_summary(scenarios):
-    scenarios = _with_edt_design(scenarios)
+def estimators(published, within_patient):
+    scenarios = [scenario for scenario in published if "corrected_mean" in scenario.published]
 
     def row(title, figures):
         coverage = [each[1] for each in figures]
@@ -112,63 +94,46 @@ def risk_set_summary(scenarios):
         rmse = [each[2] / theirs(s, "corrected")[2] for each, s in zip(figures, scenarios, strict=True)]
         return (
             title,
-            f"{mean(coverage):.1f}, {min(coverage):.1f}",
-            sum(value < 92 - 1e-9 for value in coverage),
-            f"{mean(bias):.1%}, {max(bias):.1%}",
-            f"{mean(rmse):.2f}, {max(rmse):.2f}",
+            f"{mean(coverage):.1f} ({min(coverage):.1f})",
+            f"{100 * mean(bias):.1f} ({100 * max(bias):.1f})",
+            f"{mean(rmse):.2f} ({max(rmse):.2f})",
         )
 
-    rows = [
-        row("The paper's correction, as published", [theirs(s, "corrected") for s in scenarios]),
-        row("The paper's correction, our run", [ours(s, "corrected") for s in scenarios]),
-        row("Risk-set estimator", [ours(s, "risk_set") for s in scenarios]),
-    ]
-    headings = ["Coverage: mean, worst", "Under 92%", "Absolute bias: mean, worst", "RMSE over published: mean, worst"]
-    worse = [s.name for s in scenarios if ours(s, "risk_set")[2] > 1.1 * ours(s, "corrected")[2]]
-    return (
-        table([f"{len(scenarios)} scenarios", *headings], rows)
-        + f"\n\nIts RMSE is over 10% above the correction's in {len(worse)} of them: {', '.join(worse)}."
+    return table(
+        [f"Mean (worst) of {len(scenarios)} scenarios", "Coverage, %", "Absolute bias, %", "RMSE over the published"],
+        [
+            row("The paper’s estimate, as published", [theirs(s, "corrected") for s in scenarios]),
+            row("The paper’s estimate, in perr", [ours(s, "corrected") for s in scenarios]),
+            row("Within-patient", [ours(s, "within_patient") for s in within_patient]),
+            row("Risk-set", [ours(s, "risk_set") for s in scenarios]),
+        ],
     )
 
 
-def small_strata(by_size):
-    rows = [
-        (size, f"{ag:.3f}", f"{risk_set:.3f}", f"{100 * coverage:.1f}", f"{warned:.0%}")
-        for size, (ag, risk_set, coverage, warned) in by_size.items()
-    ]
-    return table(["Patients in a stratum", "AG: mean", "Risk set: mean", "Coverage", "Results that warn"], rows)
-
-
-def diagnostics(published, others, planted):
-    def clean_row(title, scenarios):
-        rates = [[scenario.diagnostics.get(check, 0) for scenario in scenarios] for check in CHECKS]
-        return title, *(f"{mean(each):.1%} ({max(each):.1%})" for each in rates)
-
-    rows = [clean_row("None: the paper's 57 scenarios", published)]
-    for variation in ("whole-days", "staggered", "widely-staggered", "staggered-since-entry", "long-follow-up"):
-        rows.append(clean_row(f"None: {variation}", [s for s in others if s.name.split("/")[1] == variation]))
+def diagnostics(published, planted):
+    clean = [[scenario.diagnostics.get(check, 0) for scenario in published] for check in CHECKS]
+    rows = [("None, in the paper’s 57 scenarios: mean (worst)", *(f"{mean(r):.1%} ({max(r):.1%})" for r in clean))]
     rows += [(fault, *(f"{rates[check]:.1%}" for check in CHECKS)) for fault, rates in planted.items()]
     return table(["Fault", "Prior trends", "Index day", "Follow-up"], rows)
 
 
-def _with_edt_design(scenarios):
-    return [scenario for scenario in scenarios if "corrected_mean" in scenario.published]
+def paper_rows(paper, within_patient):
+    """A row for each scenario and figure, beside the published one."""
+    rows = []
 
+    def add(scenario, figure, value):
+        published = scenario.published.get(figure)
+        rows.append({"scenario": scenario.name, "figure": figure, "perr": value, "published": published})
 
-def _headings(*estimators):
-    return ["Scenario", *(heading for name in estimators for heading in (f"{name}: mean", "Coverage", "RMSE"))]
-
-
-def _texts(figures):
-    return [f"{value:.{digits}f}" for value, digits in zip(figures, (3, 1, 3), strict=True)]
-
-
-def _alone(scenario, estimator):
-    return _texts(ours(scenario, estimator))
-
-
-def _beside(scenario, estimator):
-    return [
-        f"{our} ({their})"
-        for our, their in zip(_alone(scenario, estimator), _texts(theirs(scenario, estimator)), strict=True)
-    ]
+    own = {scenario.name: scenario for scenario in within_patient}
+    for scenario in paper:
+        sources = [(scenario, key) for key, found in scenario.estimators.items() if found.coverage]
+        sources += [(own[scenario.name], "within_patient")] if scenario.name in own else []
+        for source, key in sources:
+            for figure, value in zip(FIGURES, ours(source, key), strict=True):
+                add(scenario, f"{key}_{figure}", value)
+        for field, found in scenario.detection:
+            for figure, scale in ((field, 1), (f"{field}_pct", 100)):
+                if figure in scenario.published:
+                    add(scenario, figure, scale * found.value)
+    return rows

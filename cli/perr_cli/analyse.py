@@ -73,7 +73,7 @@ def analyse(
         print_reading(cohort.reading)
     try:
         with progress_bar("matching") as progress:
-            done = analysis.analyse(cohort, chosen_design, progress)
+            done = analysis.analyse(cohort, chosen_design, progress, mask_below=settings.mask_below)
     except (InvalidInputError, NotAnalysableError):
         print_warnings(cohort.warnings)  # They often hold the cause.
         raise

@@ -48,8 +48,10 @@ def simulate(
     try:
         out.mkdir(parents=True, exist_ok=True)
         write_csv_files(cohort, out)
-        # Studies skip the bootstrap to save time; one analysis need not.
-        paths[2].write_text(design.model_dump_json(indent=2, exclude_defaults=True, exclude={"bootstrap"}) + "\n")
+        # Studies skip these to save time; one analysis need not.
+        paths[2].write_text(
+            design.model_dump_json(indent=2, exclude_defaults=True, exclude={"bootstrap", "placebo_draws"}) + "\n"
+        )
         if tables:
             raw, extract = raw_tables(cohort, np.random.default_rng(seed))
             (out / "tables").mkdir(exist_ok=True)

@@ -10,7 +10,9 @@ from perr_cli.study_options import Assignments, ParametersFile, ScenarioName, Se
 
 def study(
     scenario: ScenarioName = None,
-    table: Annotated[str | None, typer.Option(help="T1 to T3, S1 to S11, all (the paper's 57) or extended.")] = None,
+    table: Annotated[
+        str | None, typer.Option(help="T1 to T3, S1 to S11, all (the paper's 57), extended or hospital.")
+    ] = None,
     parameters: ParametersFile = None,
     assignments: Assignments = None,
     design: Annotated[

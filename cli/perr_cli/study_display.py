@@ -19,6 +19,14 @@ def print_study(result: StudyResult) -> None:
         causes = "".join(f", {code}: {count:,}" for code, count in scenario.failures.items())
         console.print(f"{scenario.replicates:,} replicates, {scenario.failed:,} could not be analysed{causes}")
         console.print(_performance_table(scenario))
+        for name, each in scenario.estimators.items():
+            if each.verdict:
+                console.print(
+                    f"{ESTIMATORS[name].label}: passes its checks in {_percent(each.verdict.passed)}%, and passes but "
+                    f"misses the truth in {_percent(each.verdict.silent_misses)}%"
+                )
+        if not scenario.design.placebo_draws:
+            console.print("The design skips the placebo test, so the paper's verdict is laxer than by default.")
         found = scenario.detection
         console.print(
             f"EDT found in {_percent(found.detected)}%; mean θ {_number(found.theta_mean)}\n"

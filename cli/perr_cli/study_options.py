@@ -8,14 +8,16 @@ import typer
 if TYPE_CHECKING:
     from perr.simulation.request import StudyRequest
 
-ScenarioName = Annotated[str | None, typer.Option("--scenario", help="A named scenario, such as T3/d30/t4.")]
+ScenarioName = Annotated[
+    str | None, typer.Option("--scenario", help="A named scenario, such as T3/d30/t4 or hospital/death.")
+]
 ParametersFile = Annotated[
     str | None, typer.Option("--parameters", metavar="FILE", help="Parameters: a JSON file, or the JSON itself.")
 ]
 Assignments = Annotated[
     list[str] | None,
     typer.Option(
-        "--set", metavar="NAME=VALUE", help="One parameter, such as patients=800, hr=0.7, delta=30 or theta=4."
+        "--set", metavar="NAME=VALUE", help="One parameter, such as patients=800, hr=0.7, theta=4 or hospital.burst=3."
     ),
 ]
 Seed = Annotated[int, typer.Option(min=0, help="The same seed gives the same numbers.")]
@@ -27,20 +29,25 @@ def study_request(
     from perr.app.settings import load_settings
     from perr.json_input import validated
     from perr.simulation.request import StudyRequest, check_study
+    from perr.simulation.scenarios import overridden
     from perr_cli.option_files import read_object
 
-    given = read_object(parameters, "parameters") | dict(map(_parse_assignment, assignments or []))
+    given = read_object(parameters, "parameters")
+    for assignment in assignments or []:
+        given = overridden(given, _parse_assignment(assignment))
     changes = None if design is None else read_object(design, "design")
     request = validated(StudyRequest, fields | {"parameters": given or None, "design": changes})
     check_study(request, load_settings())
     return request
 
 
-def _parse_assignment(setting: str) -> tuple[str, Any]:
+def _parse_assignment(setting: str) -> dict[str, Any]:
     name, equals, text = setting.partition("=")
     if not equals:
         raise typer.BadParameter(f"`{setting}` should be NAME=VALUE.", param_hint="--set")
     try:
-        return name.strip(), json.loads(text)
+        value = json.loads(text)
     except ValueError:
-        return name.strip(), text.strip()
+        value = text.strip()
+    outer, dot, inner = name.strip().partition(".")
+    return {outer: {inner: value} if dot else value}

@@ -10,6 +10,7 @@ from perr.cohort.cautions import cohort_warnings
 from perr.cohort.model import Cohort, assemble_cohort
 from perr.design import Design
 from perr.design_checks import require_suited_cohort
+from perr.disclosure import without_sparse_summaries
 from perr.errors import NotAnalysableError
 from perr.method.companions import run_companions
 from perr.method.diagnostics import diagnose
@@ -49,9 +50,12 @@ class Analysis:
     matches: StoredSets
 
 
-def analyse(cohort: Cohort, design: Design, progress: Progress | None = None, *, rematch: bool = True) -> Analysis:
+def analyse(
+    cohort: Cohort, design: Design, progress: Progress | None = None, *, mask_below: int = 0, rematch: bool = True
+) -> Analysis:
     """Raises NotAnalysableError if the cohort cannot answer the question.
 
+    A summary of a covariate that rests on fewer than `mask_below` patients is withheld.
     A study has no use for the rematchings that come with the placebo test, and turns `rematch` off.
     """
     require_suited_cohort(cohort, design)
@@ -128,7 +132,7 @@ def analyse(cohort: Cohort, design: Design, progress: Progress | None = None, *,
         provenance=Provenance(version=__version__, cohort_sha256=cohort.sha256, design=design, extract=cohort.extract),
     )
     moved = strategy.correction.sets if strategy.correction else None
-    return Analysis(result, StoredSets.of(timeline, sets, moved))
+    return Analysis(without_sparse_summaries(result, mask_below), StoredSets.of(timeline, sets, moved))
 
 
 def _match(cohort: Cohort, timeline: Timeline, design: Design) -> tuple[MatchedSets, list[Notice]]:

@@ -151,14 +151,13 @@ class Design(Options, metaclass=_RefusesAsPerr):
 
     model_config = ConfigDict(json_schema_extra={"description": "Durations are in the cohort's unit: days, for dates."})
 
-    # Client generators drop a model whose default is an object, so those come from factories.
-    matching: MatchingDesign = Field(default_factory=MatchingDesign)
+    matching: MatchingDesign = MatchingDesign()
     prior_window: Duration | None = Field(default=None, description="Longest prior period; null is no limit")
     post_window: Duration | None = Field(default=None, description="Longest post period; null is no limit")
     time_scale: Literal["as_given", "since_entry"] = "as_given"
     index_day: IndexDay = Field(default="prior", description="The period that gets an event at the index")
-    edt: EdtDesign = Field(default_factory=EdtDesign)
-    risk_set: RiskSetDesign | None = Field(default_factory=RiskSetDesign, description="null skips this estimator")
+    edt: EdtDesign = EdtDesign()
+    risk_set: RiskSetDesign | None = Field(default=RiskSetDesign(), description="null skips this estimator")
     sensitivity: SensitivityDesign | None = Field(default=None, description="`{}` asks for the default grid")
     ties: Ties = "breslow"
     confidence_level: float = Field(default=0.95, ge=0.5, le=0.999999)
@@ -166,10 +165,10 @@ class Design(Options, metaclass=_RefusesAsPerr):
     seed: Annotated[int, Field(ge=0, lt=2**53), Whole] = 0
     headline: Approach = Field(default="paper", description="The estimate that `headline` and `verdict` are about")
     within_patient: WithinPatientDesign | None = Field(
-        default_factory=WithinPatientDesign, description="null skips this estimator"
+        default=WithinPatientDesign(), description="null skips this estimator"
     )
     placebo_draws: Annotated[int, Field(ge=0, description="0 skips the placebo test and the rematchings"), Whole] = 40
-    not_at_risk: NotAtRiskDesign = Field(default_factory=NotAtRiskDesign)
+    not_at_risk: NotAtRiskDesign = NotAtRiskDesign()
     subgroups: list[CovariateName] = Field(
         default=[], max_length=20, description="Covariates within each of whose levels the analysis is repeated"
     )

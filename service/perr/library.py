@@ -169,7 +169,7 @@ def analyse(
         Design, {} if design is None else dict(design) if isinstance(design, Mapping) else design, "design"
     )
     design_checks.check_design(chosen, covariates=cohort.covariate_kinds, limits=_limits())
-    return analysis.analyse(cohort, chosen, progress).result
+    return analysis.analyse(cohort, chosen, progress, mask_below=_limits().mask_below).result
 
 
 def report(result: Result, path: PathLike | None = None, *, label: str | None = None, mask_below: int = 5) -> str:

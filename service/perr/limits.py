@@ -1,6 +1,6 @@
-"""How much one request may ask for. Each field is also a setting, `PERR_` plus its name in capitals."""
+"""What a request may ask for. Each field is also a setting, `PERR_` plus its name in capitals."""
 
-from pydantic import BaseModel, PositiveInt
+from pydantic import BaseModel, NonNegativeInt, PositiveInt
 
 MIB = 2**20
 GIB = 2**30
@@ -21,3 +21,4 @@ class Limits(BaseModel):
     max_replicates: PositiveInt = 10_000
     max_unfinished_jobs: PositiveInt = 1_000
     max_job_seconds: PositiveInt = 3_600
+    mask_below: NonNegativeInt = 5

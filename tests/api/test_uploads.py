@@ -79,6 +79,8 @@ def test_json_files_and_omop_give_the_same_estimates(client):
     ]
     estimates = [result_of(client, {"cohort_id": cohort_id})["estimates"] for cohort_id in cohort_ids]
     assert estimates[0]["ag"]["perr"]["hr"] > 0
+    for each in estimates:  # OMOP brings other covariates, whose balance is checked.
+        del each["within_patient"]["diagnostics"], each["within_patient"]["verdict"]
     assert estimates[0] == estimates[1] == estimates[2]
 
     for bad in ("", "1.5", "9" * 30, "\x00"):

@@ -24,7 +24,8 @@ REFIT = """
 suppressMessages(library(survival))
 for (file in commandArgs(TRUE)[-1]) {
   episodes <- read.csv(file, colClasses = c(id = "character"))
-  fit <- coxph(Surv(start, stop, event) ~ treated * post, episodes, cluster = id, ties = commandArgs(TRUE)[1])
+  fit <- coxph(Surv(start, stop, event) ~ treated * post, episodes, weights = weight, cluster = id,
+               ties = commandArgs(TRUE)[1])
   cat(sprintf("%.12f %.12f\\n", coef(fit)[3], sqrt(vcov(fit)[3, 3])))
 }
 """
@@ -33,7 +34,9 @@ for (file in commandArgs(TRUE)[-1]) {
 @cache
 def analysed(folder, own_matching=False):
     cohort = from_json(payload_of(folder)["patients"])
-    design = Design.model_validate(design_of(folder) | {"bootstrap": 0} | (OWN_MATCHING if own_matching else {}))
+    design = Design.model_validate(
+        design_of(folder) | {"bootstrap": 0, "placebo_draws": 0} | (OWN_MATCHING if own_matching else {})
+    )
     return cohort, design, analyse(cohort, design)
 
 

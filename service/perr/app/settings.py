@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import platformdirs
-from pydantic import BeforeValidator, Field, NonNegativeInt, PositiveInt, ValidationError, field_validator
+from pydantic import BeforeValidator, Field, PositiveInt, ValidationError, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from perr.app.sources import DatabaseSource, parse_sources
@@ -29,7 +29,6 @@ class Settings(BaseSettings, Limits):
     lease_seconds: float = Field(default=20, ge=2, le=3600)
     retention_days: float | None = Field(default=None, gt=0, le=36_500)
     result_retention_days: float | None = Field(default=None, gt=0, le=36_500)
-    mask_below: NonNegativeInt = 5
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     @field_validator("database_url")

@@ -19,7 +19,6 @@ from perr.app.store.queue import Claim, Outcome
 from perr.cohort.extracts.spec import Extract
 from perr.cohort.extracts.tables.database import extract_from_database
 from perr.design import Design
-from perr.disclosure import without_sparse_summaries
 from perr.errors import NotAnalysableError
 from perr.result import RESULT_FORMAT
 from perr.simulation.study import ChunkResult, StudyRequest, plan_chunks, run_chunk, summarise_study
@@ -91,8 +90,8 @@ def _run_analysis(context: Context, claim: Claim) -> bool:
     cohort = cohort_from_parquet(_patiently(lambda: patient_data.read(database, cohort_id=cohort_id)))
     cohort = replace(cohort, warnings=CohortDescription.model_validate_json(description).warnings)
     design = Design.model_validate_json(claim.request)
-    analysis = analyse(cohort, design, _progress_reporter(context))
-    result = without_sparse_summaries(analysis.result, context.settings.mask_below)
+    analysis = analyse(cohort, design, _progress_reporter(context), mask_below=context.settings.mask_below)
+    result = analysis.result
     outcome = Outcome(
         format=RESULT_FORMAT,
         body=result.model_dump_json(),

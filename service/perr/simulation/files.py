@@ -14,6 +14,8 @@ from perr.cohort.model import Cohort
 def as_tables(cohort: Cohort) -> tuple[pa.Table, pa.Table]:
     """Its patients and its events."""
     events = {"id": cohort.ids.take(cohort.event_owners), "time": time_column(cohort, cohort.event_times)}
+    if cohort.event_ends is not None:
+        events["end"] = time_column(cohort, cohort.event_ends)
     return pa.table(_patient_columns(cohort) | cohort.covariates), pa.table(events)
 
 
@@ -30,6 +32,9 @@ def as_payload(cohort: Cohort) -> dict[str, Any]:
     columns["events"] = pa.LargeListArray.from_arrays(
         cohort.event_offsets, as_json(time_column(cohort, cohort.event_times))
     )
+    if cohort.event_ends is not None:
+        ends = as_json(time_column(cohort, cohort.event_ends))
+        columns["event_ends"] = pa.LargeListArray.from_arrays(cohort.event_offsets, ends)
     columns["covariates"] = pa.StructArray.from_arrays(list(cohort.covariates.values()), list(cohort.covariates))
     return {"patients": pa.table(columns).to_pylist()}
 

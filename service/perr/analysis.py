@@ -24,6 +24,7 @@ from perr.method.progress import Progress, Stages, silent
 from perr.method.strategy import run_strategy
 from perr.method.summaries.attrition import attrition
 from perr.method.summaries.balance import balance
+from perr.method.summaries.cohort import cohort_summary
 from perr.method.summaries.deaths import deaths
 from perr.method.summaries.headline import headline, recommendation
 from perr.method.summaries.incidence import curves, incidence
@@ -39,7 +40,7 @@ from perr.method.summaries.warnings import (
     follow_up_warnings,
 )
 from perr.method.timeline import Timeline, build_timeline
-from perr.result import CohortSummary, Estimates, MatchingSummary, Notice, Provenance, Result
+from perr.result import Estimates, MatchingSummary, Notice, Provenance, Result
 
 _REMATCHINGS = 10
 
@@ -128,7 +129,7 @@ def analyse(
         sensitivity=grid,
         subgroups=by_level,
         curves=curves(strategy.periods, design),
-        cohort=CohortSummary(patients=cohort.patient_count, events=cohort.event_count, time_kind=cohort.time_kind),
+        cohort=cohort_summary(cohort),
         provenance=Provenance(version=__version__, cohort_sha256=cohort.sha256, design=design, extract=cohort.extract),
     )
     moved = strategy.correction.sets if strategy.correction else None

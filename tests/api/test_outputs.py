@@ -116,13 +116,14 @@ def test_estimates_are_flat_rows_with_the_verdict(client, location):
     finished(client, submit(client, {"cohort": cohort(200), "design": {"risk_set": None, "edt": {"delta": 0}}}))
     everything = client.get("/v1/estimates").json()["items"]
     rows = client.get("/v1/estimates", params={"label": LABEL}).json()["items"]
-    assert [row["estimator"] for row in everything[:3]] == ["original", "cox", "ag"]
-    assert everything[3:] == rows
-    assert [row["estimator"] for row in rows] == ["original", "cox", "ag", "corrected", "risk_set"]
+    assert [row["estimator"] for row in everything[:4]] == ["original", "cox", "ag", "within_patient"]
+    assert everything[4:] == rows
+    assert [row["estimator"] for row in rows] == ["original", "cox", "ag", "corrected", "risk_set", "within_patient"]
     assert [row["estimator"] for row in everything if row["headline"]] == ["ag", "corrected"]
     for row in rows:
         assert result["estimates"][row["estimator"]]["perr"].items() <= row.items()
-        assert (row["verdict"], row["delta"]) == (result["verdict"]["status"], result["edt"]["delta"])
+        verdict = result["estimates"][row["estimator"]].get("verdict", result["paper_verdict"])
+        assert (row["verdict"], row["delta"]) == (verdict["status"], result["edt"]["delta"])
 
     table = rows_of(client.get("/v1/estimates.csv", params={"label": LABEL}))
     assert [list(row) for row in table] == [list(row) for row in rows]

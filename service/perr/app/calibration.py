@@ -1,9 +1,7 @@
 """From the ids in a calibration request to the estimates that they name."""
 
-import json
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 from perr.app.estimate_rows import Digest
 from perr.app.processes.child import Context
@@ -39,24 +37,16 @@ class _Found:
 
 
 def _found(database: Database, job: Row, request: CalibrationRequest) -> _Found:
-    stored = results.stored_result(database, job)
-    digest = Digest.model_validate_json(stored.digest)
+    digest = Digest.model_validate_json(results.stored_result(database, job).digest)
     estimator = digest.headline if request.estimator == "headline" else request.estimator
-    verdict = {"status": digest.verdict, "concerns": digest.concerns}
-    if estimator != digest.headline:
-        verdict = _own_verdict(json.loads(stored.body), estimator) or verdict
+    standing = digest.standing_of(estimator)
     return _Found(
         estimator,
         digest.estimates.get(estimator, Estimate(reason=f"It has no `{estimator}` estimate.")),
         digest.confidence_level,
         Design.model_validate_json(job.request),
-        ", ".join(verdict["concerns"]) if verdict["status"] == "fail" else None,
+        ", ".join(standing.concerns) if standing.verdict == "fail" else None,
     )
-
-
-def _own_verdict(result: dict[str, Any], estimator: str) -> Any:
-    """Results of the first format have only the headline's."""
-    return (result["estimates"].get(estimator) or {}).get("verdict") or result.get("paper_verdict")
 
 
 def _usable(found: _Found) -> Estimate:

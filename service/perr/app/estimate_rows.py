@@ -3,6 +3,7 @@
 import csv
 import io
 from collections.abc import Iterable, Iterator
+from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field
@@ -10,37 +11,55 @@ from pydantic import Field
 from perr.app.exports import spreadsheet_text
 from perr.app.records import Timestamp
 from perr.app.store.lookup import Row
-from perr.result import Estimate, EstimatorKey, HeadlineEstimator, Output, Result
+from perr.result import Estimate, EstimatorKey, HeadlineEstimator, Output, Result, Verdict
 
 VerdictStatus = Literal["pass", "warn", "fail"]
 
 
-class Digest(Output):
-    """Stored beside a result, so that listing thousands does not mean reading each one whole."""
+class Standing(Output):
+    """How far an estimate can be trusted, and how many treated patients it rests on."""
+
+    verdict: VerdictStatus
+    concerns: list[str]
+    treated: int
+
+    @classmethod
+    def under(cls, verdict: Verdict, treated: int) -> "Standing":
+        return Standing(verdict=verdict.status, concerns=verdict.concerns, treated=treated)
+
+
+class Digest(Standing):
+    """Stored beside a result, so that listing thousands does not mean reading each one whole.
+
+    Its standing is that of the paper's estimate, and holds for every estimator that has none in `own`.
+    """
 
     estimates: dict[EstimatorKey, Estimate]
     headline: HeadlineEstimator
     confidence_level: float
-    verdict: VerdictStatus
-    concerns: list[str]
     edt_detected: bool
     delta: float | None
-    treated: int
     controls: int
+    own: dict[EstimatorKey, Standing] = Field(default={})
+    data_until: date | None = None
 
     @classmethod
     def of(cls, result: Result) -> Self:
+        ours = result.estimates.within_patient
         return cls(
+            **dict(Standing.under(result.paper_verdict, result.matching.treated)),
             estimates={name: found.perr for name, found in result.estimates if found is not None},
             headline=result.headline.estimator,
             confidence_level=result.provenance.design.confidence_level,
-            verdict=result.verdict.status,
-            concerns=result.verdict.concerns,
             edt_detected=result.edt.detected,
             delta=result.edt.delta,
-            treated=result.matching.treated,
             controls=result.matching.controls,
+            own={"within_patient": Standing.under(ours.verdict, ours.treated)} if ours else {},
+            data_until=result.cohort.last_day,
         )
+
+    def standing_of(self, estimator: EstimatorKey) -> Standing:
+        return self.own.get(estimator, self)
 
 
 class _Which(Output):
@@ -55,12 +74,13 @@ class _Which(Output):
 
 class EstimateRow(Estimate, _Which):
     confidence_level: float
-    verdict: VerdictStatus = Field(description="The worst of the analysis's diagnostics")
+    verdict: VerdictStatus = Field(description="The within-patient estimate's own, and else the paper's")
     concerns: str = Field(description="Codes of the diagnostics that fail or warn, separated by spaces")
     edt_detected: bool
     delta: float | None
-    treated: int = Field(description="Matched patients of the analysis")
-    controls: int
+    treated: int = Field(description="Those that the within-patient estimate rests on, and else those matched")
+    controls: int = Field(description="Matched for the paper's estimate, in every row")
+    data_until: date | None = Field(description="The cohort's last day; null for numeric times and older results")
 
 
 class EstimateRows(Output):
@@ -70,8 +90,9 @@ class EstimateRows(Output):
 def estimate_rows(analyses: Iterable[Row]) -> Iterator[EstimateRow]:
     for job in analyses:
         digest = Digest.model_validate_json(job.digest)
-        shared = digest.model_dump(exclude={"estimates", "headline", "concerns"})
+        shared = digest.model_dump(exclude={"estimates", "headline", "own", *Standing.model_fields})
         for estimator, estimate in digest.estimates.items():
+            standing = digest.standing_of(estimator)
             yield EstimateRow(
                 analysis_id=job.id,
                 label=job.label,
@@ -80,7 +101,9 @@ def estimate_rows(analyses: Iterable[Row]) -> Iterator[EstimateRow]:
                 finished_at=job.finished_at,
                 estimator=estimator,
                 headline=estimator == digest.headline,
-                concerns=" ".join(digest.concerns),
+                verdict=standing.verdict,
+                concerns=" ".join(standing.concerns),
+                treated=standing.treated,
                 **estimate.model_dump(),
                 **shared,
             )

@@ -1,5 +1,6 @@
 """The patients and their events, described."""
 
+from datetime import date
 from typing import Literal
 
 from pydantic import Field
@@ -110,3 +111,5 @@ class CohortSummary(Output):
     patients: int
     events: int = Field(description="As submitted")
     time_kind: TimeKind
+    first_day: date | None = Field(default=None, description="The earliest entry; null for numeric times")
+    last_day: date | None = Field(default=None, description="The last day on which anyone is observed; likewise")

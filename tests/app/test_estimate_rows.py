@@ -1,0 +1,52 @@
+import json
+from datetime import UTC, date, datetime
+from types import SimpleNamespace
+
+import pytest
+
+from perr.analysis import analyse
+from perr.app.estimate_rows import Digest, estimate_rows
+from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of
+
+NOW = datetime(2026, 1, 1, tzinfo=UTC)
+
+
+def rows_of(digest):
+    job = SimpleNamespace(id="a", label=None, cohort_id="c", created_at=NOW, finished_at=NOW, digest=digest)
+    return {row.estimator: row for row in estimate_rows([job])}
+
+
+@pytest.mark.parametrize("headline", ["paper", "within_patient"])
+def test_each_row_has_the_verdict_and_the_treated_of_its_own_estimate(headline):
+    result = result_of(random_patients(1, 300), headline=headline)
+    ours, paper = result.estimates.within_patient, result.paper_verdict
+    assert ours.verdict.concerns != paper.concerns
+    assert ours.treated != result.matching.treated
+
+    rows = rows_of(Digest.of(result).model_dump_json())
+    assert [key for key, row in rows.items() if row.headline] == [result.headline.estimator]
+    found = {key: (row.verdict, row.concerns.split(), row.treated) for key, row in rows.items()}
+    assert found.pop("within_patient") == (ours.verdict.status, ours.verdict.concerns, ours.treated)
+    assert list(found.values()) == [(paper.status, paper.concerns, result.matching.treated)] * len(found)
+    assert {"ag", "risk_set"} <= set(found)
+
+
+def test_a_digest_of_the_first_release_opens():
+    digest = {"estimates": {"ag": {"hr": 0.8}, "risk_set": {"hr": 0.9}}, "headline": "ag", "confidence_level": 0.95}
+    digest |= {"verdict": "warn", "concerns": ["balance"], "edt_detected": False, "delta": None}
+    rows = rows_of(json.dumps(digest | {"treated": 40, "controls": 41})).values()
+    assert [(row.hr, row.verdict, row.concerns, row.treated, row.controls, row.data_until) for row in rows] == [
+        (hr, "warn", "balance", 40, 41, None) for hr in (0.8, 0.9)
+    ]
+
+
+def test_the_data_last_until_anyone_was_last_observed():
+    patients = [
+        patient("2020-02-01", "2020-11-30", "2020-06-01", ["2020-03-01"]),
+        patient("2020-01-05", "2022-12-31") | {"death_time": "2021-03-04"},
+        patient("2019-01-01", "2023-01-01") | {"death_time": "2018-01-01"},
+    ]
+    result = analyse(cohort_of(patients), design_with()).result
+    assert (result.cohort.first_day, result.cohort.last_day) == (date(2020, 1, 5), date(2021, 3, 4))
+    assert rows_of(Digest.of(result).model_dump_json())["ag"].data_until == date(2021, 3, 4)
+    assert result_of(random_patients(1, 40)).cohort.last_day is None

@@ -8,6 +8,7 @@ import pyarrow as pa
 from perr import __version__
 from perr.cohort.cautions import cohort_warnings
 from perr.cohort.model import Cohort, assemble_cohort
+from perr.cohort.summary import cohort_summary
 from perr.design import Design
 from perr.design_checks import require_suited_cohort
 from perr.disclosure import without_sparse_summaries
@@ -24,7 +25,6 @@ from perr.method.progress import Progress, Stages, silent
 from perr.method.strategy import run_strategy
 from perr.method.summaries.attrition import attrition
 from perr.method.summaries.balance import balance
-from perr.method.summaries.cohort import cohort_summary
 from perr.method.summaries.deaths import deaths
 from perr.method.summaries.headline import headline, recommendation
 from perr.method.summaries.incidence import curves, incidence

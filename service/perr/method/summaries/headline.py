@@ -21,7 +21,7 @@ def headline(strategy: Strategy, within_patient: WithinPatientEstimates | None, 
     return Headline(**dict(estimate), estimator="within_patient" if ours else strategy.estimator, summary=summary)
 
 
-def finding(estimate: Estimate, design: Design) -> str:
+def finding(estimate: Estimate, design: Design, *, with_figures: bool = True) -> str:
     """What an estimate says. It has no full stop unless there is no estimate."""
     treatment = plain(design.treatment_name or "treatment")
     rate = f"rate of {plain(design.outcome_name)}" if design.outcome_name else "event rate"
@@ -29,18 +29,18 @@ def finding(estimate: Estimate, design: Design) -> str:
         return f"The effect of {treatment} could not be estimated. {estimate.reason}"
     if estimate.ci_low is None or estimate.ci_high is None:
         return f"There are too few patients to say how sure the hazard ratio of {ratio(estimate.hr)} is"
-    figures = (
-        f"(hazard ratio {ratio(estimate.hr)}, {100 * design.confidence_level:g}% CI "
+    figures = with_figures * (
+        f" (hazard ratio {ratio(estimate.hr)}, {100 * design.confidence_level:g}% CI "
         f"{ratio(estimate.ci_low)} to {ratio(estimate.ci_high)})"
     )
     if not estimate.ci_low <= 1 <= estimate.ci_high:
         a_rate = f"a {rate}" if design.outcome_name else f"an {rate}"
-        return sentence(f"{treatment} was associated with {a_rate} {change(estimate.hr)} {figures}").removesuffix(".")
+        return sentence(f"{treatment} was associated with {a_rate} {change(estimate.hr)}{figures}").removesuffix(".")
     if (reach := max(1 - estimate.ci_low, estimate.ci_high - 1)) <= _NARROW:
         return (
-            f"The interval rules out a change beyond {math.ceil(100 * reach)}% in the {rate} with {treatment} {figures}"
+            f"The interval rules out a change beyond {math.ceil(100 * reach)}% in the {rate} with {treatment}{figures}"
         )
-    return f"The data do not show whether {treatment} raised or lowered the {rate} {figures}"
+    return f"The data do not show whether {treatment} raised or lowered the {rate}{figures}"
 
 
 def _basis(strategy: Strategy) -> str:

@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
@@ -52,8 +53,12 @@ def parse_json(raw: bytes, prefix: str = "") -> object:
         ambiguous = True
         return _Ambiguous(fields)
 
+    # Times repeat, and each number would otherwise be an object eight times the size of its text.
+    shared = lru_cache(2**16)
     try:
-        data = json.loads(raw, object_pairs_hook=as_object)
+        text = raw.decode(json.detect_encoding(raw), "surrogatepass")
+        del raw  # A large body need not be held twice.
+        data = json.loads(text, object_pairs_hook=as_object, parse_int=shared(int), parse_float=shared(float))
         if ambiguous:
             error = {"loc": _place_of_ambiguity(data), "type": "", "msg": "has the same field twice"}
             raise problems_from_validation([error], prefix)

@@ -41,7 +41,8 @@ def store_cohort(context: Context, caller: Caller, loaded: Cohort, idempotency_k
 
 def store_json_cohort(context: Context, *, caller: Caller, idempotency_key: str | None) -> StoredCohort:
     payload = validated(CohortPayload, parse_json(context.body.read()))
-    return store_cohort(context, caller, cohort_from_payload(payload, limits=context.settings), idempotency_key)
+    loaded = cohort_from_payload(payload, limits=context.settings, use_up=True)
+    return store_cohort(context, caller, loaded, idempotency_key)
 
 
 def _fingerprint(*request: object) -> str:
@@ -67,7 +68,7 @@ def _analysis_request(context: Context) -> tuple[AnalysisRequest, Cohort | None]
         except InvalidInputError:
             raise error from None
     try:
-        loaded = cohort_from_payload(payload, limits=context.settings, path="cohort.") if payload else None
+        loaded = cohort_from_payload(payload, limits=context.settings, path="cohort.", use_up=True) if payload else None
     except InvalidInputError as error:
         faults.append(error)
     if faults:

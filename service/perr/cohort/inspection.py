@@ -54,6 +54,10 @@ class Column:
         """With no cell refused yet."""
         return Column(self.values, self.place, self.typed)
 
+    def release(self) -> None:
+        """Free the cells, once they are read. It can still name their places."""
+        self.values = pa.nulls(0)
+
     def first_place(self, cells: Flags) -> str:
         return self.place(int(np.argmax(cells))).where
 

@@ -126,9 +126,11 @@ class Cohort:
         return digest.hexdigest()
 
 
-def _number_bytes(values: Floats) -> bytes:
+def _number_bytes(values: Floats) -> memoryview:
     # NaN and zero each have several bit patterns.
-    return np.where(np.isnan(values), np.inf, values + 0.0).astype("<f8").tobytes()
+    plain = (values + 0.0).astype("<f8", copy=False)
+    plain[np.isnan(plain)] = np.inf
+    return plain.data
 
 
 def _text_bytes(column: pa.Array) -> bytes:
@@ -154,12 +156,13 @@ def assemble_cohort(
 ) -> Cohort:
     """Put valid columns, in any order, in the Cohort's order. `event_patient` holds positions in `ids`."""
     order = pc.sort_indices(ids).to_numpy().astype(np.int64)
-    position = np.empty_like(order)
+    position = np.empty(len(order), np.int32)
     position[order] = np.arange(len(order))
-    owner = position[event_patient]
+    event_offsets = np.concatenate([[0], np.cumsum(np.bincount(event_patient, minlength=len(order))[order])])
     event_ends, death_time = _unless_empty(event_ends), _unless_empty(death_time)
-    keys = {"owner": owner, "time": event_times} | ({} if event_ends is None else {"end": event_ends})
-    by_patient = pc.sort_indices(pa.table(keys), [(key, "ascending") for key in keys]).to_numpy()
+    keys = {"owner": position[event_patient], "time": event_times} | ({} if event_ends is None else {"end": event_ends})
+    by_patient = pc.sort_indices(pa.table(keys), [(key, "ascending") for key in keys]).to_numpy().view(np.int64)
+    del keys, position
 
     def ordered(column: pa.Array) -> pa.Array:
         kind = pa.float64() if pa.types.is_floating(column.type) else pa.large_string()
@@ -172,7 +175,7 @@ def assemble_cohort(
         exit=exit[order],
         treatment_start=treatment_start[order],
         match_set=ordered(pa.nulls(len(order)) if match_set is None else match_set),
-        event_offsets=np.concatenate([[0], np.cumsum(np.bincount(owner, minlength=len(order)))]),
+        event_offsets=event_offsets,
         event_times=event_times[by_patient],
         covariates={name: ordered(covariates[name]) for name in sorted(covariates)},
         event_ends=None if event_ends is None else event_ends[by_patient],

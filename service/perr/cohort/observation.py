@@ -87,8 +87,8 @@ def open_exit_warnings(cohort: Cohort) -> list[Notice]:
     if cohort.time_kind == "date" and (future := exit > tomorrow()).any() and np.median(entry) < tomorrow():
         message = f"Some exits lie in the future. {remedy}"
         return [Notice(code="exits_in_future", message=message, count=int(future.sum()))]
-    owner = cohort.event_owners
-    events = cohort.event_times[(cohort.event_times > entry[owner]) & (cohort.event_times <= exit[owner])]
+    counts, times = np.diff(cohort.event_offsets), cohort.event_times
+    events = times[(times > np.repeat(entry, counts)) & (times <= np.repeat(exit, counts))]
     if len(events) < _EVENTS_MISSED:
         return []
     last_record = max(events.max(), entry.max())

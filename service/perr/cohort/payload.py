@@ -85,8 +85,17 @@ class CohortPayload(BaseModel):
         return data
 
 
-def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "") -> Cohort:
-    """`path` says where the cohort is in the request, as in `cohort.`."""
+def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "", use_up: bool = False) -> Cohort:
+    """`path` says where the cohort is in the request, as in `cohort.`. `use_up` empties it, to save memory."""
+    inspection = Inspection()
+    columns = _columns(payload, limits, path, inspection)
+    if use_up:
+        payload.patients.clear()
+    cohort, _ = validate(columns, None, inspection)
+    return replace(cohort, warnings=inspection.warnings)
+
+
+def _columns(payload: CohortPayload, limits: Limits, path: str, inspection: Inspection) -> CohortColumns:
     root = f"{path}patients"
     submitted: object = payload.patients
     if not isinstance(submitted, list):
@@ -94,7 +103,6 @@ def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "
     if not submitted:
         raise Place(root).refusal("has no patients")
     check_count(Place(root), len(submitted), limits.max_patients, "patients")
-    inspection = Inspection()
     patients = containers(submitted, dict, lambda row: Place(f"{root}[{row}]"), inspection, optional=False)
     inspection.raise_problems()
     _refuse_unknown_fields(patients, root, inspection)
@@ -108,11 +116,14 @@ def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "
     events = containers(field("events"), list, place("events"), inspection)
     counts = np.fromiter(map(len, events), np.int64, len(events))
     check_count(Place(root), int(counts.sum()), limits.max_events, "events")
-    owner = np.repeat(np.arange(len(events)), counts)
     first_event = np.cumsum(counts) - counts
 
     def event_place(name: str) -> Callable[[int], Place]:
-        return lambda event: Place(f"{root}[{owner[event]}].{name}[{event - first_event[owner[event]]}]")
+        def of_event(event: int) -> Place:
+            owner = np.searchsorted(first_event, event, "right") - 1
+            return Place(f"{root}[{owner}].{name}[{event - first_event[owner]}]")
+
+        return of_event
 
     ends = _event_ends(field("event_ends"), counts, place("event_ends"), inspection)
 
@@ -125,7 +136,7 @@ def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "
         match_set=json_column(field("match_set"), LABEL, place("match_set"), inspection),
         covariates=_covariate_columns(covariates, root, limits, inspection),
         event_time=json_column(list(chain.from_iterable(events)), TIME, event_place("events"), inspection),
-        event_patient=owner,
+        event_patient=np.repeat(np.arange(len(events)), counts),
         event_end=json_column(ends, TIME, event_place("event_ends"), inspection),
         death_time=json_column(field("death_time"), TIME, place("death_time"), inspection),
         data_until=payload.data_until,
@@ -134,8 +145,7 @@ def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "
     for position, name in enumerate(columns.text_covariates):
         if name not in columns.covariates:
             inspection.add([Place(f"{path}text_covariates[{position}]").problem("is not a covariate of any patient")])
-    cohort, _ = validate(columns, None, inspection)
-    return replace(cohort, warnings=inspection.warnings)
+    return columns
 
 
 def _event_ends(values: list[Any], counts: Ints, place: Callable[[int], Place], inspection: Inspection) -> list[Any]:

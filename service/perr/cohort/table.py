@@ -113,6 +113,7 @@ class TableBuilder:
     def finish(self, kind: FileKind | Literal["table"]) -> Table:
         typed = kind not in ("csv", "xlsx")
         rows = np.concatenate([*self._rows, np.empty(0, np.int64)])
+        self._rows = []
         values = [_joined(self._batches.pop(0)) for _ in self.wanted]
         if kind == "csv":
             values = [_unwrapped(column) for column in values]
@@ -126,7 +127,8 @@ class TableBuilder:
         def located(values: pa.Array, header: str) -> Column:
             return Column(values, lambda k: file_place(file, int(rows[k]), header), typed)
 
-        fields = {name: located(pa.nulls(len(rows), pa.float64()), name) for name in self.layout.fields}
+        empty = _no_values(len(rows))
+        fields = {name: located(empty, name) for name in self.layout.fields}
         covariates: dict[str, Column] = {}
         for k, column in zip(self.wanted, values, strict=True):
             reading = self.columns[k]
@@ -143,6 +145,12 @@ def packed_texts(texts: Iterable[str | None]) -> pa.Array:
     positions = [seen.setdefault(text, len(seen)) for text in texts]
     dictionary = pa.array([text or "" for text in seen], cells.TEXT)
     return pa.DictionaryArray.from_arrays(pa.array(positions, pa.int32()), dictionary)
+
+
+def _no_values(rows: int) -> pa.Array:
+    """As `pa.nulls`, but on zeros that take no memory until they are written to, which they never are."""
+    zeros = pa.py_buffer(np.zeros(rows + 1))
+    return pa.Array.from_buffers(pa.float64(), rows, [zeros, zeros], null_count=rows)
 
 
 def _unpacked_size(column: pa.Array) -> int:

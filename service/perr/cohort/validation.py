@@ -30,7 +30,16 @@ def check_count(place: Place, count: int, limit: int, things: str) -> None:
 def validate(
     columns: CohortColumns, format: FileFormat | None, inspection: Inspection
 ) -> tuple[Cohort, DateOrder | None]:
-    """The cohort and the order of its dates, or an InvalidInputError with every problem found."""
+    """The cohort and the order of its dates, or an InvalidInputError with every problem found. Uses up the columns."""
+    cohort, date_order = _assembled(columns, format, inspection)
+    warn_of_events_after_death(cohort, inspection)
+    inspection.warnings += open_exit_warnings(cohort)
+    return cohort, date_order
+
+
+def _assembled(
+    columns: CohortColumns, format: FileFormat | None, inspection: Inspection
+) -> tuple[Cohort, DateOrder | None]:
     ids = read_ids(columns.id, inspection, columns.repeated_id_remedy)
     match_set = _match_sets(columns.match_set, format, inspection)
     owner = _event_owners(columns, ids, format, inspection)
@@ -57,6 +66,10 @@ def validate(
         inspection.warn("no_events", "The cohort has no events, so no rate can be estimated from it.")
     ends = _event_ends(columns.event_end, times, event_times, format, inspection)
     deaths = read_deaths(columns.death_time, times, entry, format, inspection) if columns.death_time else None
+    for column in (*time_columns, *columns.covariates.values(), columns.event_end, columns.death_time):
+        if column is not None:
+            column.release()
+    kept = slice(None) if (owner >= 0).all() else owner >= 0  # A slice copies nothing.
     cohort = assemble_cohort(
         time_kind=times.kind,
         ids=ids,
@@ -64,14 +77,12 @@ def validate(
         exit=exit,
         treatment_start=treatment_start,
         match_set=match_set,
-        event_patient=owner[owner >= 0],
-        event_times=event_times[owner >= 0],
+        event_patient=owner[kept],
+        event_times=event_times[kept],
         covariates=covariates,
-        event_ends=None if ends is None else ends[owner >= 0],
+        event_ends=None if ends is None else ends[kept],
         death_time=deaths,
     )
-    warn_of_events_after_death(cohort, inspection)
-    inspection.warnings += open_exit_warnings(cohort)
     return cohort, times.date_order
 
 
@@ -106,6 +117,7 @@ def _event_owners(columns: CohortColumns, ids: pa.Array, format: FileFormat | No
     if not isinstance(column, Column):
         return column
     owner = find_patients(column, ids, format, inspection)
+    column.release()
     # Whatever else is wrong with a row that is left out does not matter.
     ignored = (owner < 0) & ~column.refused
     columns.event_time.values = cells.without(columns.event_time.values, ignored)

@@ -24,6 +24,7 @@ MISSING_IN_NUMBERS = (
 
 _VISIBLE_ASCII = bytes(range(0x21, 0x7F))
 _SCAN_BYTES = 2**20
+_HASHED_AT_ONCE = 100_000
 
 
 def is_text(values: pa.Array) -> bool:
@@ -72,6 +73,17 @@ def distinct(values: pa.Array) -> tuple[pa.Array, Ints]:
     """The distinct values, null among them, and each cell's position in them."""
     encoded = pc.dictionary_encode(values, null_encoding="encode")
     return encoded.dictionary, np.asarray(encoded.indices)
+
+
+def has_repeats(values: pa.Array) -> bool:
+    """Whether a value other than null occurs twice."""
+    values = values.drop_null()
+    if not is_text(values) or len(values) < _HASHED_AT_ONCE:
+        return len(pc.unique(values)) < len(values)
+    # A hash table takes ten times its texts' memory. Equal texts end alike, so one ending at a time will do.
+    endings = pc.dictionary_encode(pc.binary_slice(values.cast(pa.large_binary()), -1)).indices.to_numpy() % 8
+    parts = (values.filter(endings == ending) for ending in range(8))
+    return any(len(pc.unique(part)) < len(part) for part in parts)
 
 
 def parse_numbers(texts: pa.Array) -> Floats:

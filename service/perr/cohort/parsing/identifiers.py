@@ -68,8 +68,8 @@ def read_ids(column: Column, inspection: Inspection, repeated_remedy: str = "") 
                 "value. It was kept as an id; remove that patient if it is none.",
                 int(doubtful.sum()),
             )
-    known, position = cells.distinct(ids)
-    if len(known) < len(ids):
+    if cells.has_repeats(ids):
+        _, position = cells.distinct(ids)
         needs = f"each patient needs their own{repeated_remedy}"
         first = np.unique(position, return_index=True)[1][position]
         inspection.refuse(

@@ -69,19 +69,24 @@ def read_times(
     numbers = sum(np.count_nonzero(~np.isnan(part.numbers)) for part in parsed)
     if dates > numbers:
         _check_dates(parsed, format, inspection, capped)
-        return Times("date", [part.days for part in parsed], order)
+        return Times("date", [np.require(part.days, requirements="W") for part in parsed], order)
     _check_numbers(parsed, format, inspection)
-    return Times("number", [part.numbers for part in parsed], order)
+    return Times("number", [np.require(part.numbers, requirements="W") for part in parsed], order)
+
+
+def _all_missing(cells: int) -> Floats:
+    """It takes no memory, and cannot be written to."""
+    return np.broadcast_to(np.nan, cells)
 
 
 def _parse(column: Column, format: FileFormat | None, inspection: Inspection) -> _Parsed:
     values = column.values
-    nothing = np.full(len(values), np.nan)
+    nothing = _all_missing(len(values))
     if pa.types.is_date(values.type):
         return _Parsed(column, nothing, cells.floats(values.cast(pa.int32())))
     if pa.types.is_boolean(values.type):
         inspection.refuse(column, cells.present(values), "is true or false; it must be a number or a date")
-        return _Parsed(column, nothing, nothing.copy())
+        return _Parsed(column, nothing, nothing)
     if not cells.is_text(values):
         return _Parsed(column, cells.floats(values), nothing)
     if cells.matching(values.drop_null()[:1], cells.NUMBER).any() and cells.only_of(values, cells.NUMBER_CHARACTERS):
@@ -99,7 +104,7 @@ def _parse(column: Column, format: FileFormat | None, inspection: Inspection) ->
         unreadable += "; if it stands for a missing value, list it in the format option `missing`"
     inspection.refuse(column, (words & ~dates.shaped)[position], unreadable)
     inspection.refuse(column, (dates.shaped & ~dates.possible)[position], "is not a date on the calendar")
-    return _Parsed(column, numbers[position], nothing, (dates, position))
+    return _Parsed(column, nothing if np.isnan(numbers).all() else numbers[position], nothing, (dates, position))
 
 
 def missing_markers(format: FileFormat | None) -> tuple[str, ...]:
@@ -117,8 +122,8 @@ def stand_ins(markers: list[str]) -> tuple[Floats, Floats]:
 def _clear_marked(parsed: list[_Parsed], markers: list[str]) -> None:
     numbers, days = stand_ins(markers)
     for part in parsed:
-        part.numbers[np.isin(part.numbers, numbers)] = np.nan
-        part.days[np.isin(part.days, days)] = np.nan
+        part.numbers = np.where(np.isin(part.numbers, numbers), np.nan, part.numbers)
+        part.days = np.where(np.isin(part.days, days), np.nan, part.days)
 
 
 def _apply_date_order(
@@ -221,7 +226,9 @@ def _check_dates(
 def _check_numbers(parsed: list[_Parsed], format: FileFormat | None, inspection: Inspection) -> None:
     for part in parsed:
         inspection.refuse(part.column, ~np.isnan(part.days), _mixed("date", "number", format))
-        inspection.refuse(part.column, np.abs(part.numbers) > LARGEST_TIME, "must lie between -1e15 and 1e15")
+        inspection.refuse(
+            part.column, outside(part.numbers, (-LARGEST_TIME, LARGEST_TIME)), "must lie between -1e15 and 1e15"
+        )
     if format is None or format.times:
         return
     first, last = _EXCEL_1990_TO_2040

@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-import pyarrow.compute as pc
 
 from perr.arrays import Flags, Floats, Ints
 from perr.cohort.columns import CohortColumns
@@ -26,8 +25,7 @@ def reshape(
     """`events` is `patients` for one long table. The order of dates is that of all rows, kept or not."""
     is_long = events is patients
     columns = replace(columns, repeated_id_remedy=SAME_START_REMEDY)
-    ids = columns.id.values
-    repeats = pc.count_distinct(ids).as_py() < len(ids) - ids.null_count
+    repeats = cells.has_repeats(columns.id.values)
     if not (is_long or repeats or _may_hold_others(events, format)):
         _mark_unused(events, "status", "start", "stop")
         return columns, None

@@ -5,6 +5,7 @@ It takes `patient` records and a design as JSON. The letters are those of the es
 
 import math
 from dataclasses import dataclass
+from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
@@ -101,7 +102,11 @@ def people_of(records, design, step, needed):
 def risk_sets_of(people, w):
     starts = {(each.stratum, each.b) for each in people if each.b < each.z and each.b - 1 - w > each.a}
     sets = [
-        [Row(each, s) for each in people if each.stratum == stratum and each.a < s - 1 - w and s < each.z and s <= each.b]
+        [
+            Row(each, s)
+            for each in people
+            if each.stratum == stratum and each.a < s - 1 - w and s < each.z and s <= each.b
+        ]
         for stratum, s in sorted(starts)
     ]
     return [rows for rows in sets if not all(row.is_case for row in rows)]
@@ -142,7 +147,7 @@ class Plain:
         self.risk_sets = [thinned(rows) for rows in risk_sets_of(self.people, self.w)]
         self.rows = [row for rows in self.risk_sets for row in rows]
         edges = np.cumsum([0, *map(len, self.risk_sets)])
-        self.slices = [slice(first, last) for first, last in zip(edges, edges[1:], strict=False)]
+        self.slices = [slice(first, last) for first, last in pairwise(edges)]
         self.cases = [row for row in self.rows if row.is_case]
         self.case = np.array([row.is_case for row in self.rows])
         self.x = self.terms(self.rows)
@@ -167,7 +172,9 @@ class Plain:
         return np.array(columns, float).reshape(len(columns), len(people)).T
 
     def terms(self, rows):
-        since_entry = broken_line([row.s - row.person.a for row in rows], [row.s - row.person.a for row in self.cases], 5)
+        since_entry = broken_line(
+            [row.s - row.person.a for row in rows], [row.s - row.person.a for row in self.cases], 5
+        )
         recency = np.array([self.recency(row) for row in rows], float)
         return np.column_stack([recency, *since_entry, self.covariate_terms([row.person for row in rows])])
 
@@ -209,14 +216,14 @@ class Plain:
         return [len(row.person.days(row.s, row.s + self.post_window)) for row in self.cases]
 
     def bin_ends(self):
-        L = self.post_days()
-        inner = {math.ceil(share * np.quantile(L, 0.75)) for share in (0.25, 0.5, 1)}
-        return [*sorted(end for end in inner if end < max(L)), max(L)]
+        lengths = self.post_days()
+        inner = {math.ceil(share * np.quantile(lengths, 0.75)) for share in (0.25, 0.5, 1)}
+        return [*sorted(end for end in inner if end < max(lengths)), max(lengths)]
 
     def effect(self, bins=None):
         edges = [0, *self.bin_ends()[:bins]]
         prior = (-1 - self.w - self.prior_window, -1 - self.w)
-        return self.compare(prior, list(zip(edges, edges[1:], strict=False)), np.mean(self.post_days()))
+        return self.compare(prior, list(pairwise(edges)), np.mean(self.post_days()))
 
     def run_up(self):
         w = self.w
@@ -231,39 +238,39 @@ class Plain:
             m_by_stratum[row.person.stratum] = m_by_stratum.get(row.person.stratum, 0) + weighted
         own_pools = [stratum for stratum, total in m_by_stratum.items() if total >= 50]
 
-        A0, A1, B = np.zeros((3, len(self.rows), (len(own_pools) + 1) * len(bins)))
+        a0, a1, b = np.zeros((3, len(self.rows), (len(own_pools) + 1) * len(bins)))
         for i, row in enumerate(self.rows):
             person, s = row.person, row.s
             pool = own_pools.index(person.stratum) if person.stratum in own_pools else len(own_pools)
-            P = person.at_risk(s + prior[0], s + prior[1])
+            p = person.at_risk(s + prior[0], s + prior[1])
             q = 1 / (len(person.days(s + prior[0], s + prior[1])) + c)
             for k, (after, until) in enumerate(bins, start=pool * len(bins)):
                 off = person.events(s + after, min(s + until, person.b))
-                A0[i, k] = q * P * off
-                A1[i, k] = q * P * (person.events(s + after, s + until) - off)
-                B[i, k] = q * m[i] * person.at_risk(s + after, s + until)
-        kept = v @ B > 0
-        A0, A1, B = A0[:, kept], A1[:, kept], B[:, kept]
+                a0[i, k] = q * p * off
+                a1[i, k] = q * p * (person.events(s + after, s + until) - off)
+                b[i, k] = q * m[i] * person.at_risk(s + after, s + until)
+        kept = v @ b > 0
+        a0, a1, b = a0[:, kept], a1[:, kept], b[:, kept]
 
-        f = (case @ B) / (v @ B)
-        D = f @ (v @ A0)
-        psi = ((case @ (A0 if before_start else A1)).sum() - f @ (v @ A1)) / D if D > 0 else 0
+        f = (case @ b) / (v @ b)
+        expected = f @ (v @ a0)
+        psi = ((case @ (a0 if before_start else a1)).sum() - f @ (v @ a1)) / expected if expected > 0 else 0
         if psi <= 0:
             return None
 
-        rho = (v @ (A0 + A1 / psi)) / (v @ B)
-        by_bin = A0 + A1 / psi - rho * B
-        as_case = (A0 / psi - rho * B if before_start else by_bin).sum(axis=1)
+        rho = (v @ (a0 + a1 / psi)) / (v @ b)
+        by_bin = a0 + a1 / psi - rho * b
+        as_case = (a0 / psi - rho * b if before_start else by_bin).sum(axis=1)
         as_comparator = by_bin @ f
-        expected = self.centred @ np.linalg.solve(self.information, self.centred.T @ (v * as_comparator))
+        fitted = self.centred @ np.linalg.solve(self.information, self.centred.T @ (v * as_comparator))
         for rows in self.slices:
-            expected[rows] += np.average(as_comparator[rows], weights=v[rows])
-        of_row = case * (as_case - expected) - v * (as_comparator - expected)
+            fitted[rows] += np.average(as_comparator[rows], weights=v[rows])
+        of_row = case * (as_case - fitted) - v * (as_comparator - fitted)
         of_row /= np.sqrt(np.maximum(1 - v / self.d, 0.01))
-        U = np.bincount([row.person.position for row in self.rows], of_row)
-        df = (U**2).sum() ** 2 / (U**4).sum()
-        estimate = ratio(math.log(psi), math.sqrt((U**2).sum()) / D, df, self.level)
-        return SimpleNamespace(estimate=estimate, psi=psi, influence=U / D, own_pools=len(own_pools))
+        u = np.bincount([row.person.position for row in self.rows], of_row)
+        df = (u**2).sum() ** 2 / (u**4).sum()
+        estimate = ratio(math.log(psi), math.sqrt((u**2).sum()) / expected, df, self.level)
+        return SimpleNamespace(estimate=estimate, psi=psi, influence=u / expected, own_pools=len(own_pools))
 
     def events_avoided(self):
         """Its error is the delta method's, from each patient's influence on both log ψ and the mean count."""

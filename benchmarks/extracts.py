@@ -7,13 +7,16 @@ Needs Linux, the dev dependencies and 10 GB of temporary disk. Run it on an othe
 """
 
 import json
+import os
 import subprocess
 import sys
 import tempfile
+import time
 import uuid
 from pathlib import Path
 
 import numpy as np
+import psutil
 import psycopg
 import pyarrow as pa
 import pyarrow.csv
@@ -102,8 +105,15 @@ def write(patients, folder, url):
         database.execute("VACUUM ANALYZE")
 
 
+def server_seconds(postgres):
+    """The CPU time of every connection that has ended."""
+    time.sleep(1)
+    times = psutil.Process(postgres.process.pid).cpu_times()
+    return times.children_user + times.children_system
+
+
 def measure(patients, postgres):
-    """By extract and place: wall seconds, CPU seconds and peak GiB."""
+    """By extract and place: wall seconds, CPU seconds with those of Postgres, and peak GiB."""
     found = {}
     with tempfile.TemporaryDirectory() as folder:
         url = postgres.new_database()
@@ -112,7 +122,9 @@ def measure(patients, postgres):
             digests = set()
             for kind, place in (("CSV", folder), ("Postgres", url)):
                 command = [sys.executable, "-c", MEASURE, json.dumps(extract), place]
+                before = server_seconds(postgres)
                 *figures, digest = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
+                figures[1] += server_seconds(postgres) - before
                 print(patients, name, kind, *figures, flush=True)
                 found[name, kind] = figures[:3]
                 digests.add(digest)
@@ -126,19 +138,13 @@ def main():
             measure(int(sys.argv[1]), postgres)
             return
         small, large = measure(100_000, postgres), measure(1_000_000, postgres)
-    rows = [
-        (
-            *case,
-            f"{small[case][0]:.1f} s",
-            f"{wall:.0f} s",
-            f"{cpu:.0f} s",
-            f"{wall / small[case][0]:.1f}×",
-            f"{peak:.2f} GiB",
-        )
-        for case, (wall, cpu, peak) in large.items()
-    ]
-    headings = ["Observation", "From", "3 million rows", "30 million rows", "perr's CPU", "Growth", "Peak memory"]
-    fill("extracts.md", {"speed": f"{table(headings, rows, text_columns=2)}\n\nMeasured on {hardware()}."})
+    rows = []
+    for case, (wall, cpu, peak) in large.items():
+        growths = (f"{whole / tenth:.1f}×" for whole, tenth in zip((wall, cpu), small[case], strict=False))
+        rows.append((*case, f"{wall:.0f} s", next(growths), f"{cpu:.0f} s", next(growths), f"{peak:.2f} GiB"))
+    headings = ["Observation", "From", "Time", "Growth", "CPU time", "Growth", "Peak memory"]
+    machine = f"Measured on {hardware()}, at a load average of {os.getloadavg()[2]:.1f}."
+    fill("extracts.md", {"speed": f"{table(headings, rows, text_columns=2)}\n\n{machine}"})
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ from perr.cohort.extracts.patients import PatientRows, Roster
 from perr.cohort.extracts.plan import Plan
 from perr.cohort.extracts.records import Records
 from perr.cohort.extracts.selection import Batch, Selection, Tables
-from perr.cohort.extracts.unmatched import nothing_matches, warn_of_unmet_values
+from perr.cohort.extracts.where.unmatched import nothing_matches, warn_of_unmet_values
 from perr.cohort.inspection import Inspection, file_place
 from perr.cohort.options import FileFormat
 from perr.cohort.validation import check_count

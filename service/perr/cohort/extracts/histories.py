@@ -12,8 +12,9 @@ from perr.cohort.extracts.observation import Bounds
 from perr.cohort.extracts.omop.person import birth_days, person_covariates
 from perr.cohort.extracts.plan import Plan
 from perr.cohort.extracts.records import Records, first_times, last_times
-from perr.cohort.extracts.spec import ExtractPeriod, time_of
+from perr.cohort.extracts.spec import ExtractPeriod
 from perr.cohort.extracts.time_cells import TimeCells, read_together, with_plain_numbers
+from perr.cohort.extracts.where.spec import time_of
 from perr.cohort.inspection import Inspection, Place
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing.covariates import as_iso_dates, date_covariates, read_covariates

@@ -5,8 +5,8 @@ from datetime import date
 import numpy as np
 
 from perr.arrays import Floats
-from perr.cohort.extracts.spec import time_of
 from perr.cohort.extracts.time_cells import TimeCells
+from perr.cohort.extracts.where.spec import time_of
 from perr.cohort.inspection import Inspection
 from perr.cohort.parsing import cells
 from perr.cohort.parsing.dates import parse_dates

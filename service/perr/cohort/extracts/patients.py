@@ -7,8 +7,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from perr.arrays import Flags, Ints
-from perr.cohort.extracts.row_filter import RowFilter
 from perr.cohort.extracts.selection import Batch, Selection, concatenated
+from perr.cohort.extracts.where.row_filter import RowFilter
 from perr.cohort.inspection import Inspection, file_place
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells

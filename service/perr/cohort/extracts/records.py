@@ -8,9 +8,9 @@ import pyarrow.compute as pc
 
 from perr.arrays import Floats, Ints
 from perr.cohort.extracts.patients import Roster
-from perr.cohort.extracts.row_filter import RowFilter
 from perr.cohort.extracts.selection import Batch, Selection, concatenated
 from perr.cohort.extracts.time_cells import TimeCells
+from perr.cohort.extracts.where.row_filter import RowFilter
 from perr.cohort.inspection import Column, Inspection, file_place
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells
@@ -19,7 +19,7 @@ from perr.errors import refusal
 from perr.limits import MIB, Limits
 
 # Each look-up of ids builds a table of all the patients anew, so it is worth waiting for many rows.
-_ROWS_PER_LOOKUP, _MOST_BYTES_WAITING = 1_000_000, 128 * MIB
+_ROWS_PER_LOOKUP, _MOST_BYTES_WAITING = 2_000_000, 192 * MIB
 
 
 class Records:

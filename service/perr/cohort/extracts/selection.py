@@ -9,7 +9,7 @@ import pyarrow as pa
 
 from perr.arrays import Flags, Ints
 from perr.cohort.extracts.names import find_name, one_of, raise_together
-from perr.cohort.extracts.spec import ColumnTest
+from perr.cohort.extracts.where.spec import ColumnTest
 from perr.cohort.inspection import Column, Place, file_place
 from perr.cohort.parsing.names import printable
 from perr.cohort.reading import FileReading

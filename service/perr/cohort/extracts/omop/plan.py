@@ -7,10 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from perr.cohort.extracts.omop.person import COVARIATE_NAMES, whole_numbers
+from perr.cohort.extracts.omop.spec import OmopExtract, OmopRecords, OmopTable
 from perr.cohort.extracts.plan import Plan
-from perr.cohort.extracts.row_filter import RowFilter
 from perr.cohort.extracts.selection import Batch, Selection, Tables
-from perr.cohort.extracts.spec import ColumnTest, OmopExtract, OmopRecords, OmopTable
+from perr.cohort.extracts.where.row_filter import RowFilter
+from perr.cohort.extracts.where.spec import ColumnTest
 from perr.cohort.inspection import Inspection
 from perr.cohort.options import FileFormat
 

@@ -11,9 +11,9 @@ import pyarrow as pa
 
 from perr.cohort.extracts.names import find_name, nearest, one_of, raise_together
 from perr.cohort.extracts.omop.person import COVARIATE_NAMES
-from perr.cohort.extracts.row_filter import as_texts
 from perr.cohort.extracts.selection import MOST_COMMON_VALUES, Batch, Collector, Selection
 from perr.cohort.extracts.tables.shelves import Shelf
+from perr.cohort.extracts.where.row_filter import as_texts
 from perr.cohort.inspection import Inspection
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing.layout import Layout

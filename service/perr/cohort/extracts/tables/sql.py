@@ -12,9 +12,9 @@ from typing import Any, Literal
 
 import sqlalchemy as sa
 
-from perr.cohort.extracts.row_filter import folded, spelled
 from perr.cohort.extracts.selection import MOST_COMMON_VALUES, Selection
-from perr.cohort.extracts.spec import ColumnTest, Value, as_list
+from perr.cohort.extracts.where.row_filter import folded, spelled
+from perr.cohort.extracts.where.spec import ColumnTest, Value, as_list
 
 Kind = Literal["text", "integer", "decimal", "date", "other", "any"]  # A column of SQLite may hold anything.
 Condition = sa.ColumnElement[bool]

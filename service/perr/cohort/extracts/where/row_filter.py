@@ -9,8 +9,8 @@ import pyarrow.compute as pc
 
 from perr.arrays import Flags, Floats
 from perr.cohort.extracts.selection import Batch
-from perr.cohort.extracts.spec import ColumnTest, Value, as_list, time_of
 from perr.cohort.extracts.time_cells import with_plain_numbers, without_clock
+from perr.cohort.extracts.where.spec import ColumnTest, Value, as_list, time_of
 from perr.cohort.inspection import Column, Inspection
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells

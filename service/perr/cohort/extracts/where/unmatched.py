@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import pyarrow as pa
 
 from perr.cohort.extracts.names import find_name, nearest, quoted
-from perr.cohort.extracts.row_filter import RowFilter, spelled
 from perr.cohort.extracts.selection import Batch, Selection, Tables
-from perr.cohort.extracts.spec import ColumnTest, as_list
+from perr.cohort.extracts.where.row_filter import RowFilter, spelled
+from perr.cohort.extracts.where.spec import ColumnTest, as_list
 from perr.cohort.inspection import Inspection
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells

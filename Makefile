@@ -1,8 +1,9 @@
 PYTHON ?= python3
+TESTS ?= --numprocesses 3 --dist loadfile
 BIN := .venv/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: install demo test lint lock
+.PHONY: install demo test test-versions lint lock
 
 install: .venv/installed
 
@@ -11,6 +12,16 @@ demo: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/pytest --numprocesses 3 --dist loadfile
+
+# The tests, on the lowest and then the newest versions that pyproject.toml allows. Needs uv. TESTS narrows them.
+test-versions: test-on-lowest-direct test-on-highest
+
+# The tools are chosen afterwards, since they have no lower bounds, and must not move the versions under test.
+test-on-%:
+	uv venv --quiet --clear --python $(PYTHON) .venv/$*
+	uv pip compile --quiet --python .venv/$* --resolution $* --no-header pyproject.toml > .venv/$*/versions.txt
+	uv pip install --quiet --python .venv/$* --requirement .venv/$*/versions.txt --editable '.[dev]'
+	.venv/$*/bin/pytest $(TESTS)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

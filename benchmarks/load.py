@@ -1,11 +1,13 @@
 """Put the deployed service under load and faults, and rewrite the tables of docs/operations.md.
 
-    python -m benchmarks.load
+    python -m benchmarks.load [jobs] [reads] [--jobs 10000]
 
 Needs the dev dependencies. It starts its own Postgres, Redis, API and workers on loopback, at default settings.
 It exits with an error if a job is lost, doubled or changed.
 """
 
+import argparse
+import itertools
 import json
 import random
 import threading
@@ -14,95 +16,129 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 
+import httpx
 import numpy as np
 import psutil
 
 from benchmarks.pages import fill, hardware, table
 from benchmarks.workloads import OWN_MATCHING, main_cohort
+from perr.analysis import analyse
+from perr.cohort.payload import CohortPayload, cohort_from_payload
+from perr.design import Design
 from perr.limits import MIB, Limits
 from perr.simulation.files import as_payload, write_csv_files
-from tests.support.deployment import finished, full_stack, submit
+from tests.support.deployment import WAIT, finished, full_stack, submit
 from tests.support.requests import store
 from tests.support.servers import Postgres
 
-JOBS, CLIENTS, BATCH, WORKERS = 1000, 20, 5, 3
-SECONDS_BETWEEN_KILLS = (2, 6)
+CLIENTS, BATCH, WORKERS = 20, 5, 3
+MOST_JOBS_BETWEEN_KILLS = 200
+PATIENTS, SEEDS = 300, 251
+# The queue is what is tried, so each job is as short as a real one can be.
+DESIGN = OWN_MATCHING | {"bootstrap": 0, "placebo_draws": 0, "risk_set": None, "within_patient": None}
 
 
-def run_jobs(service, cohort_id):
-    """Each job has a seed of its own, so a result stored under the wrong job would show."""
-    slowest_submission = 0.0
+class Clients:
+    """They repeat a request that fails, as the manual tells users to."""
 
-    def run_batch(first):
-        nonlocal slowest_submission
-        locations = []
-        for seed in range(first, first + BATCH):
-            sent_at = time.perf_counter()
-            locations.append(submit(service.client, {"cohort_id": cohort_id, "design": OWN_MATCHING | {"seed": seed}}))
-            slowest_submission = max(slowest_submission, time.perf_counter() - sent_at)
-        return [(finished(service.client, each), service.client.get(f"{each}/result").json()) for each in locations]
+    def __init__(self, service, cohort_id, expected):
+        self._client, self._cohort_id, self._expected = service.client, cohort_id, expected
+        self.ended, self.repeated = [], []
 
-    started = time.perf_counter()
-    with ThreadPoolExecutor(CLIENTS) as clients:
-        ended = [pair for batch in clients.map(run_batch, range(0, JOBS, BATCH)) for pair in batch]
-    return ended, time.perf_counter() - started, slowest_submission
+    def _ask(self, method, url, **options):
+        deadline = time.monotonic() + 600
+        while time.monotonic() < deadline:
+            with suppress(httpx.TransportError):
+                if (answer := self._client.request(method, url, **options)).status_code != 503:
+                    return answer
+            self.repeated.append(method)
+            time.sleep(1)
+        raise TimeoutError(f"{method} {url} got no answer for ten minutes")
+
+    def _submit(self, number):
+        body = {"cohort_id": self._cohort_id, "design": DESIGN | {"seed": number % SEEDS}}
+        answer = self._ask("POST", "/v1/analyses", json=body, headers={"Idempotency-Key": str(number)})
+        return answer.raise_for_status().headers["Location"]
+
+    def run(self, numbers):
+        """Neighbouring jobs differ in their seeds, so a result stored under the wrong job would show."""
+        for number, location in [(number, self._submit(number)) for number in numbers]:
+            while not (job := self._ask("GET", location, headers=WAIT).raise_for_status().json())["finished_at"]:
+                pass
+            result = self._ask("GET", f"{location}/result").json()
+            self.ended.append((job, result == self._expected[number % SEEDS]))
 
 
-def kill_at_random(service, stop):
+def kill(service, victim, chance):
+    worker = chance.choice(service.workers)
+    if victim == "workers":
+        worker.kill()
+        service.workers.remove(worker)
+        service.start_worker(wait=False)
+    elif victim == "workers' children":
+        while not (children := chance.choice(service.workers).job_children()):
+            time.sleep(0.1)
+        children[0].kill()
+    elif victim == "the API":
+        service.server.kill()
+        service.start_server()
+    else:
+        server = service.redis if victim == "Redis" else service.postgres
+        processes = psutil.Process(server.process.pid).children()
+        server.process.kill()
+        for process in processes:
+            with suppress(psutil.NoSuchProcess):
+                process.kill()
+        server.process.wait()
+        psutil.wait_procs(processes, timeout=chance.uniform(0, 2))
+        server.start()
+
+
+def kill_in_turn(service, clients, jobs, stop):
     chance, kills = random.Random(0), Counter()
-    while not stop.wait(chance.uniform(*SECONDS_BETWEEN_KILLS)):
-        victim, worker = chance.choice(["workers", "children", "Redis"]), chance.choice(service.workers)
-        if victim == "Redis":
-            service.redis.stop()
-            time.sleep(chance.uniform(0, 2))
-            service.redis.start()
-            kills[victim] += 1
-        elif victim == "workers":
-            worker.kill()
-            service.workers.remove(worker)
-            service.start_worker(wait=False)
-            kills[victim] += 1
-        else:
-            for child in worker.job_children():
-                with suppress(psutil.NoSuchProcess):
-                    child.kill()
-                    kills[victim] += 1
+    victims = ["workers", "workers' children", "Redis", "Postgres", "the API"]
+    for number, victim in enumerate(itertools.cycle(victims)):
+        due = (number + chance.random()) * min(MOST_JOBS_BETWEEN_KILLS, jobs / (len(victims) + 1))
+        while len(clients.ended) < due and not stop.wait(0.05):
+            pass
+        if stop.is_set():
+            return kills
+        kill(service, victim, chance)
+        kills[victim] += 1
+        print(f"{len(clients.ended):,} jobs have ended. Killed: {victim}", flush=True)
     return kills
 
 
-def jobs_under_fire(postgres):
+def jobs_under_fire(postgres, jobs):
     """The table, and whether every job ended once and unchanged."""
-    columns, expected, sound = {}, None, True
-    for name in ("Undisturbed", "With kills"):
-        with full_stack(workers=WORKERS, postgres=postgres) as service, ThreadPoolExecutor(1) as threads:
-            cohort_id = store(service.client, as_payload(main_cohort(3_000, True)))
-            stop = threading.Event()
-            if expected is None:
-                stop.set()
-            killing = threads.submit(kill_at_random, service, stop)
-            try:
-                ended, seconds, slowest_submission = run_jobs(service, cohort_id)
-            finally:
-                stop.set()
-            kills = killing.result()
-            ((endings,),) = service.query("SELECT count(*) FROM job_events WHERE event <> 'retried'")
-            ((stored,),) = service.query("SELECT count(*) FROM results")
-        results = [result for _, result in ended]
-        expected = expected or results
-        succeeded = sum(job["status"] == "succeeded" for job, _ in ended)
-        equal = sum(got == wanted for got, wanted in zip(results, expected, strict=True))
-        sound &= succeeded == endings == stored == equal == JOBS
-        columns[name] = {
-            "Kills: workers, their children, Redis": f"{kills['workers']}, {kills['children']}, {kills['Redis']}",
-            "Jobs that succeeded": f"{succeeded:,}",
-            "Results stored": f"{stored:,}",
-            "Results equal to the undisturbed": "" if results is expected else f"{equal:,}",
-            "Jobs started more than once": sum(job["attempts"] > 1 for job, _ in ended),
-            "Slowest submission": f"{slowest_submission:.2f} s",
-            "Time for all": f"{seconds:.0f} s",
-        }
-    rows = [(measure, *(column[measure] for column in columns.values())) for measure in columns["Undisturbed"]]
-    return table([f"{JOBS:,} jobs from {CLIENTS} clients", *columns], rows), sound
+    payload = as_payload(main_cohort(PATIENTS, True))
+    cohort = cohort_from_payload(CohortPayload.model_validate(payload), limits=Limits())
+    designs = [Design.model_validate(DESIGN | {"seed": seed}) for seed in range(SEEDS)]
+    expected = [analyse(cohort, design).result.model_dump(mode="json") for design in designs]
+    with full_stack(workers=WORKERS, postgres=postgres) as service, ThreadPoolExecutor(CLIENTS + 1) as threads:
+        clients, stop = Clients(service, store(service.client, payload), expected), threading.Event()
+        killing = threads.submit(kill_in_turn, service, clients, jobs, stop)
+        try:
+            list(threads.map(clients.run, (range(first, first + BATCH) for first in range(0, jobs, BATCH))))
+        finally:
+            stop.set()
+        kills = killing.result()
+        stored = "jobs", "results", "job_events WHERE event <> 'retried'"
+        jobs_stored, results, endings = (service.query(f"SELECT count(*) FROM {each}")[0][0] for each in stored)
+    must_be_all = {
+        "Jobs stored": jobs_stored,
+        "Jobs that succeeded": sum(job["status"] == "succeeded" for job, _ in clients.ended),
+        "Endings recorded": endings,
+        "Results stored": results,
+        "Results equal to the library's": sum(equal for _, equal in clients.ended),
+    }
+    counts = {f"Kills of {victim}": n for victim, n in kills.items()}
+    counts |= must_be_all | {
+        "Jobs started more than once": sum(job["attempts"] > 1 for job, _ in clients.ended),
+        "Submissions that were repeated": clients.repeated.count("POST"),
+    }
+    rows = [(measure, f"{count:,}") for measure, count in counts.items()]
+    return table([f"{jobs:,} jobs from {CLIENTS} clients", "Count"], rows), set(must_be_all.values()) == {jobs}
 
 
 def reads_during(service, location, action):
@@ -157,12 +193,18 @@ def status_reads(postgres):
 
 
 def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("parts", nargs="*", default=["jobs", "reads"])
+    parser.add_argument("--jobs", type=int, default=10_000, help=f"a multiple of {BATCH}")
+    arguments = parser.parse_args()
     with Postgres(durable=True) as postgres:
-        reads = status_reads(postgres)
-        jobs, sound = jobs_under_fire(postgres)
-    fill("operations.md", {"machine": f"{hardware()}.", "jobs": jobs, "reads": reads})
-    if not sound:
-        raise SystemExit("A job was lost, doubled or changed.")
+        if "reads" in arguments.parts:
+            fill("operations.md", {"machine": f"{hardware()}.", "reads": status_reads(postgres)})
+        if "jobs" in arguments.parts:
+            jobs, sound = jobs_under_fire(postgres, arguments.jobs)
+            fill("operations.md", {"jobs": jobs})
+            if not sound:
+                raise SystemExit("A job was lost, doubled or changed.")
 
 
 if __name__ == "__main__":

@@ -9,6 +9,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
 from perr.analysis import analyse
@@ -96,22 +97,27 @@ def test_the_nightly_refresh_feeds_the_dashboard_and_survives_bad_nights(
     def dashboard():
         tile = json.loads(run(DASHBOARD, "bash", "-e", read_only=True))
         rows = csv.DictReader((tmp_path / "estimates.csv").read_text().splitlines())
-        return tile, [float(row["hr"]) for row in rows if row["headline"] == "true"]
+        return tile, [float(row["hr"]) for row in rows]
 
     run(REFRESH, "bash")
     tile, history = first = dashboard()
-    assert (tile["hr"], tile["verdict"]) == (pytest.approx(expected.headline.hr), expected.verdict.status)
-    assert history == [pytest.approx(expected.headline.hr)]
+    ours = expected.estimates.within_patient
+    assert (tile["hr"], tile["verdict"]) == (pytest.approx(ours.perr.hr), ours.verdict.status)
+    assert (history, tile["newer_job"]) == ([pytest.approx(ours.perr.hr)], None)
+    assert (tmp_path / "forest.png").read_bytes().startswith(b"\x89PNG")
 
     good = (tmp_path / "patients.csv").read_text(), (tmp_path / "design.json").read_text()
-    (tmp_path / "design.json").write_text('{"matching": {"use_given_sets": true}}')
-    assert "Nobody could be matched" in run(REFRESH, "bash", succeeds=False)
+    pd.read_csv(tmp_path / "patients.csv", dtype=str).assign(treatment_start=None).to_csv(
+        tmp_path / "patients.csv", index=False
+    )
+    assert "treat" in run(REFRESH, "bash", succeeds=False)
     (tmp_path / "patients.csv").write_text("id,entry\n1,0\n")
     assert "exit" in run(REFRESH, "bash", succeeds=False)
-    assert dashboard() == first  # The answer is now a 304, which must leave the file as it was.
+    tile, history = dashboard()  # The rows' answer is now a 304, which must leave the file as it was.
+    assert (tile["hr"], tile["newer_job"]["status"], history) == (first[0]["hr"], "failed", first[1])
 
     (tmp_path / "patients.csv").write_text(good[0])
-    (tmp_path / "design.json").write_text(json.dumps(json.loads(good[1]) | {"seed": 1}))
+    (tmp_path / "design.json").write_text(json.dumps(json.loads(good[1]) | {"post_window": 100}))
     run(REFRESH, "bash")
     tile, history = dashboard()
     assert history == [pytest.approx(tile["hr"]), *first[1]]

@@ -63,7 +63,7 @@ _MEANINGS = {
     404: "You have nothing with this id or label",
     409: "The job is not in the state that this needs",
     410: "The patient-level data has been deleted",
-    413: "The body is, or unpacks to, too many bytes",
+    413: "The body is, or unpacks to, too many bytes, or it does not fit in memory",
     415: "The body is of the wrong type",
     422: "The input breaks a rule; `errors` says where and how",
     429: "You have too many unfinished jobs; see `Retry-After`",

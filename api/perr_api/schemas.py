@@ -1,17 +1,21 @@
 """The answers that exist only over HTTP."""
 
-from typing import Annotated, Literal
+from typing import Literal
 
 from pydantic import Field
 
-from perr.app.records import AnalysisJob, SimulationJob, StoredCohort
+from perr.app.records import AnalysisJob, JobStatus, NextCursor, SimulationJob, StoredCohort
 from perr.result import Output, Result
 
-NextCursor = Annotated[str | None, Field(description="Pass it as `cursor` for the next page; null on the last")]
+
+class NewerJob(Output):
+    id: str
+    status: JobStatus
 
 
 class LatestAnalysis(AnalysisJob):
     result: Result
+    newer_job: NewerJob | None = Field(description="A later one with this label that failed or is unfinished")
 
 
 class CohortPage(Output):

@@ -27,7 +27,7 @@ def test_a_last_slash_is_ignored_and_never_redirected(own):
 def test_head_gives_the_headers_of_get(own):
     location = submit(own, {"cohort": cohort(100)})
     finished(own, location)
-    for url in ("/health/live", "/v1/cohorts", f"{location}/result", f"{location}/figures/edt.svg", "/v1/cohorts/x"):
+    for url in ("/health/live", "/v1/cohorts", f"{location}/result", f"{location}/matches.csv", "/v1/cohorts/x"):
         head, get = own.head(url), own.get(url)
         assert (head.status_code, head.content) == (get.status_code, b"")
         for name in ("Content-Type", "Content-Length", "ETag"):

@@ -29,7 +29,7 @@ include-name-regex = "^GET /v1/cohorts/"
 parameters = {{ "path.id" = "{cohort}" }}
 
 [[operations]]
-include-name = "GET /v1/latest"
+include-name-regex = "^GET /v1/latest"
 parameters = {{ "query.label" = "real" }}
 """
 

@@ -64,11 +64,15 @@ def test_another_tenants_things_do_not_exist(client, service, owned):
     secrets = [owned["cohorts"], owned["analyses"], owned["simulations"], *owned["controls"]]
     for (method, path, answer), (_, _, for_nothing) in zip(walk(stranger, owned), walk(stranger, nothing), strict=True):
         assert not any(secret in answer.text for secret in secrets), (method, path)
-        if "{id}" in path or (method, path) in {
-            ("GET", "/v1/latest"),
-            ("POST", "/v1/analyses"),
-            ("POST", "/v1/calibrations"),
-        }:
+        if (
+            "{id}" in path
+            or path.startswith("/v1/latest")
+            or (method, path)
+            in {
+                ("POST", "/v1/analyses"),
+                ("POST", "/v1/calibrations"),
+            }
+        ):
             assert refused(answer, 404) == for_nothing.json(), (method, path)
         else:
             assert answer.is_success, (method, path)
@@ -91,14 +95,7 @@ def test_a_read_only_key_changes_nothing_and_reaches_no_patient(service, tenant,
 
 
 def test_a_masked_key_gets_no_json_with_counts(service, tenant, owned):
-    with_counts = {
-        "/v1/cohorts",
-        "/v1/cohorts/{id}",
-        "/v1/analyses/{id}/result",
-        "/v1/latest",
-        "/v1/estimates",
-        "/v1/estimates.csv",
-    }
+    with_counts = {"/v1/cohorts", "/v1/cohorts/{id}", "/v1/analyses/{id}/result", "/v1/latest"}
     for method, path, answer in walk(service.client_for(service.new_key(tenant, masked=True)), owned):
         if path in PATIENT_LEVEL or (method != "GET" and path != "/v1/calibrations"):
             refused(answer, 403, "read_only_key")

@@ -1,19 +1,18 @@
 import json
 from datetime import UTC, date, datetime
-from types import SimpleNamespace
 
 import pytest
 
 from perr.analysis import analyse
-from perr.app.estimate_rows import Digest, estimate_rows
+from perr.app.estimate_rows import Digest, EstimateRow
 from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of
 
 NOW = datetime(2026, 1, 1, tzinfo=UTC)
 
 
 def rows_of(digest):
-    job = SimpleNamespace(id="a", label=None, cohort_id="c", created_at=NOW, finished_at=NOW, digest=digest)
-    return {row.estimator: row for row in estimate_rows([job])}
+    job = {"analysis_id": "a", "label": None, "cohort_id": "c", "created_at": NOW, "finished_at": NOW}
+    return {row["estimator"]: EstimateRow(**job, **row) for row in Digest.model_validate_json(digest).flat()}
 
 
 @pytest.mark.parametrize("headline", ["paper", "within_patient"])

@@ -11,7 +11,9 @@ import pytest
 from perr.analysis import analyse
 from perr.app.exports import episodes_csv, matches_csv, spreadsheet_text
 from perr.design import Design
+from perr.method.summaries.episodes import episodes, episodes_in_parts
 from tests.cohort.loading import from_json
+from tests.method.cohorts import cohort_of, design_with, random_patients
 from tests.support.reference import CASES, TOLERANCE, case, design_of, payload_of
 
 OWN_MATCHING = {
@@ -45,6 +47,21 @@ def exported_models(folder, own_matching=False):
     for model in ("cox", "ag", "corrected"):
         if estimates := getattr(analysis.result.estimates, model):
             yield model, b"".join(episodes_csv(cohort, design, analysis.matches, model)), estimates.perr
+
+
+@pytest.mark.parametrize("whole", [True, False])
+@pytest.mark.parametrize(
+    "options", [{}, {"time_scale": "since_entry", "index_day": "post", "not_at_risk": {"after_events": 7.1}}]
+)
+def test_episodes_made_in_parts_equal_those_made_at_once(whole, options):
+    cohort = cohort_of(random_patients(0, whole=whole))
+    design = design_with(edt={"delta": 20, "theta": 2}, within_patient=None, **options)
+    matches = analyse(cohort, design).matches
+    for model in ("cox", "ag", "corrected"):
+        parts = list(episodes_in_parts(cohort, design, matches, model, patients_at_once=7))
+        assert len(parts) > 5
+        for name, column in episodes(cohort, design, matches, model).items():
+            np.testing.assert_array_equal(np.concatenate([part[name] for part in parts]), column)
 
 
 def table(content):

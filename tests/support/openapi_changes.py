@@ -91,7 +91,9 @@ def _by_type(schema, document):
     if "$ref" in schema:
         return _by_type(document["components"]["schemas"][schema["$ref"].rpartition("/")[2]], document)
     if "anyOf" in schema:
-        return {kind: each for option in schema["anyOf"] for kind, each in _by_type(option, document).items()}
+        options = [pair for option in schema["anyOf"] for pair in _by_type(option, document).items()]
+        # No key of an older client is masked, so none of those meets this kind of answer.
+        return {kind: each for kind, each in options if "masked" not in each.get("required", ())}
     return {schema.get("type"): schema}
 
 

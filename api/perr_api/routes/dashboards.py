@@ -1,59 +1,142 @@
 """Stable addresses for programs that show results."""
 
+from datetime import UTC, datetime
 from typing import Annotated, Literal
 
 from anyio import to_thread
-from fastapi import Query, Response
+from fastapi import Depends, Query, Request, Response
+from pydantic import AfterValidator, Field, WithJsonSchema
 
 from perr.app import outputs
-from perr.app.estimate_rows import EstimateRows
+from perr.app.estimate_rows import EstimateRows, MaskedEstimateRows
 from perr.app.requests import LABEL_RULES
 from perr.app.store import jobs, results
-from perr.app.store.audit import Caller
-from perr_api.access import UnmaskedKey
-from perr_api.backend import Backend, Services
+from perr.app.store.estimates import Selection
+from perr.app.store.lookup import Row
+from perr.result import EstimatorKey
+from perr_api.access import AnyKey, UnmaskedKey
+from perr_api.backend import Services
 from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
-from perr_api.routes.common import Label, answers_with, router_for
-from perr_api.schemas import LatestAnalysis
+from perr_api.routes.common import Cursor, Label, answers_with, router_for
+from perr_api.routes.results import FigureName, get_figure_png, get_figure_svg, get_report
+from perr_api.schemas import LatestAnalysis, NewerJob
 
 router = router_for("dashboards")
 
+_RESPONSES = NOT_MODIFIED | documented(404)
 
-@router.get("/v1/latest", response_model=LatestAnalysis, responses=NOT_MODIFIED | documented(404))
-async def get_latest(
-    label: Annotated[str, LABEL_RULES, Query()], backend: Services, caller: UnmaskedKey, cached: Cached
-) -> Response:
+
+def _latest(label: Annotated[str, LABEL_RULES, Query()], request: Request, backend: Services, caller: AnyKey) -> Row:
+    job = jobs.latest_analysis(backend.database, caller, label)
+    request.state.job_id = job.id
+    return job
+
+
+Latest = Annotated[Row, Depends(_latest)]
+
+
+@router.get("/v1/latest", response_model=LatestAnalysis, responses=_RESPONSES)
+async def get_latest(caller: UnmaskedKey, job: Latest, backend: Services, cached: Cached) -> Response:
     """Of the analyses with this label that succeeded, the one submitted last, with its result."""
-    job = await to_thread.run_sync(jobs.latest_analysis, backend.database, caller, label)
+    later = await to_thread.run_sync(results.newer_job, backend.database, caller, job)
+    newer = None if later is None else NewerJob(id=later.id, status=later.status)
 
     def load() -> str:
         stored = results.stored_result(backend.database, job).body
         result = outputs.result_for(caller, stored, backend.settings.mask_below)
-        return LatestAnalysis.of(job, result=result).model_dump_json()
+        return LatestAnalysis.of(job, result=result, newer_job=newer).model_dump_json()
 
-    return await cached.answer("result", job.id, lambda: to_thread.run_sync(load), varies_with="with its job")
-
-
-async def _estimates(
-    format: Literal["json", "csv"], label: str | None, backend: Backend, caller: Caller, cached: Cached
-) -> Response:
-    return await cached.answer(
-        "estimates",
-        None,
-        lambda: backend.children.call(outputs.estimates, caller=caller, label=label, format=format),
-        varies_with=await to_thread.run_sync(results.succeeded_ids, backend.database, caller, label),
-        media_type="text/csv" if format == "csv" else "application/json",
-    )
+    return await cached.answer("result", job.id, lambda: to_thread.run_sync(load), varies_with=("with its job", newer))
 
 
-@router.get("/v1/estimates", response_model=EstimateRows, responses=NOT_MODIFIED)
-async def list_estimates(backend: Services, caller: UnmaskedKey, cached: Cached, label: Label = None) -> Response:
+@router.get("/v1/latest/report", **answers_with("text/html", _RESPONSES))
+async def get_latest_report(job: Latest, backend: Services, cached: Cached) -> Response:
+    """That analysis's report, at an address that a dashboard can embed."""
+    return await get_report(job, backend, cached)
+
+
+@router.get("/v1/latest/figures/{name}.svg", **answers_with("image/svg+xml", _RESPONSES))
+async def get_latest_figure_svg(job: Latest, name: FigureName, backend: Services, cached: Cached) -> Response:
+    """One figure of that analysis."""
+    return await get_figure_svg(job, name, backend, cached)
+
+
+@router.get("/v1/latest/figures/{name}.png", **answers_with("image/png", _RESPONSES))
+async def get_latest_figure_png(job: Latest, name: FigureName, backend: Services, cached: Cached) -> Response:
+    """One figure of that analysis."""
+    return await get_figure_png(job, name, backend, cached)
+
+
+def _in_utc(moment: datetime) -> datetime:
+    try:
+        return moment.astimezone(UTC) if moment.tzinfo else moment.replace(tzinfo=UTC)
+    except OverflowError:
+        raise ValueError("is outside the years 1 to 9999") from None
+
+
+Moment = Annotated[datetime, AfterValidator(_in_utc), WithJsonSchema({"type": "string", "examples": ["2030-01-31"]})]
+
+
+async def _selection(
+    label: Label = None,
+    headline: Annotated[bool | None, Query(description="`true` gives one row for each analysis")] = None,
+    estimator: Annotated[EstimatorKey | None, Query()] = None,
+    since: Annotated[Moment | None, Query(description="Finished on or after this date or time, by default UTC")] = None,
+    limit: Annotated[Annotated[int, Field(ge=1, le=100_000)] | None, Query(description="Rows; by default all")] = None,
+    cursor: Cursor = None,
+) -> Selection:
+    return Selection(label, headline, estimator, since, limit, cursor)
+
+
+class _Estimates:
+    def __init__(
+        self,
+        request: Request,
+        backend: Services,
+        caller: AnyKey,
+        cached: Cached,
+        wanted: Annotated[Selection, Depends(_selection)],
+    ) -> None:
+        self._url, self._backend, self._caller, self._cached, self._wanted = (
+            request.url,
+            backend,
+            caller,
+            cached,
+            wanted,
+        )
+
+    async def answer(self, format: Literal["json", "csv"]) -> Response:
+        backend, caller, wanted, next_cursor = self._backend, self._caller, self._wanted, None
+
+        async def produce() -> bytes:
+            nonlocal next_cursor
+            rows, next_cursor = await backend.children.call(
+                outputs.estimates, caller=caller, wanted=wanted, format=format
+            )
+            return rows
+
+        analyses = await to_thread.run_sync(results.succeeded_ids, backend.database, caller, wanted.label)
+        media_type = "text/csv" if format == "csv" else "application/json"
+        answer = await self._cached.answer(
+            "estimates", None, produce, varies_with=(wanted, analyses), media_type=media_type
+        )
+        if next_cursor:
+            query = self._url.include_query_params(cursor=next_cursor).query
+            answer.headers["Link"] = f'<{self._url.path}?{query}>; rel="next"'
+        return answer
+
+
+Estimates = Annotated[_Estimates, Depends()]
+
+
+@router.get("/v1/estimates", response_model=MaskedEstimateRows | EstimateRows, responses=NOT_MODIFIED)
+async def list_estimates(estimates: Estimates) -> Response:
     """A flat row for each analysis that succeeded and each of its estimators, newest first."""
-    return await _estimates("json", label, backend, caller, cached)
+    return await estimates.answer("json")
 
 
 @router.get("/v1/estimates.csv", **answers_with("text/csv", NOT_MODIFIED))
-async def list_estimates_csv(backend: Services, caller: UnmaskedKey, cached: Cached, label: Label = None) -> Response:
-    """The same rows as CSV."""
-    return await _estimates("csv", label, backend, caller, cached)
+async def list_estimates_csv(estimates: Estimates) -> Response:
+    """The same rows as CSV. The `Link` header names the next page."""
+    return await estimates.answer("csv")

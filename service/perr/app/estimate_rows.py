@@ -2,15 +2,16 @@
 
 import csv
 import io
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from datetime import date
 from typing import Literal, Self
 
 from pydantic import Field
 
 from perr.app.exports import spreadsheet_text
-from perr.app.records import Timestamp
-from perr.app.store.lookup import Row
+from perr.app.records import NextCursor, Timestamp
+from perr.reporting.masking.counts import Mask
+from perr.reporting.masking.flow import mask_flow
 from perr.result import Estimate, EstimatorKey, HeadlineEstimator, Output, Result, Verdict
 
 VerdictStatus = Literal["pass", "warn", "fail"]
@@ -29,7 +30,7 @@ class Standing(Output):
 
 
 class Digest(Standing):
-    """Stored beside a result, so that listing thousands does not mean reading each one whole.
+    """Stored beside a result, so that a calibration on hundreds does not mean reading each one whole.
 
     Its standing is that of the paper's estimate, and holds for every estimator that has none in `own`.
     """
@@ -61,6 +62,17 @@ class Digest(Standing):
     def standing_of(self, estimator: EstimatorKey) -> Standing:
         return self.own.get(estimator, self)
 
+    def flat(self) -> list[dict[str, object]]:
+        """A row for each estimator, without the columns that come from the job."""
+        shared = self.model_dump(exclude={"estimates", "headline", "own", *Standing.model_fields})
+        rows = []
+        for estimator, estimate in self.estimates.items():
+            standing = self.standing_of(estimator)
+            own = {"verdict": standing.verdict, "concerns": " ".join(standing.concerns), "treated": standing.treated}
+            which = {"estimator": estimator, "headline": estimator == self.headline}
+            rows.append(which | estimate.model_dump() | own | shared)
+        return rows
+
 
 class _Which(Output):
     analysis_id: str
@@ -85,28 +97,31 @@ class EstimateRow(Estimate, _Which):
 
 class EstimateRows(Output):
     items: list[EstimateRow]
+    next_cursor: NextCursor
 
 
-def estimate_rows(analyses: Iterable[Row]) -> Iterator[EstimateRow]:
-    for job in analyses:
-        digest = Digest.model_validate_json(job.digest)
-        shared = digest.model_dump(exclude={"estimates", "headline", "own", *Standing.model_fields})
-        for estimator, estimate in digest.estimates.items():
-            standing = digest.standing_of(estimator)
-            yield EstimateRow(
-                analysis_id=job.id,
-                label=job.label,
-                cohort_id=job.cohort_id,
-                created_at=job.created_at,
-                finished_at=job.finished_at,
-                estimator=estimator,
-                headline=estimator == digest.headline,
-                verdict=standing.verdict,
-                concerns=" ".join(standing.concerns),
-                treated=standing.treated,
-                **estimate.model_dump(),
-                **shared,
-            )
+class MaskedEstimateRow(EstimateRow):
+    treated: int | None = Field(description="null if it is small, or would give a small count away")  # type: ignore[assignment]
+    controls: int | None = Field(description="The same")  # type: ignore[assignment]
+
+
+class MaskedEstimateRows(Output):
+    """Only a masked key gets these."""
+
+    masked: Literal[True] = True
+    items: list[MaskedEstimateRow]
+    next_cursor: NextCursor
+
+
+def masked(row: EstimateRow, result: Result, mask: Mask) -> MaskedEstimateRow:
+    """A count is shown only where the report, which the same key can read, shows it exactly."""
+    flow, matching = mask_flow(result, mask), result.matching
+    treated_shown = flow.sizes["treated"].exact
+    if row.treated != matching.treated:  # Nearly the same patients, so a difference could be a small count.
+        differences = (row.treated - matching.treated, row.treated - matching.eligible_treated)
+        treated_shown = flow.exact_in("matching") and not mask.small(row.treated, *differences)
+    shown = {"treated": treated_shown, "controls": flow.sizes["control"].exact}
+    return MaskedEstimateRow(**dict(row) | {name: None for name in shown if not shown[name]})
 
 
 def _cell(value: object) -> object:

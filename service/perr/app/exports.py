@@ -14,8 +14,9 @@ from perr.cohort.parsing import cells
 from perr.cohort.parsing.dates import iso_dates
 from perr.design import Design
 from perr.method.matching.sets import StoredSets
-from perr.method.summaries.episodes import EpisodeModel, episodes
+from perr.method.summaries.episodes import EpisodeModel, episodes_in_parts
 
+EPISODES_HEADER = b"id,match_set,treated,post,start,stop,event,weight\n"
 _ROWS_PER_CHUNK = 50_000
 # A leading apostrophe is doubled, so that two different ids never become one.
 _FORMULA = "^(?:[\t\r\n']| *[-=+@\uff0d\uff1d\uff0b\uff20])"
@@ -42,29 +43,35 @@ def matches_csv(cohort: Cohort, design: Design, matches: StoredSets) -> Iterator
         treated_of_set = patient[treated][np.cumsum(treated) - 1]
         columns["index_date"] = iso_dates(cohort.treatment_start[treated_of_set]).cast(pa.date32())
     columns["weight"] = matches.weight[order]
-    return _chunks(pa.table(columns))
+    yield ",".join(columns).encode() + b"\n"
+    yield from _lines(pa.table(columns))
 
 
 def episodes_csv(cohort: Cohort, design: Design, matches: StoredSets, model: EpisodeModel) -> Iterator[bytes]:
     """A row for each interval (start, stop] of the model's counting process."""
-    rows = episodes(cohort, design, matches, model)
-    columns = {
-        **_labels(cohort, design, rows["patient"], rows["match_set"]),
-        "treated": rows["treated"].astype(np.int8),
-        "post": rows["post"].astype(np.int8),
-        "start": rows["start"],
-        "stop": rows["stop"],
-        "event": rows["event"].astype(np.int8),
-        "weight": rows["weight"],
-    }
-    return _chunks(pa.table(columns))
+    yield EPISODES_HEADER
+    yield from episode_lines(cohort, design, matches, model)
+
+
+def episode_lines(cohort: Cohort, design: Design, matches: StoredSets, model: EpisodeModel) -> Iterator[bytes]:
+    for rows in episodes_in_parts(cohort, design, matches, model):
+        columns = {
+            **_labels(cohort, design, rows["patient"], rows["match_set"]),
+            "treated": rows["treated"].astype(np.int8),
+            "post": rows["post"].astype(np.int8),
+            "start": rows["start"],
+            "stop": rows["stop"],
+            "event": rows["event"].astype(np.int8),
+            "weight": rows["weight"],
+        }
+        yield from _lines(pa.table(columns))
 
 
 def _labels(cohort: Cohort, design: Design, patient: Ints, set_number: Ints) -> dict[str, pa.Array]:
     given = design.matching.use_given_sets
     return {
-        "id": _defused(cohort.ids).take(patient),
-        "match_set": _defused(cohort.match_set).take(patient) if given else pa.array(set_number),
+        "id": _defused(cohort.ids.take(patient)),
+        "match_set": _defused(cohort.match_set.take(patient)) if given else pa.array(set_number),
     }
 
 
@@ -74,8 +81,7 @@ def _defused(texts: pa.Array) -> pa.Array:
     return pc.replace_with_mask(texts, suspect, pa.array(safe, texts.type))
 
 
-def _chunks(table: pa.Table) -> Iterator[bytes]:
-    yield ",".join(table.column_names).encode() + b"\n"
+def _lines(table: pa.Table) -> Iterator[bytes]:
     options = pyarrow.csv.WriteOptions(include_header=False)
     for batch in table.to_batches(_ROWS_PER_CHUNK):
         sink = pa.BufferOutputStream()

@@ -28,6 +28,9 @@ Timestamp = Annotated[
 ]
 
 
+NextCursor = Annotated[str | None, Field(description="Pass it as `cursor` for the next page; null on the last")]
+
+
 class CohortDescription(Output):
     patients: int
     events: int = Field(description="As submitted")

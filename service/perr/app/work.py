@@ -92,10 +92,12 @@ def _run_analysis(context: Context, claim: Claim) -> bool:
     design = Design.model_validate_json(claim.request)
     analysis = analyse(cohort, design, _progress_reporter(context), mask_below=context.settings.mask_below)
     result = analysis.result
+    digest = Digest.of(result)
     outcome = Outcome(
         format=RESULT_FORMAT,
         body=result.model_dump_json(),
-        digest=Digest.of(result).model_dump_json(),
+        digest=digest.model_dump_json(),
+        estimates=digest.flat(),
         matches=matches_to_parquet(analysis.matches),
     )
     seconds = time.monotonic() - started

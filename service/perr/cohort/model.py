@@ -2,8 +2,9 @@
 
 import hashlib
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -84,10 +85,29 @@ class Cohort:
         """Death ends follow-up."""
         return self.exit if self.death_time is None else np.fmin(self.exit, self.death_time)
 
+    def of_patients(self, kept: Ints) -> Self:
+        """`kept` holds positions, in rising order."""
+        counts = self.event_offsets[kept + 1] - self.event_offsets[kept]
+        offsets = np.concatenate([[0], np.cumsum(counts)])
+        events = np.repeat(self.event_offsets[kept] - offsets[:-1], counts) + np.arange(offsets[-1])
+        return replace(
+            self,
+            ids=self.ids.take(kept),
+            entry=self.entry[kept],
+            exit=self.exit[kept],
+            treatment_start=self.treatment_start[kept],
+            match_set=self.match_set.take(kept),
+            event_offsets=offsets,
+            event_times=self.event_times[events],
+            covariates={name: values.take(kept) for name, values in self.covariates.items()},
+            event_ends=None if self.event_ends is None else self.event_ends[events],
+            death_time=None if self.death_time is None else self.death_time[kept],
+        )
+
     def tolerance(self, treatment_start: Floats) -> float:
         """How far apart two times can be through rounding alone."""
         entry, exit = self.observed_after, self.observed_until
-        return rounding_in_play(entry, exit, treatment_start, self.event_times, self.event_owners)
+        return rounding_in_play(entry, exit, treatment_start, self.event_times, np.diff(self.event_offsets))
 
     @property
     def treated_count(self) -> int:

@@ -74,7 +74,7 @@ def read_into(builder: TableBuilder, source: Source) -> Table:
         try:
             format.read(stream, builder)
             return builder.finish(kind)
-        except (InvalidInputError, TooLargeError):
+        except (InvalidInputError, TooLargeError, MemoryError):
             raise
         except UnicodeError:
             detail = "has text in another encoding than expected; set the format option `encoding`"

@@ -1,7 +1,7 @@
 """The time and eligibility rules: from a cohort as written to the histories that are analysed."""
 
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -71,15 +71,27 @@ class Timeline:
         )
 
 
-def build_timeline(cohort: Cohort, design: Design) -> Timeline:
-    entry = cohort.observed_after
-    start = cohort.treatment_start - (design.day if design.index_day == "post" else 0.0)
+class _Histories(NamedTuple):
+    """On the design's time scale. `owner` and `times` are of the events that count."""
+
+    entry: Floats
+    exit: Floats
+    start: Floats
+    owner: Ints
+    times: Floats
+    pauses: Pauses
+    observed: Flags
+    counted: Flags
+
+
+def _treatment_start(cohort: Cohort, design: Design) -> Floats:
+    return cohort.treatment_start - (design.day if design.index_day == "post" else 0.0)
+
+
+def _histories(cohort: Cohort, design: Design, tolerance: float) -> _Histories:
+    entry, start = cohort.observed_after, _treatment_start(cohort, design)
     exit_, times = cohort.observed_until + 0.0, cohort.event_times + 0.0
     owner = cohort.event_owners
-
-    tolerance = cohort.tolerance(start)
-    followed = exit_ > entry
-    _require_precision(tolerance, (exit_ - entry)[followed], design)
     if design.time_scale == "since_entry":
         times, start, exit_, entry = times - entry[owner], start - entry, exit_ - entry, np.zeros_like(entry)
 
@@ -89,8 +101,28 @@ def build_timeline(cohort: Cohort, design: Design) -> Timeline:
         lengths = pause_lengths(cohort, design.not_at_risk)
         pauses, swallowed = lay_pauses(cohort.event_offsets, owner, times, lengths, tolerance)
         counted = observed & ~swallowed
-    owner, times = owner[counted], times[counted]
-    clock = Clock.of(times, tolerance)
+    return _Histories(entry, exit_, start, owner[counted], times[counted], pauses, observed, counted)
+
+
+def clock_of(cohort: Cohort, design: Design, patients_at_once: int) -> Clock:
+    """The clock of the cohort's timeline, without the memory that the timeline takes."""
+    tolerance = cohort.tolerance(_treatment_start(cohort, design))
+    parts = np.array_split(np.arange(cohort.patient_count), cohort.patient_count // patients_at_once + 1)
+    times = [np.unique(_histories(cohort.of_patients(part), design, tolerance).times) for part in parts]
+    return Clock.of(np.concatenate(times), tolerance)
+
+
+def build_timeline(cohort: Cohort, design: Design, clock: Clock | None = None) -> Timeline:
+    """A part of a cohort is given the `clock` of the whole, so that the same times count as tied."""
+    follow_up = cohort.observed_until - cohort.observed_after
+    followed = follow_up > 0
+    if clock is None:
+        tolerance = cohort.tolerance(_treatment_start(cohort, design))
+        _require_precision(tolerance, follow_up[followed], design)
+    else:
+        tolerance = clock.tolerance
+    entry, exit_, start, owner, times, pauses, observed, counted = _histories(cohort, design, tolerance)
+    clock = Clock.of(times, tolerance) if clock is None else clock
     ticks = clock.tick(times)
     distinct = np.ones(len(ticks), dtype=np.bool_)
     distinct[1:] = (owner[1:] != owner[:-1]) | (ticks[1:] != ticks[:-1])

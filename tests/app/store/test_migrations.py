@@ -31,6 +31,7 @@ def test_the_migrations_equal_the_models(database):
         assert compare_metadata(context, metadata) == []
     migrated = constraints(database)
     with database.writing() as connection:
+        connection.execute(sa.text("DROP VIEW perr_estimates"))
         metadata.drop_all(connection)
         metadata.create_all(connection)
     assert migrated == constraints(database)

@@ -6,7 +6,7 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from typing import IO, Any
@@ -23,14 +23,20 @@ _starter = ThreadPoolExecutor(max_workers=1, thread_name_prefix="starter")
 
 
 class Child:
-    def __init__(self, settings: Settings, prepare: str, on_started: Callable[["Child", bool], None]) -> None:
+    def __init__(
+        self,
+        settings: Settings,
+        prepare: str,
+        on_started: Callable[["Child", bool], None],
+        variables: Mapping[str, str],
+    ) -> None:
         def start() -> subprocess.Popen[bytes]:
             # -P keeps the current folder, which may have a `service` of its own, off the import path.
             return subprocess.Popen(
                 [sys.executable, "-P", "-m", "perr.app.processes", prepare],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
-                env=os.environ | _ONE_THREAD,
+                env={**variables, **os.environ, **_ONE_THREAD},
                 start_new_session=True,
             )
 
@@ -105,7 +111,10 @@ class Child:
 class ChildPool:
     """Keeps `warm` children, and grows to `size` on demand. Each first calls `prepare`, a "module:function"."""
 
-    def __init__(self, settings: Settings, *, prepare: str, warm: int, size: int) -> None:
+    def __init__(
+        self, settings: Settings, *, prepare: str, warm: int, size: int, variables: Mapping[str, str] | None = None
+    ) -> None:
+        self._variables = variables or {}
         self._settings, self._prepare, self._warm, self._size = settings, prepare, warm, size
         self._changed = threading.Condition()
         self._children: set[Child] = set()
@@ -127,7 +136,7 @@ class ChildPool:
         self._children = {child for child in self._children if child.alive}
         self._idle = [child for child in self._idle if child in self._children]
         while not self._closed and len(self._children) < min(self._size, max(self._warm, self._borrowers)):
-            child = Child(self._settings, self._prepare, self._on_started)
+            child = Child(self._settings, self._prepare, self._on_started, self._variables)
             self._children.add(child)
             self._starting.add(child)
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from perr.errors import InvalidInputError, Problem
+from perr.errors import InvalidInputError, refusal
 
 Row = sa.Row[*tuple[Any, ...]]
 Query = sa.Select[*tuple[Any, ...]]
@@ -38,14 +38,24 @@ def page(
 ) -> tuple[Sequence[Row], str | None]:
     """The cursor names a position, so rows added or deleted meanwhile neither repeat nor hide others."""
     if cursor:
-        position = re.fullmatch(rf"([0-9]{{1,17}})_({_ID})", cursor)
-        if position is None:
-            detail = "is not a `next_cursor` of this service; pass that value on unchanged"
-            raise InvalidInputError([Problem(where="query.cursor", detail=detail)])
-        moment = _EPOCH + int(position[1]) * _MICROSECOND
-        query = query.where(table.c.created_at <= moment, (table.c.created_at < moment) | (table.c.id < position[2]))
+        moment, row_id = from_cursor(cursor)
+        query = query.where(table.c.created_at <= moment, (table.c.created_at < moment) | (table.c.id < row_id))
     rows = connection.execute(newest_first(table, query).limit(limit + 1)).all()
     if len(rows) <= limit:
         return rows, None
-    last = rows[limit - 1]
-    return rows[:limit], f"{(last.created_at - _EPOCH) // _MICROSECOND}_{last.id}"
+    return rows[:limit], cursor_at(rows[limit - 1])
+
+
+def cursor_at(row: Row) -> str:
+    return f"{(row.created_at - _EPOCH) // _MICROSECOND}_{row.id}"
+
+
+def from_cursor(cursor: str) -> tuple[datetime, str]:
+    position = re.fullmatch(rf"([0-9]{{1,17}})_({_ID})", cursor)
+    if position is None:
+        raise bad_cursor()
+    return _EPOCH + int(position[1]) * _MICROSECOND, position[2]
+
+
+def bad_cursor() -> InvalidInputError:
+    return refusal("query.cursor", "is not a `next_cursor` of this route; pass that value on unchanged")

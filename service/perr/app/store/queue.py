@@ -13,7 +13,7 @@ from perr.app.store import patient_data
 from perr.app.store.database import Database, now
 from perr.app.store.endings import end_job, record_event
 from perr.app.store.lookup import Row
-from perr.app.store.tables import cohorts, job_parts, jobs, results
+from perr.app.store.tables import cohorts, estimates, job_parts, jobs, results
 
 MAX_LOSSES = 3
 _LOSSES = {
@@ -49,6 +49,7 @@ class Outcome:
     body: str
     digest: str | None = None
     matches: bytes | None = None
+    estimates: Sequence[dict[str, object]] = ()
 
 
 def _is_part(job_id: str, part: int) -> sa.ColumnElement[bool]:
@@ -130,6 +131,8 @@ def _succeed(connection: sa.Connection, job: Row, outcome: Outcome, seconds: flo
     connection.execute(
         results.insert().values(job_id=job.id, format=outcome.format, digest=outcome.digest, body=outcome.body)
     )
+    if rows := [row | {"job_id": job.id, "position": position} for position, row in enumerate(outcome.estimates)]:
+        connection.execute(estimates.insert(), rows)
     if outcome.matches is not None:
         patient_data.write(connection, outcome.matches, cohort_id=job.cohort_id, job_id=job.id)
     end_job(connection, job, "succeeded", seconds=seconds)

@@ -54,8 +54,15 @@ def succeeded_ids(database: Database, caller: Caller, label: str | None) -> Sequ
         return connection.scalars(newest_first(jobs, query)).all()
 
 
-def digests(database: Database, caller: Caller, label: str | None) -> Sequence[Row]:
-    """Each succeeded analysis with its `digest`, newest first."""
-    query = tenants_jobs(caller, "analysis", label=label, status="succeeded")
+def newer_job(database: Database, caller: Caller, job: Row) -> Row | None:
+    """The last analysis that was submitted after this one with its label, and that failed or is unfinished."""
+    query = tenants_jobs(caller, "analysis", label=job.label, status=None)
+    query = query.where(jobs.c.created_at > job.created_at, jobs.c.status.in_(["queued", "running", "failed"]))
     with database.reading() as connection:
-        return connection.execute(newest_first(jobs, query.join(results).add_columns(results.c.digest))).all()
+        return connection.execute(newest_first(jobs, query).limit(1)).first()
+
+
+def body_of(database: Database, job_id: str) -> str | None:
+    with database.reading() as connection:
+        body: str | None = connection.scalar(sa.select(results.c.body).where(results.c.job_id == job_id))
+    return body

@@ -122,8 +122,28 @@ results = sa.Table(
     metadata,
     sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
     sa.Column("format", sa.Integer, nullable=False),
-    sa.Column("digest", sa.Text),  # JSON: what the flat estimates need of an analysis
+    sa.Column("digest", sa.Text),  # JSON: what a calibration needs of an analysis
     sa.Column("body", sa.Text, nullable=False),  # JSON
+)
+
+# A row for each estimator of a result. The view `perr_estimates`, which users query, joins them to their jobs.
+estimates = sa.Table(
+    "estimates",
+    metadata,
+    sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
+    sa.Column("position", sa.Integer, primary_key=True),
+    sa.Column("estimator", sa.Text, nullable=False),
+    sa.Column("headline", sa.Boolean, nullable=False),
+    *(sa.Column(name, sa.Double) for name in ("hr", "ci_low", "ci_high", "log_hr", "se", "p")),
+    sa.Column("reason", sa.Text),
+    sa.Column("confidence_level", sa.Double, nullable=False),
+    sa.Column("verdict", sa.Text, nullable=False),
+    sa.Column("concerns", sa.Text, nullable=False),
+    sa.Column("edt_detected", sa.Boolean, nullable=False),
+    sa.Column("delta", sa.Double),
+    sa.Column("treated", sa.Integer, nullable=False),
+    sa.Column("controls", sa.Integer, nullable=False),
+    sa.Column("data_until", sa.Date),
 )
 
 # All patient-level data, as Parquet in pieces: a cohort, or with `job_id` that job's matched sets.

@@ -1,5 +1,6 @@
 """Counting-process rows, for refitting a model elsewhere. Our own fit never builds them."""
 
+from collections.abc import Iterator
 from typing import Any, Literal
 
 import numpy as np
@@ -7,19 +8,36 @@ from numpy.typing import NDArray
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
-from perr.design import Design
+from perr.design import Design, MatchingDesign
 from perr.method.clock import Clock
 from perr.method.matching.sets import MatchedSets, StoredSets
 from perr.method.periods import prior_and_post
 from perr.method.ragged import expand
-from perr.method.timeline import Timeline, build_timeline
+from perr.method.timeline import Timeline, build_timeline, clock_of
 
 EpisodeModel = Literal["cox", "ag", "corrected"]
+Episodes = dict[str, NDArray[Any]]
 
 
-def episodes(cohort: Cohort, design: Design, matches: StoredSets, model: EpisodeModel) -> dict[str, NDArray[Any]]:
+def episodes_in_parts(
+    cohort: Cohort, design: Design, matches: StoredSets, model: EpisodeModel, patients_at_once: int = 100_000
+) -> Iterator[Episodes]:
+    """The same rows as `episodes`, in memory that does not grow with their number."""
+    design = design.model_copy(update={"matching": MatchingDesign()})  # No part needs its strata.
+    clock = clock_of(cohort, design, patients_at_once)
+    order = np.lexsort((matches.patient, ~matches.treated, matches.match_set))
+    for start in range(0, len(order), patients_at_once):
+        part = {name: values[order[start : start + patients_at_once]] for name, values in vars(matches).items()}
+        patients, part["patient"] = np.unique(part["patient"], return_inverse=True)
+        rows = episodes(cohort.of_patients(patients), design, StoredSets(**part), model, clock)
+        yield rows | {"patient": patients[rows["patient"]]}
+
+
+def episodes(
+    cohort: Cohort, design: Design, matches: StoredSets, model: EpisodeModel, clock: Clock | None = None
+) -> Episodes:
     """Columns patient (position in the cohort), match_set, treated, post, start, stop, event and weight."""
-    timeline = build_timeline(cohort, design)
+    timeline = build_timeline(cohort, design, clock)
     timeline_position = np.empty(cohort.patient_count, dtype=np.int64)
     timeline_position[timeline.cohort_position] = np.arange(len(timeline))
     index = matches.corrected_index_time if model == "corrected" else matches.index_time

@@ -98,3 +98,16 @@ def test_a_short_row_is_filled_and_pointed_out():
     loaded = from_files("id,exit,treatment_start\na,9,4\nb,8\n")
     assert loaded.exit.tolist() == [9, 8]
     assert "patients.csv, row 3" in warnings(loaded)["short_rows"].message
+
+
+def test_a_row_in_another_encoding_does_not_split_a_category():
+    content = "id,exit,site\n1,9,Zürich\n2,9,Zürich\n".encode() + "3,9,Zürich\n".encode("cp1252")
+    loaded = from_files(content)
+    assert loaded.covariates["site"].to_pylist() == ["Zürich"] * 3
+    assert "encoding_assumed" in warnings(loaded)
+
+
+def test_full_width_digits_are_digits():
+    plain = "id,entry,exit,bmi\na,2020/1/5,2020年12月31日,22.5\n"
+    wide = plain.translate({ord(mark): ord(mark) + 0xFEE0 for mark in "0123456789./"})
+    assert from_files(wide).sha256 == from_files(plain).sha256

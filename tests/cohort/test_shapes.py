@@ -153,6 +153,7 @@ def test_what_differs_between_a_patients_events_is_no_covariate():
         ("id,exit,status\na,9,1\nb,9,0\n", "events", "is required"),
         ("id,exit,time\na,9,1\na,8,2\n", "long.csv, row 3, column id", "another exit"),
         ("id,exit,time\na,9,1\na,9,soon\n", "long.csv, row 3, column time", "neither"),
+        ("id,tstart,tstop,status\na,0,4,1\na,4,9,0\nTotal,4,13,1\n", "long.csv, row 4, column id", "totals"),
         ("id,exit,time,end\na,9,,4\n", "long.csv, row 2, column time", "is missing"),
     ],
 )

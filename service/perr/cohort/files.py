@@ -4,7 +4,6 @@ from dataclasses import replace
 
 from perr.cohort.columns import CohortColumns
 from perr.cohort.deaths import death_covariate
-from perr.cohort.file_layouts import event_layout, long_layout, no_events, patient_layout
 from perr.cohort.inspection import Column, Inspection, file_place
 from perr.cohort.model import Cohort
 from perr.cohort.options import FileFormat
@@ -12,6 +11,7 @@ from perr.cohort.parsing.decimals import standardise_numbers
 from perr.cohort.parsing.layout import is_unnamed
 from perr.cohort.parsing.names import OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS, letters_of, names_death
 from perr.cohort.reading import FileReading, Reading
+from perr.cohort.shapes.layouts import event_layout, long_layout, no_events, patient_layout
 from perr.cohort.shapes.reshape import reshape
 from perr.cohort.sources import Source, read_table
 from perr.cohort.table import Table

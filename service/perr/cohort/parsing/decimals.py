@@ -22,6 +22,7 @@ _FORMS = {
     mark: rf"^[-+−]?((\d+|[1-9]\d{{0,2}}([{other}{_SPACERS}]\d{{3}})+)([{mark}]\d+)?|[{mark}]\d+)([eE][-+]?\d+)?$"
     for mark, other in _OTHER_MARK.items()
 }
+_WIDE_DIGITS = r"^[\PL年月日]*[\x{FF10}-\x{FF19}][\PL年月日]*$"
 _NOT_PLAIN = rf"[,−]|^[-+]?\d{{1,3}}[{_SPACERS}]\d{{3}}"
 
 
@@ -41,6 +42,8 @@ def standardise_numbers(tables: list[Table], format: FileFormat, inspection: Ins
     """Rewrites the columns. Whether 1,234 is over a thousand is settled by its column, its file, or the other."""
     columns = [_text_columns(table, format) for table in tables]
     optional = [_optional_columns(table) for table in tables]
+    for column in (column for group in columns + optional for column in group if not _is_plain(column)):
+        _narrow_digits(column)
     delimiters = [table.reading.delimiter for table in tables]
     if format.decimal != "," and ";" not in delimiters:
         everything = (column.values for group in columns + optional for column in group if not _is_plain(column))
@@ -65,6 +68,12 @@ def standardise_numbers(tables: list[Table], format: FileFormat, inspection: Ins
 def _optional_columns(table: Table) -> list[Column]:
     columns = [column for name, column in table.fields.items() if name in OPTIONAL_TIME_FIELDS]
     return [column for column in columns if cells.is_text(column.values)]
+
+
+def _narrow_digits(column: Column) -> None:
+    """East Asian keyboards type digits and their marks in full width."""
+    if (wide := cells.matching(column.values, _WIDE_DIGITS)).any():
+        column.values = pc.if_else(wide, pc.utf8_normalize(column.values, form="NFKC"), column.values)
 
 
 def _is_plain(column: Column) -> bool:

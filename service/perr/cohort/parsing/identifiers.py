@@ -53,13 +53,17 @@ def as_whole_numbers(labels: pa.Array) -> pa.Array:
     return plain if len(pc.unique(plain)) == len(pc.unique(labels)) else labels
 
 
+def refuse_totals(column: Column, ids: pa.Array, inspection: Inspection) -> None:
+    if cells.matching(ids[-1:], _TOTALS).any():
+        last = np.arange(len(ids)) == len(ids) - 1
+        inspection.refuse(column, last, "marks a row of totals, not a patient; remove that row")
+
+
 def read_ids(column: Column, inspection: Inspection, repeated_remedy: str = "") -> pa.Array:
     ids = read_labels(column, inspection)
     inspection.refuse(column, ~cells.present(ids), "is missing; every patient needs an id")
     if not column.typed:
-        if cells.matching(ids[-1:], _TOTALS).any():
-            last = np.arange(len(ids)) == len(ids) - 1
-            inspection.refuse(column, last, "marks a row of totals, not a patient; remove that row")
+        refuse_totals(column, ids, inspection)
         ids = as_whole_numbers(ids)
         if (doubtful := cells.among(ids, cells.MISSING_IN_TEXT)).any():
             inspection.warn(

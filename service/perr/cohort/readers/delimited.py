@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from perr.cohort.parsing import cells
-from perr.cohort.readers.encoding import marked_encoding, unmarked_encoding
+from perr.cohort.readers.encoding import as_western, code_page, is_utf8_with_strays, marked_encoding, warn_of_encoding
 from perr.cohort.readers.rows import HEADER_SEARCH_ROWS, Header, RowCollector, TextRow, find_header, no_header
 from perr.cohort.table import BYTES_PER_CELL, TableBuilder
 
@@ -26,13 +26,14 @@ _END = "\udc81"  # Follows the last line, to show whether a quote was left open.
 _NOT_DATA = r"^(\(|--|Completion time)"
 
 codecs.register_error("perr.mark", lambda error: (_UNDECODED, getattr(error, "end", 0)))
+codecs.register_error("perr.western", as_western)
 
 
 def read_delimited(stream: BinaryIO, builder: TableBuilder) -> None:
     _check_line_count(stream, builder)
-    encoding = marked_encoding(next(_blocks(stream), b"")[:4096]) or unmarked_encoding(_blocks(stream), builder)
+    encoding, errors = _decoding(stream, builder)
     stream.seek(0)
-    text = io.TextIOWrapper(stream, encoding, errors="perr.mark")
+    text = io.TextIOWrapper(stream, encoding, errors=errors)
     try:
         lines = _Lines(text, builder, encoding)
         head = list(islice(lines, HEADER_SEARCH_ROWS + 20))
@@ -46,6 +47,18 @@ def read_delimited(stream: BinaryIO, builder: TableBuilder) -> None:
         _read_body("".join(head[done:]), done, lines, delimiter, builder)
     finally:
         text.detach()
+
+
+def _decoding(stream: BinaryIO, builder: TableBuilder) -> tuple[str, str]:
+    """The encoding, and what to do with bytes that do not fit it."""
+    known = marked_encoding(next(_blocks(stream), b"")[:4096]) or builder.format.encoding
+    if known or (guess := code_page(_blocks(stream))) is None:
+        return known or "utf-8", "perr.mark"
+    if is_utf8_with_strays(_blocks(stream)):
+        warn_of_encoding("UTF-8 with some letters in cp1252", builder)
+        return "utf-8", "perr.western"
+    warn_of_encoding(guess, builder)
+    return guess, "perr.mark"
 
 
 def _blocks(stream: BinaryIO) -> Iterator[bytes]:

@@ -34,9 +34,16 @@ def marked_encoding(head: bytes) -> str | None:
 
 
 def unmarked_encoding(blocks: Iterable[bytes], builder: TableBuilder) -> str:
-    """UTF-8 if all of it is. A code page leaves no mark, so the choice of one comes with a warning."""
+    """A code page leaves no mark, so the choice of one comes with a warning."""
     if builder.format.encoding:
         return builder.format.encoding
+    if guess := code_page(blocks):
+        warn_of_encoding(guess, builder)
+    return guess or "utf-8"
+
+
+def code_page(blocks: Iterable[bytes]) -> str | None:
+    """The likeliest one, or None if all of the text is UTF-8."""
     decoder = codecs.getincrementaldecoder("utf-8")()
     block = b""
     try:
@@ -44,10 +51,22 @@ def unmarked_encoding(blocks: Iterable[bytes], builder: TableBuilder) -> str:
             decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
-        encoding = _code_page(block)
-        warn_of_encoding(encoding, builder)
-        return encoding
-    return "utf-8"
+        return _likeliest(block)
+    return None
+
+
+def is_utf8_with_strays(blocks: Iterable[bytes]) -> bool:
+    """As when two exports were joined. Read as one code page, one word would come out in two spellings."""
+    decoder, beyond_ascii, stray = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
+    for text in map(decoder.decode, blocks):
+        stray += text.count("\ufffd")
+        beyond_ascii += len(text) - len(text.encode("ascii", "ignore"))
+    return 0 < 3 * stray <= beyond_ascii  # East Asian code pages pass as UTF-8 now and then.
+
+
+def as_western(error: UnicodeError) -> tuple[str, int]:
+    assert isinstance(error, UnicodeDecodeError)
+    return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
 
 
 def warn_of_encoding(assumed: str, builder: TableBuilder) -> None:
@@ -58,7 +77,7 @@ def warn_of_encoding(assumed: str, builder: TableBuilder) -> None:
     )
 
 
-def _code_page(block: bytes) -> str:
+def _likeliest(block: bytes) -> str:
     words = re.findall(rb"[^\x00-\x1f,;\"]+", block)
     sample = b" ".join(dict.fromkeys(word for word in words if not word.isascii()))[:_SAMPLE_BYTES]
     if not _NOT_WESTERN.search(sample):

@@ -11,7 +11,7 @@ from perr.cohort.inspection import Column, Inspection
 from perr.cohort.observation import read_observation
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells
-from perr.cohort.parsing.identifiers import as_whole_numbers, read_labels
+from perr.cohort.parsing.identifiers import as_whole_numbers, read_labels, refuse_totals
 from perr.cohort.parsing.times import Times, read_times
 
 
@@ -45,6 +45,7 @@ def read_rows(columns: CohortColumns, others: list[Column], format: FileFormat) 
     id_column = columns.id.copy()
     labels = read_labels(id_column, found)
     found.refuse(id_column, ~cells.present(labels), "is missing; every row needs its patient's id")
+    refuse_totals(id_column, labels, found)
     ids, person = cells.distinct(labels if id_column.typed else as_whole_numbers(labels))
     own = replace(columns, entry=columns.entry.copy(), exit=columns.exit.copy())
     time_columns = [own.entry, own.exit, *(column.copy() for column in (columns.treatment_start, *others))]

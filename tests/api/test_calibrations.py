@@ -15,7 +15,9 @@ CASE = Path(__file__).parents[1] / "cohort" / "cases" / "calibration"
 @pytest.fixture
 def analyses(client):
     """Six that succeed, each with another estimate."""
-    bodies = [{"cohort": cohort(size), "design": {"bootstrap": 0}} for size in range(400, 1000, 100)]
+    bodies = [
+        {"cohort": cohort(size), "design": {"bootstrap": 0, "placebo_draws": 0}} for size in range(400, 1000, 100)
+    ]
     return [finished(client, location)["id"] for location in [submit(client, body) for body in bodies]]
 
 
@@ -60,7 +62,12 @@ def test_a_control_that_fails_its_verdict_is_left_out_and_another_design_is_poin
     def analysed(events, **changes):
         files = {"patients": (CASE / "patients.csv").read_bytes(), "events": (CASE / f"{events}.csv").read_bytes()}
         stored = client.post("/v1/cohorts", files=files).raise_for_status().json()
-        design = {"matching": {"use_given_sets": True}, "edt": {"delta": 0}, "bootstrap": 0} | changes
+        design = {
+            "matching": {"use_given_sets": True},
+            "edt": {"delta": 0},
+            "bootstrap": 0,
+            "placebo_draws": 0,
+        } | changes
         return finished(client, submit(client, {"cohort_id": stored["id"], "design": design}))["id"]
 
     target, sparse = analysed("events"), analysed("nc7_sparse")
@@ -70,6 +77,11 @@ def test_a_control_that_fails_its_verdict_is_left_out_and_another_design_is_poin
     assert found == pytest.approx([0.79, 0.54, 1.14], abs=0.005)
     assert ([each["id"] for each in answer["left_out"]], answer["warnings"]) == ([sparse], [])
     assert "events_per_cell" in answer["left_out"][0]["reason"]
+
+    second = post(client, target, [*controls, sparse], estimator="within_patient").raise_for_status().json()
+    results = {name: client.get(f"/v1/analyses/{name}/result").json() for name in [*controls, sparse]}
+    verdicts = {name: result["estimates"]["within_patient"]["verdict"]["status"] for name, result in results.items()}
+    assert [each["id"] for each in second["controls"]] == [name for name in verdicts if verdicts[name] != "fail"]
 
     other = analysed("nc1", ties="efron")
     failing, differing = post(client, sparse, [other, *controls[1:]]).json()["warnings"]

@@ -10,7 +10,7 @@ import openpyxl
 import pandas as pd
 import pyreadstat
 
-TIMES = ("entry", "exit", "treatment_start", "time")
+TIMES = ("entry", "exit", "treatment_start", "time", "end")
 OTHER_NAMES = {"id": "Patient ID", "entry": "start_date", "exit": "EndDate", "time": "Event Date"}
 
 

@@ -4,11 +4,13 @@ import datetime
 import io
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
 
 from perr.cohort.deaths import unused_death_warnings
+from tests.cohort.forms import transport
 from tests.cohort.loading import assert_problems, dates, from_files, from_json, problems, warnings
 
 PATIENTS = "id,entry,exit,treatment_start\na,2021-01-01,2021-12-31,2021-06-01\nb,2021-01-01,2021-12-31,\n"
@@ -106,6 +108,10 @@ def test_ends_of_any_type_or_number_never_refuse_a_file():
     stream = io.BytesIO()
     pq.write_table(pa.table({"id": ["a"], "time": ["2021-03-01"], "end": [datetime.time(9)]}), stream)
     assert codes(from_files(PATIENTS, stream.getvalue())) == {"event_ends_unreadable"}
+    clock = transport(
+        pd.DataFrame({"id": ["a"], "time": ["2021-03-01"], "end": [60]}), variable_format={"end": "TIME8."}
+    )
+    assert codes(from_files(PATIENTS, clock)) == {"event_ends_unreadable"}
     loaded = from_files(PATIENTS, "id,time,discharge_date,end_date\na,2021-03-01,2021-03-09,2021-03-04\n")
     assert dates(loaded.event_ends) == ["2021-03-04"]
     assert from_files("id;exit\na;30\n", "id;time;end\na;2;3,5\n").event_ends.tolist() == [3.5]

@@ -11,7 +11,7 @@ from perr.limits import Limits
 from tests.cohort.loading import assert_problems, dates, from_files, problems, warnings
 
 CASES = Path(__file__).parent / "cases"
-QUICK = {"matching": {"use_given_sets": True}, "bootstrap": 0, "risk_set": None}
+QUICK = {"matching": {"use_given_sets": True}, "bootstrap": 0, "risk_set": None, "placebo_draws": 0}
 OPEN = "id,entry,exit,treatment_start\na,2021-01-01,{},2021-06-01\nb,2021-01-01,2021-03-31,\n"
 
 

@@ -25,7 +25,7 @@ def digest_from_json(folder):
 
 def assert_gives_the_reference(loaded, folder):
     assert not loaded.warnings
-    design = Design.model_validate(design_of(folder) | {"bootstrap": 0})
+    design = Design.model_validate(design_of(folder) | {"bootstrap": 0, "placebo_draws": 0})
     assert_matches_reference(analyse(loaded, design).result.model_dump(mode="json"), folder)
 
 
@@ -36,7 +36,9 @@ def test_each_form_uploaded_gives_the_cohort_that_json_gives(embedded_service, f
     files = dict(zip(("patients", "events"), files_of(folder, form), strict=True))
     cohort = client.post("/v1/cohorts", files=files, timeout=120).raise_for_status().json()
     assert {notice["code"] for notice in cohort["warnings"]} <= {"encoding_assumed"}
-    result = result_of(client, {"cohort_id": cohort["id"], "design": design_of(folder) | {"bootstrap": 0}})
+    result = result_of(
+        client, {"cohort_id": cohort["id"], "design": design_of(folder) | {"bootstrap": 0, "placebo_draws": 0}}
+    )
     assert result["provenance"]["cohort_sha256"] == digest_from_json(folder)
     assert_matches_reference(result, folder)
 

@@ -54,7 +54,7 @@ def _decoding(stream: BinaryIO, builder: TableBuilder) -> tuple[str, str]:
     known = marked_encoding(next(_blocks(stream), b"")[:4096]) or builder.format.encoding
     if known or (guess := code_page(_blocks(stream))) is None:
         return known or "utf-8", "perr.mark"
-    if is_utf8_with_strays(_blocks(stream)):
+    if guess == "cp1252" and is_utf8_with_strays(_blocks(stream)):
         warn_of_encoding("UTF-8 with some letters in cp1252", builder)
         return "utf-8", "perr.western"
     warn_of_encoding(guess, builder)

@@ -13,7 +13,7 @@ import pyarrow as pa
 from perr.arrays import Floats
 from perr.cohort.readers.arrow import arrow_cells
 from perr.cohort.readers.encoding import warn_of_encoding
-from perr.cohort.readers.typed import dates_since_1960, number_cells, refuse_type
+from perr.cohort.readers.typed import dates_since_1960, number_cells, wrong_type
 from perr.cohort.table import BYTES_PER_CELL, TableBuilder, packed_texts
 from perr.limits import MIB
 
@@ -38,7 +38,7 @@ def sas_numbers(numbers: Floats, display: str, column: int, builder: TableBuilde
     if _DATE.fullmatch(name):
         return dates_since_1960(numbers, 1)
     if _TIME_OF_DAY.fullmatch(name) and builder.columns[column].role != "covariate":
-        raise refuse_type(column, "times of day", builder)
+        return wrong_type(pa.array(numbers, from_pandas=True), column, "times of day", builder)
     return number_cells(pa.array(numbers), column, builder)
 
 

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 
 from perr.cohort.parsing import cells
 from perr.cohort.readers.encoding import unmarked_encoding
-from perr.cohort.readers.typed import dates_since_1960, number_cells, refuse_type
+from perr.cohort.readers.typed import dates_since_1960, number_cells, wrong_type
 from perr.cohort.table import BYTES_PER_CELL, TableBuilder, packed_texts
 from perr.limits import MIB
 
@@ -93,7 +93,8 @@ def _cells(values: np.ndarray, display: str, column: int, builder: TableBuilder)
             clock -= 1000 * np.searchsorted(leaps, clock, side="right")
         return dates_since_1960(clock, _MILLISECONDS_PER_DAY)
     if unit not in (None, "tg") and builder.columns[column].role != "covariate":
-        raise refuse_type(column, "weeks, months, years or business days, which name no single date", builder)
+        what = "weeks, months, years or business days, which name no single date"
+        return wrong_type(pa.array(values, from_pandas=True), column, what, builder)
     exact = values if values.dtype.kind == "f" else values.astype(np.float64)
     return number_cells(pa.array(exact), column, builder)
 

@@ -38,6 +38,12 @@ def dates_since_1960(numbers: Floats, units_per_day: int) -> pa.Array:
     return pa.array(np.nan_to_num(days).astype(np.int32), mask=np.isnan(days)).cast(pa.date32())
 
 
+def wrong_type(values: pa.Array, column: int, what: str, builder: TableBuilder) -> pa.Array:
+    if builder.is_lenient(column):
+        return unreadable_cells(values)
+    raise refuse_type(column, what, builder)
+
+
 def refuse_type(column: int, what: str, builder: TableBuilder) -> Exception:
     detail = f"holds {what}; store it as numbers, dates or text"
     if builder.columns[column].role == "covariate":

@@ -86,6 +86,7 @@ def parquet(table):
 
 
 def stata(table, unit="td", version=118):
+    table = table.rename(columns={"end": "end_date"})  # Stata reserves that word.
     units = dict.fromkeys(table.select_dtypes("datetime").columns, unit)
     table = late_in_the_day(table) if unit == "tc" else table
     return saved(lambda file: table.to_stata(file, write_index=False, convert_dates=units, version=version))

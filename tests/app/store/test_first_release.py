@@ -4,6 +4,7 @@ import csv
 import json
 import subprocess
 
+import jsonschema
 import pytest
 
 from tests.support.deployment import Deployment, result_at, submit
@@ -35,6 +36,13 @@ def test_every_answer_still_holds_all_that_the_release_gave(upgraded):
     for url, answer in STORED["answers"].items():
         assert_contains(upgraded.client.get(url).raise_for_status().json(), answer, url)
     refused(upgraded.client.get(f"{JOBS['failed']}/result"), 409, "job_failed")
+
+
+def test_its_results_are_served_with_every_field_that_a_generated_client_requires(upgraded):
+    document = upgraded.client.get("/openapi.json").json()
+    for name, model in {"given_sets": "Result", "extras": "Result", "study": "StudyResult"}.items():
+        schema = {"$ref": f"#/components/schemas/{model}", "components": document["components"]}
+        jsonschema.Draft202012Validator(schema).validate(upgraded.client.get(f"{JOBS[name]}/result").json())
 
 
 def test_its_exports_have_the_same_rows(upgraded):

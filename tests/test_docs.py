@@ -5,7 +5,7 @@ import re
 import pytest
 
 from perr.design import Design, SensitivityDesign
-from perr.simulation.parameters import Parameters
+from perr.simulation.parameters import Hospital, Parameters
 from tests.support.reference import ROOT
 from tests.support.snapshots import checks_table
 
@@ -28,6 +28,7 @@ def test_links(page):
 
 def test_every_option_is_documented():
     names = {"design.md": list(SensitivityDesign.model_fields), "simulation.md": list(Parameters.model_fields)}
+    names["simulation.md"] += list(Hospital.model_fields)
     for name, default in Design().model_dump().items():
         names["design.md"] += [f"{name}.{inner}" for inner in default] if isinstance(default, dict) else [name]
     assert [name for page, wanted in names.items() for name in wanted if f"`{name}`" not in text_of(page)] == []

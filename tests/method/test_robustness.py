@@ -34,6 +34,9 @@ def test_each_row_of_the_grid_equals_its_own_analysis():
         assert (row.perr.hr, row.perr.se) == (alone.headline.hr, alone.headline.se)
         assert (row.estimator, row.delta) == (alone.headline.estimator, alone.edt.delta)
     assert found.risk_set == [result_of(PATIENTS, risk_set={"washout": w}).estimates.risk_set for w in (10, 30)]
+    for row, washout in zip(found.within_patient, (10, 30), strict=True):
+        alone = result_of(PATIENTS, edt={"gap_width": washout / 5}).estimates.within_patient
+        assert (row.washout, row.perr, row.run_up) == (washout, alone.perr, alone.run_up)
 
 
 def test_the_default_grid_holds_the_main_analysis():
@@ -41,6 +44,8 @@ def test_the_default_grid_holds_the_main_analysis():
     assert len(result.sensitivity.corrected) == 36
     assert result.headline.hr in [row.perr.hr for row in result.sensitivity.corrected]
     assert result.estimates.risk_set in result.sensitivity.risk_set
+    assert [row.washout for row in result.sensitivity.within_patient] == [0, 25, 50, 100]
+    assert result.sensitivity.within_patient[2].perr == result.estimates.within_patient.perr
 
 
 def test_a_row_whose_gaps_cannot_be_tested_is_null_rather_than_uncorrected():
@@ -55,7 +60,10 @@ def test_an_index_day_that_leaves_nobody_treated_spoils_only_its_rows():
 
 
 def test_progress_rises_and_can_stop_the_run():
-    design, seen = design_with(bootstrap=5, matching={"repeats": 2}, sensitivity={}), []
+    design, seen = (
+        design_with(bootstrap=5, matching={"repeats": 2}, sensitivity={}, placebo_draws=3, subgroups=["group"]),
+        [],
+    )
     analyse(cohort_of(PATIENTS), design, lambda stage, fraction: seen.append(fraction))
     assert seen == sorted(seen)
     assert 0 == seen[0] < seen[-1] < 1

@@ -116,3 +116,14 @@ def test_a_stand_in_for_an_open_end_warns():
     assert "follow_up_beyond_records" not in codes(result_of(patients).warnings)
     open_ended = [each | {"exit": 99999} for each in patients[:30]] + patients[30:]
     assert "follow_up_beyond_records" in codes(result_of(open_ended).warnings)
+
+
+def test_death_ends_follow_up_and_a_patient_with_no_time_is_set_aside():
+    patients = random_patients(4)
+    dying = [each | {"death_time": each["exit"] - 30 * (k % 3 - 1)} for k, each in enumerate(patients)]
+    cut = [each | {"exit": min(each["exit"], each["death_time"]), "death_time": None} for each in dying]
+    result = result_of([*dying, patient(50, 90, 60) | {"death_time": 50}, patient(50, 50)])
+    assert result.estimates.ag == result_of(cut).estimates.ag
+    first = result.attrition[0]
+    assert (first.code, first.before, first.dropped) == ("never_observed", 122, 2)
+    assert codes(result.warnings)["never_observed"].count == 2

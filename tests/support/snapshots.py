@@ -10,6 +10,7 @@ import sys
 
 from benchmarks.pages import fill, table
 from perr.method.diagnostics import CHECKS
+from perr.method.diagnostics.check import BOTH, PAPER, WITHIN_PATIENT
 from perr_api.app import openapi_document
 from tests.support.openapi_changes import breaking_changes
 from tests.support.reference import ROOT
@@ -25,8 +26,9 @@ def write_openapi(force):
 
 
 def checks_table():
-    rows = [(f"`{check.code}`", check.measure, check.rule) for check in CHECKS.values()]
-    return table(["Code", "Value", "Rule"], rows, text_columns=3)
+    counts_in = {PAPER: "The paper's", WITHIN_PATIENT: "Within-patient", BOTH: "Both"}
+    rows = [(f"`{check.code}`", counts_in[check.applies_to], check.measure, check.rule) for check in CHECKS.values()]
+    return table(["Code", "Verdict", "Value", "Rule"], rows, text_columns=4)
 
 
 if __name__ == "__main__":

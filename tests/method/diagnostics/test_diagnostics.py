@@ -9,7 +9,6 @@ from benchmarks.planted_faults import CHECKS, deaths_on_treatment, deterioration
 from perr.method.diagnostics.assumptions import _binomial_tail
 from perr.method.diagnostics.second_opinion import AGREEMENT
 from perr.method.fit.wald import wald_estimate
-from perr.result import RiskSetEstimates
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.parameters import Parameters
 from tests.method.cohorts import codes, patient, random_patients, result_of, retimed
@@ -68,11 +67,9 @@ def test_values_follow_from_the_result():
 
 @pytest.mark.parametrize(("second", "status"), [(-0.45, "pass"), (-0.1, "warn"), (0.3, "fail")])
 def test_disagreement(second, status):
-    risk_set = RiskSetEstimates(perr=wald_estimate(second, 0.1, 0.95), washout=50, step=1, treated=100)
+    ours = SimpleNamespace(perr=wald_estimate(second, 0.1, 0.95))
     strategy = SimpleNamespace(headline=wald_estimate(-0.5, 0.1, 0.95))
-    check = AGREEMENT.grade(
-        AGREEMENT.take(SimpleNamespace(strategy=strategy, estimates=SimpleNamespace(risk_set=risk_set)))
-    )
+    check = AGREEMENT.grade(AGREEMENT.take(SimpleNamespace(strategy=strategy, within_patient=ours)))
     assert (check.status, check.value) == (status, pytest.approx(math.exp(-0.5 - second)))
 
 

@@ -20,13 +20,37 @@ VALUES = [
     ("correction_dropped", 0.1, "pass", "warn"),
     ("correction_dropped", 0.3, "warn", "fail"),
     ("balance", 0.1, "pass", "warn"),
+    ("first_events_only", 0.1, "fail", "pass"),
+    ("coarse_times", 0.05, "pass", "warn"),
+    ("time_not_at_risk", 0, "pass", "warn"),
+    ("run_up", 1.1, "pass", "warn"),
+    ("run_up", 1 / 1.1, "warn", "pass"),
+    ("run_up", 1.25, "warn", "fail"),
+    ("run_up", 1 / 1.25, "fail", "warn"),
+    ("hidden_indication", 1.05, "pass", "warn"),
+    ("hidden_indication", 1 / 1.05, "warn", "pass"),
+    ("placebo_bias", 1.05, "pass", "warn"),
+    ("placebo_bias", 1 / 1.05, "warn", "pass"),
+    ("placebo_bias", 1.2, "warn", "fail"),
+    ("placebo_bias", 1 / 1.2, "fail", "warn"),
+    ("placebo_coverage", 0.8, "warn", "pass"),
+    ("placebo_coverage", 0.5, "fail", "warn"),
+    ("starters_events", 10, "fail", "pass"),
+    ("treated_left_out", 0.5, "pass", "warn"),
+    ("extreme_weights", 0.25, "warn", "pass"),
+    ("extreme_weights", 0.05, "fail", "warn"),
+    ("weighted_balance", 0.1, "pass", "warn"),
+    ("unsuited_step", 20, "warn", "pass"),
+    ("unsuited_step", 40_000, "pass", "warn"),
+    ("changing_effect", 1.1, "pass", "warn"),
+    ("changing_effect", 1 / 1.1, "warn", "pass"),
     ("parallel_prior_trends", 1.1, "pass", "warn"),
     ("parallel_prior_trends", 1 / 1.1, "warn", "pass"),
     ("parallel_prior_trends", 1.25, "warn", "fail"),
     ("parallel_prior_trends", 1 / 1.25, "fail", "warn"),
     ("index_day_pile_up", 1.5, "pass", "warn"),
     ("index_day_pile_up", 5, "warn", "fail"),
-    ("unequal_follow_up", 0.9, "warn", "pass"),
+    ("unequal_follow_up", 0.95, "warn", "pass"),
     ("unequal_follow_up", 1.25, "pass", "warn"),
     ("unequal_follow_up", 0.5, "fail", "warn"),
     ("unequal_follow_up", 2, "warn", "fail"),
@@ -42,19 +66,43 @@ SURENESS = [
     ("index_day_pile_up", 9, "p", 0.001, "fail", "warn"),
     ("unequal_follow_up", 0.8, "p", 0.05, "warn", "pass"),
     ("unequal_follow_up", 0.1, "p", 0.05, "fail", "pass"),
-    ("estimator_disagreement", 1.2, "errors", 1.96, "pass", "warn"),
+    ("estimator_disagreement", 1.2, "errors", 1.645, "pass", "warn"),
+    ("first_events_only", 0, "p", 0.01, "warn", "pass"),
+    ("first_events_only", 0, "p", 0.0001, "fail", "warn"),
+    ("run_up", 1.2, "errors", 2.326, "pass", "warn"),
+    ("run_up", 2, "errors", 3.291, "warn", "fail"),
+    ("hidden_indication", 0.9, "p", 0.05, "warn", "pass"),
+    ("hidden_indication", 0.9, "errors", 0.5, "pass", "warn"),
+    ("placebo_bias", 1.1, "errors", 1, "pass", "warn"),
+    ("placebo_bias", 1.5, "errors", 2, "warn", "fail"),
+    ("balance", 0.2, "errors", 2.576, "pass", "warn"),
+    ("weighted_balance", 0.2, "errors", 2.576, "pass", "warn"),
+    ("changing_effect", 1.2, "errors", 2.326, "pass", "warn"),
 ]
+# The same as VALUES, for a threshold that shows only when the value is unsure.
+UNSURE_VALUES = [("balance", 0.25, "pass", "warn")]
 CONDITIONS = [
     ("minimum_detectable_hr", "no_interval", "fail"),
     ("balance", "separated", "warn"),
     ("edt_search", "uncorrected", "fail"),
     ("estimator_disagreement", "opposite", "fail"),
+    ("unequal_follow_up", "unlike_comparators", "warn"),
+    ("unequal_follow_up", "more_deaths", "warn"),
+    ("starters_events", "no_interval", "fail"),
+    ("extreme_weights", "no_overlap", "warn"),
+    ("weighted_balance", "separated", "warn"),
+    ("unsuited_step", "step_over_gap", "warn"),
 ]
 
 
 @pytest.mark.parametrize(("code", "threshold", "below", "above"), VALUES)
 def test_a_value_beside_its_threshold(code, threshold, below, above):
     assert [CHECKS[code].status(Measurement(threshold + step, **SURE)) for step in (-HAIR, HAIR)] == [below, above]
+
+
+@pytest.mark.parametrize(("code", "threshold", "below", "above"), UNSURE_VALUES)
+def test_an_unsure_value_beside_its_threshold(code, threshold, below, above):
+    assert [CHECKS[code].status(Measurement(threshold + step)) for step in (-HAIR, HAIR)] == [below, above]
 
 
 @pytest.mark.parametrize(("code", "value", "field", "threshold", "below", "above"), SURENESS)
@@ -78,7 +126,7 @@ def test_a_value_on_its_threshold(code, value, status):
 
 
 def test_no_threshold_is_left_untested():
-    tested = {row[:2] for row in VALUES + CONDITIONS} | {(row[0], row[3]) for row in SURENESS}
+    tested = {row[:2] for row in VALUES + UNSURE_VALUES + CONDITIONS} | {(row[0], row[3]) for row in SURENESS}
     in_force = {
         (code, number)
         for code, check in CHECKS.items()
@@ -90,5 +138,5 @@ def test_no_threshold_is_left_untested():
 
 
 def test_a_rule_is_worded_from_its_thresholds():
-    assert CHECKS["unmatched_treated"].rule == "Warns over 20%, fails over 50%"
-    assert CHECKS["minimum_detectable_hr"].rule == "Warns from 2, fails from 10 or with no interval"
+    assert CHECKS["unmatched_treated"].rule == "Warns over 20%; fails over 50%"
+    assert CHECKS["minimum_detectable_hr"].rule == "Warns from 2; fails from 10, or with no interval"

@@ -5,7 +5,7 @@ import math
 from perr.design import Design
 from perr.method.strategy import Strategy
 from perr.result import Estimate, Headline, Recommendation, Verdict, WithinPatientEstimates
-from perr.wording import change, plain, ratio, sentence
+from perr.wording import change, listed, plain, ratio, sentence
 
 _NARROW = 0.25  # An interval within this of 1 is a finding, not a lack of one.
 
@@ -56,6 +56,10 @@ def _basis(strategy: Strategy) -> str:
 def recommendation(paper: Verdict, within_patient: WithinPatientEstimates | None, design: Design) -> Recommendation:
     names = {"paper": "the paper’s estimate", "within_patient": "the within-patient estimate"}
     ours = within_patient.verdict.status if within_patient else None
+    checks = within_patient.diagnostics if within_patient else []
+    if shared := [each.title.lower() for each in checks if each.code in paper.concerns]:
+        summary = f"Use neither estimate as it stands, since a doubt hangs over both: {listed(shared)}."
+        return Recommendation(use="neither", summary=summary)
     match paper.status, ours:
         case "pass", "pass":
             summary = f"Both estimates pass their checks and agree, so use {names[design.headline]}, the headline."

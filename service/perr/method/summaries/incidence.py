@@ -65,7 +65,7 @@ def _event_rates(periods: Periods, gap_width: float) -> EventRates:
     width = gap_width * math.ceil(longest / gap_width / _MOST_BINS)
     if longest < _FEWEST_BINS * width:
         width = longest / _FEWEST_BINS
-    before, after = (max(1, round(side / width)) for side in reach)  # A last sliver of a bin is noise too.
+    before, after = (max(1, round(side / width + 1e-9)) for side in reach)  # A last sliver of a bin is noise too.
     event_bin = np.ceil(from_index / width) + before - 1
     shown = (event_bin >= 0) & (event_bin < before + after)
 

@@ -46,7 +46,7 @@ def sensitivity(
                 found["perr"] = Estimate(reason=f"The gaps could not be tested. {strategy.edt.gaps[-1].reason}")
             rows.append(_empty_row(windows, choice, index_day, None).model_copy(update=found))
 
-    options = design.risk_set or RiskSetDesign()
+    options = design.risk_set or RiskSetDesign(step=design.day)
     risk_set = []
     for done, washout in enumerate(washouts, start=len(rows)):
         progress(done / steps)

@@ -1,0 +1,177 @@
+"""The verdicts on cohorts whose faults are known. benchmarks/hospital_study.py measures how often they are right."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyarrow as pa
+import pytest
+
+from perr.method.summaries.headline import recommendation
+from perr.result import Result, Verdict
+from tests.method.cohorts import codes, design_with, random_patients, result_of
+from tests.method.hospital import analysed, hospital, keeping_events, result_in
+
+
+def concerns(result):
+    return set(result.paper_verdict.concerns), set(result.estimates.within_patient.verdict.concerns)
+
+
+def test_the_placebo_test_shows_the_papers_bias_where_events_trigger_treatment():
+    result = result_in("triggered")
+    assert result.placebo.hr > 1.05 + 3 * result.placebo.mcse
+    assert {"placebo_bias", "placebo_coverage"} <= concerns(result)[0]
+    assert "Believe the within-patient estimate" in codes(result.diagnostics)["placebo_bias"].message
+    assert result.verdict == result.paper_verdict
+    assert result.matching.stability.repeats == 10
+    assert result.matching.stability.headline.min <= result.headline.hr <= result.matching.stability.headline.max
+    assert Result.model_validate_json(result.model_dump_json()) == result
+
+
+def test_the_placebo_test_is_quiet_where_they_do_not():
+    assert not {"placebo_bias", "placebo_coverage"} & concerns(result_in("plain"))[0]
+
+
+def test_choosing_high_users_fails_both_and_the_named_remedy_gives_the_named_estimate():
+    cohort, design = hospital("high-users")
+    result = analysed(cohort, design)
+    ours, message = result.estimates.within_patient, codes(result.diagnostics)["run_up"].message
+    assert (result.paper_verdict.status, ours.verdict.status, result.recommendation.use) == ("fail", "fail", "neither")
+    settled = ours.longer_washouts[-2]
+    assert f"set `edt.gap_width` to {settled.gap_width:g}, for a within-patient HR of {settled.perr.hr:.2f}" in message
+    again = analysed(cohort, design, edt={"gap_width": settled.gap_width})
+    assert again.estimates.within_patient.perr == settled.perr
+    assert codes(again.diagnostics)["run_up"].status == "pass"
+
+
+def test_a_hidden_indication_counts_against_both_and_its_figure_is_nearer_the_truth():
+    result = analysed(*hospital("hidden-indication"))
+    assert all("hidden_indication" in each for each in concerns(result))
+    assert result.recommendation.use == "neither"
+    ours = result.estimates.within_patient
+    assert ours.if_hidden_indication.hr < ours.perr.hr / 1.05
+
+
+def test_deaths_that_staggered_entry_hides_count_against_the_papers_estimate_alone():
+    paper, ours = concerns(analysed(*hospital("death-after-events")))
+    assert "unequal_follow_up" in paper - ours
+
+
+def test_recorded_deaths_are_counted_and_checked():
+    cohort, design = hospital("plain")
+    dies = np.where(np.arange(cohort.patient_count) % 5 == 0, cohort.treatment_start + 149, np.nan)
+    result = analysed(replace(cohort, death_time=dies), design, within_patient=None)
+    assert result.deaths.control == 0
+    assert result.deaths.treated == pytest.approx(0.15 * result.matching.treated, rel=0.25)
+    check = codes(result.diagnostics)["unequal_follow_up"]
+    assert (check.status, check.value > 0.95) == ("warn", True)
+    assert result_in("plain").deaths is None
+
+
+def test_first_events_only_fail_both():
+    cohort, design = hospital("plain")
+    result = analysed(keeping_events(cohort, np.diff(cohort.event_owners, prepend=-1) > 0), design)
+    assert codes(result.diagnostics)["first_events_only"].status == "fail"
+    assert result.recommendation.use == "neither"
+    rare = analysed(*hospital("plain", hospital={"event_rate": 0.00001}))
+    assert codes(rare.diagnostics)["first_events_only"].status == "pass"
+
+
+@pytest.mark.parametrize("repeats_removed", [False, True])
+def test_times_by_month_warn(repeats_removed):
+    cohort, design = hospital("plain")
+    cohort = replace(cohort, event_times=30 * np.ceil(cohort.event_times / 30))
+    if repeats_removed:
+        cohort = keeping_events(cohort, np.diff(cohort.event_times + 1e6 * cohort.event_owners, prepend=-1) != 0)
+    assert all("coarse_times" in each for each in concerns(analysed(cohort, design)))
+
+
+def test_copied_rows_are_not_coarse_times():
+    cohort, design = hospital("plain")
+    result = analysed(keeping_events(cohort, np.repeat(np.arange(cohort.event_count), 2)), design)
+    assert codes(result.diagnostics)["coarse_times"].status == "pass"
+
+
+def test_stays_that_count_as_time_at_risk_are_noticed_with_or_without_ends():
+    cohort, design = hospital("stays")
+    with_ends = analysed(cohort, design, not_at_risk={})
+    assert "`not_at_risk.during_events`" in codes(with_ends.warnings)["event_ends_unused"].message
+    assert all("time_not_at_risk" in each for each in concerns(with_ends))
+    assert "events_never_close" in codes(analysed(replace(cohort, event_ends=None), design, not_at_risk={}).warnings)
+    assert not {"event_ends_unused", "events_never_close"} & codes(analysed(cohort, design).warnings).keys()
+    assert "events_never_close" not in codes(result_in("plain").warnings)
+
+
+def test_an_imbalance_is_named_and_adjusting_for_it_mends_it():
+    cohort, design = hospital("covariate-trend")
+    design = design.model_copy(update={"matching": hospital("plain", patients=2)[1].matching})
+    check = codes(analysed(cohort, design).estimates.within_patient.diagnostics)["weighted_balance"]
+    assert (check.status, "`age`" in check.message) == ("warn", True)
+    assert "weighted_balance" not in concerns(analysed(cohort, design, within_patient={"adjust": ["age"]}))[1]
+
+
+def test_a_covariate_that_all_but_decides_treatment_gives_extreme_weights():
+    cohort, design = hospital("plain")
+    position = np.arange(cohort.patient_count)
+    early = cohort.treatment_start - cohort.entry < 60
+    cohort = replace(cohort, treatment_start=np.where(early, np.nan, cohort.treatment_start))
+    sure = pa.array(np.where(np.isnan(cohort.treatment_start), 0.0, 1 + position % 2))
+    cohort = replace(cohort, exit=np.fmin(cohort.exit, cohort.treatment_start + 99), covariates={"sure": sure})
+    design = design.model_copy(update={"matching": design_with().matching})
+    plain, adjusted = (
+        codes(analysed(cohort, design, within_patient={"adjust": adjust}).estimates.within_patient.diagnostics)
+        for adjust in ([], ["sure"])
+    )
+    assert adjusted["extreme_weights"].value < plain["extreme_weights"].value / 2
+
+
+def test_an_effect_that_wanes_warns_only_where_many_comparators_are_soon_treated():
+    def waning(start_rate):
+        cohort, design = hospital("plain", hospital={"start_rate": start_rate})
+        since = cohort.event_times - cohort.treatment_start[cohort.event_owners]
+        spared = (since > 0) & (since <= 40) & (np.arange(cohort.event_count) % 4 > 0)
+        return concerns(analysed(keeping_events(cohort, ~spared), design))[1]
+
+    assert "changing_effect" in waning(0.002) - waning(0.0005)
+
+
+def test_a_step_longer_than_a_gap_warns():
+    assert "unsuited_step" in concerns(analysed(*hospital("plain"), within_patient={"step": 14}))[1]
+
+
+def test_the_headline_chooses_the_verdict_and_no_released_check_goes_away():
+    paper, ours = (result_of(random_patients(1, 400), headline=name) for name in ("paper", "within_patient"))
+    assert (ours.headline.estimator, ours.headline.hr) == ("within_patient", ours.estimates.within_patient.perr.hr)
+    assert (ours.verdict, ours.paper_verdict) == (ours.estimates.within_patient.verdict, paper.verdict)
+    assert codes(paper.diagnostics).keys() < codes(ours.diagnostics).keys()
+    assert "not peer reviewed" in ours.headline.summary
+
+
+def test_with_no_controls_the_within_patient_headline_still_stands():
+    treated = [
+        each for each in random_patients(1, 600) if each["entry"] < (each["treatment_start"] or 0) < each["exit"]
+    ]
+    result = result_of(treated, headline="within_patient", placebo_draws=2, sensitivity={"windows": []})
+    assert result.headline.se is not None
+    assert (result.paper_estimate.hr, result.paper_verdict.status) == (None, "fail")
+    assert "Every eligible patient is treated" in codes(result.warnings)["nobody_matched"].message
+    assert result.attrition[-1].remaining == 0
+
+
+@pytest.mark.parametrize(
+    ("paper", "ours", "use"),
+    [
+        *[(paper, "pass", "within_patient") for paper in ("warn", "fail")],
+        *[(paper, "warn", "within_patient") for paper in ("warn", "fail")],
+        *[("pass", ours, "paper") for ours in ("pass", "warn", "fail", None)],
+        *[("warn", ours, "paper") for ours in ("fail", None)],
+        *[("fail", ours, "neither") for ours in ("fail", None)],
+    ],
+)
+def test_which_to_use(paper, ours, use):
+    def verdict(status):
+        return Verdict(status=status, summary="", concerns=[])
+
+    within_patient = ours and result_in("plain").estimates.within_patient.model_copy(update={"verdict": verdict(ours)})
+    found = recommendation(verdict(paper), within_patient, design_with())
+    assert found.use == use
+    assert ("caution" in found.summary) == ({"paper": paper, "within_patient": ours}.get(use) == "warn")

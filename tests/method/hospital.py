@@ -1,0 +1,32 @@
+"""Hospital-like cohorts for the method's tests, each the first of its scenario."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from perr.analysis import analyse
+from perr.design import Design
+from perr.method.ragged import offsets_of
+from perr.simulation.replicate import draw_replicate
+from perr.simulation.request import StudyRequest
+
+
+def hospital(name, number=0, **parameters):
+    (scenario,) = StudyRequest.model_validate({"scenario": name, "parameters": parameters}).scenarios()
+    return draw_replicate(scenario, 0, number)
+
+
+def analysed(cohort, design, **changes):
+    return analyse(cohort, Design.model_validate(design.model_dump() | {"placebo_draws": 0} | changes)).result
+
+
+@cache
+def result_in(name):
+    """With the placebo test."""
+    return analysed(*hospital(name), placebo_draws=40)
+
+
+def keeping_events(cohort, kept):
+    counts = np.bincount(cohort.event_owners[kept], minlength=cohort.patient_count)
+    return replace(cohort, event_offsets=offsets_of(counts), event_times=cohort.event_times[kept])

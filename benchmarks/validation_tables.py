@@ -9,6 +9,7 @@ from perr.simulation.hospital_scenarios import SOUND
 MEAN_TOLERANCE, COVERAGE_TOLERANCE = 0.02, 6
 FIGURES = ("mean", "coverage", "rmse")
 ESTIMATORS = {"original": "Original", "cox": "Cox", "ag": "AG", "corrected": "Corrected"}
+ALL_ESTIMATORS = ESTIMATORS | {"risk_set": "Risk-set", "within_patient": "Within-patient"}
 
 
 def ours(scenario, estimator):
@@ -85,7 +86,7 @@ def hospital_summary(rows):
     )
 
 
-def estimators(published, within_patient):
+def estimators(published, keys):
     scenarios = [scenario for scenario in published if "corrected_mean" in scenario.published]
 
     def row(title, figures):
@@ -102,10 +103,12 @@ def estimators(published, within_patient):
     return table(
         [f"Mean (worst) of {len(scenarios)} scenarios", "Coverage, %", "Absolute bias, %", "RMSE over the published"],
         [
-            row("The paper’s estimate, as published", [theirs(s, "corrected") for s in scenarios]),
-            row("The paper’s estimate, in perr", [ours(s, "corrected") for s in scenarios]),
-            row("Within-patient", [ours(s, "within_patient") for s in within_patient]),
-            row("Risk-set", [ours(s, "risk_set") for s in scenarios]),
+            *(
+                [row("Corrected, as published", [theirs(s, "corrected") for s in scenarios])]
+                if "corrected" in keys
+                else []
+            ),
+            *(row(ALL_ESTIMATORS[key], [ours(s, key) for s in scenarios]) for key in keys),
         ],
     )
 
@@ -117,23 +120,22 @@ def diagnostics(published, planted):
     return table(["Fault", "Prior trends", "Index day", "Follow-up"], rows)
 
 
-def paper_rows(paper, within_patient):
+def scenario_rows(scenarios, only=None):
     """A row for each scenario and figure, beside the published one."""
     rows = []
-
-    def add(scenario, figure, value):
-        published = scenario.published.get(figure)
-        rows.append({"scenario": scenario.name, "figure": figure, "perr": value, "published": published})
-
-    own = {scenario.name: scenario for scenario in within_patient}
-    for scenario in paper:
-        sources = [(scenario, key) for key, found in scenario.estimators.items() if found.coverage]
-        sources += [(own[scenario.name], "within_patient")] if scenario.name in own else []
-        for source, key in sources:
-            for figure, value in zip(FIGURES, ours(source, key), strict=True):
-                add(scenario, f"{key}_{figure}", value)
+    for scenario in scenarios:
+        figures = {
+            f"{key}_{figure}": value
+            for key, found in scenario.estimators.items()
+            if found.coverage and only in (None, key)
+            for figure, value in zip(FIGURES, ours(scenario, key), strict=True)
+        }
         for field, found in scenario.detection:
             for figure, scale in ((field, 1), (f"{field}_pct", 100)):
-                if figure in scenario.published:
-                    add(scenario, figure, scale * found.value)
+                if figure in scenario.published and not only:
+                    figures[figure] = scale * found.value
+        rows += [
+            {"scenario": scenario.name, "figure": figure, "perr": value, "published": scenario.published.get(figure)}
+            for figure, value in figures.items()
+        ]
     return rows

@@ -123,7 +123,7 @@ def test_death_ends_follow_up_and_a_patient_with_no_time_is_set_aside():
     dying = [each | {"death_time": each["exit"] - 30 * (k % 3 - 1)} for k, each in enumerate(patients)]
     cut = [each | {"exit": min(each["exit"], each["death_time"]), "death_time": None} for each in dying]
     result = result_of([*dying, patient(50, 90, 60) | {"death_time": 50}, patient(50, 50)])
-    assert result.estimates.ag == result_of(cut).estimates.ag
+    assert result.estimates.ag == result_of([*cut, patient(50, 50, 60), patient(50, 50)]).estimates.ag
     first = result.attrition[0]
     assert (first.code, first.before, first.dropped) == ("never_observed", 122, 2)
     assert codes(result.warnings)["never_observed"].count == 2

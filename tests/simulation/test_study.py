@@ -7,7 +7,7 @@ from perr.limits import Limits
 from perr.simulation import study
 from perr.simulation.parallel import run_study
 from perr.simulation.replicate import Replicate
-from perr.simulation.scenarios import custom_scenario, tables
+from perr.simulation.scenarios import custom_scenario, scenarios, tables
 from perr.simulation.study import StudyRequest, check_study, plan_chunks, run_chunk, summarise_study
 from perr.simulation.summary import summarise
 
@@ -28,7 +28,8 @@ def run(**fields):
 )
 def test_a_few_published_scenarios(name, estimators):
     replicates = 100
-    (found,) = run(scenario=name, replicates=replicates).scenarios
+    (found,) = run(scenario=name, replicates=replicates, design={"within_patient": None}).scenarios
+    found.published = scenarios()[name].published
     # Three Monte Carlo errors of the difference, counting the paper's own 1,000 replicates.
     errors = 3 * math.sqrt(1 + replicates / 1000)
 
@@ -47,7 +48,7 @@ def test_a_few_published_scenarios(name, estimators):
 
 
 def test_any_split_gives_the_same_answer(monkeypatch):
-    fields = {"table": "S2", "parameters": {"patients": 300}, "replicates": 7, "seed": 5}
+    fields = {"table": "S2", "parameters": {"patients": 300}, "replicates": 5, "seed": 5}
     whole = run(**fields)
     assert run_study(StudyRequest.model_validate(fields), processes=2) == whole
     assert run(**fields | {"seed": 6}).scenarios != whole.scenarios

@@ -6,9 +6,8 @@ import pytest
 from scipy.stats import binom
 
 from benchmarks.planted_faults import CHECKS, deaths_on_treatment, deterioration, firing_rates, pile_up
-from perr.method.diagnostics.assumptions import _binomial_tail
 from perr.method.diagnostics.second_opinion import AGREEMENT
-from perr.method.fit.wald import wald_estimate
+from perr.method.fit.wald import binomial_tail, wald_estimate
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.parameters import Parameters
 from tests.method.cohorts import codes, patient, random_patients, result_of, retimed
@@ -83,4 +82,4 @@ def test_verdict_is_the_worst_diagnostic(size):
 
 @pytest.mark.parametrize(("successes", "trials"), [(0, 5), (1, 1), (7, 30), (15_200, 100_000)])
 def test_binomial_tail(successes, trials):
-    assert _binomial_tail(successes, trials, 0.15) == pytest.approx(binom.sf(successes - 1, trials, 0.15), rel=1e-6)
+    assert binomial_tail(successes, trials, 0.15) == pytest.approx(binom.sf(successes - 1, trials, 0.15), rel=1e-6)

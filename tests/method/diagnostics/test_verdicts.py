@@ -1,13 +1,17 @@
 """The verdicts on cohorts whose faults are known. benchmarks/hospital_study.py measures how often they are right."""
 
 from dataclasses import replace
+from types import SimpleNamespace
 
 import numpy as np
 import pyarrow as pa
 import pytest
 
+from perr.method.diagnostics.who_starts import RUN_UP, run_up_status
+from perr.method.fit.wald import wald_estimate
 from perr.method.summaries.headline import recommendation
-from perr.result import Result, Verdict
+from perr.method.within_patient.fit import WithinPatientFit
+from perr.result import Result, Verdict, WashoutTrial
 from tests.method.cohorts import codes, design_with, random_patients, result_of
 from tests.method.hospital import analysed, hospital, keeping_events, result_in
 
@@ -31,16 +35,57 @@ def test_the_placebo_test_is_quiet_where_they_do_not():
     assert not {"placebo_bias", "placebo_coverage"} & concerns(result_in("plain"))[0]
 
 
-def test_choosing_high_users_fails_both_and_the_named_remedy_gives_the_named_estimate():
+def test_choosing_high_users_fails_both_and_the_named_washout_passes():
     cohort, design = hospital("high-users")
     result = analysed(cohort, design)
     ours, message = result.estimates.within_patient, codes(result.diagnostics)["run_up"].message
     assert (result.paper_verdict.status, ours.verdict.status, result.recommendation.use) == ("fail", "fail", "neither")
-    settled = ours.longer_washouts[-2]
-    assert f"set `edt.gap_width` to {settled.gap_width:g}, for a within-patient HR of {settled.perr.hr:.2f}" in message
-    again = analysed(cohort, design, edt={"gap_width": settled.gap_width})
-    assert again.estimates.within_patient.perr == settled.perr
+    shortest = next(trial for trial in ours.longer_washouts if run_up_status(trial.run_up) == "pass")
+    assert f"The shortest washout tried that passes is {shortest.washout:g}" in message
+    again = analysed(cohort, design, edt={"gap_width": shortest.gap_width})
+    assert again.estimates.within_patient.perr == shortest.perr
     assert codes(again.diagnostics)["run_up"].status == "pass"
+
+
+@pytest.mark.parametrize(
+    ("run_ups", "hrs", "remedy"),
+    [
+        ([1, 1], [0.9, 0.91], "passes is 100: set `edt.gap_width` to 20, for a within-patient HR of 0.90"),
+        ([2, 1, 1, 1], [0.5, 0.7, 1, 1.02], "150 (`edt.gap_width` 30), but the estimate stops moving only at 200"),
+        ([2, 1, 1], [0.5, 0.7, 1], "150 (`edt.gap_width` 30), but the estimate was not seen to stop moving"),
+        ([2, 2], [0.5, 0.5], "No longer washout that was tried passes"),
+    ],
+)
+def test_the_remedy_names_where_the_estimate_settles(run_ups, hrs, remedy):
+    def estimate(hr):
+        return wald_estimate(np.log(hr), 0.1, 0.95)
+
+    trials = [
+        WashoutTrial(washout=5 * width, gap_width=width, perr=estimate(hr), run_up=estimate(run_up))
+        for width, hr, run_up in zip((20, 30, 40, 60), hrs, run_ups, strict=False)
+    ]
+    fit = WithinPatientFit(estimate(0.5), estimate(2), longer_washouts=trials)
+    assert remedy in RUN_UP.grade(RUN_UP.take(SimpleNamespace(within_patient=fit))).message
+
+
+def test_a_triggering_event_that_lands_just_after_the_start_fails_both():
+    cohort, design = hospital("bursts-same-day")
+    assert "pile_up_after_start" not in concerns(analysed(cohort, design))[1]
+    timed = replace(cohort, event_times=cohort.event_times + 0.5)
+    for result in (analysed(cohort, design, index_day="post"), analysed(timed, design)):
+        assert all("pile_up_after_start" in each for each in concerns(result))
+        assert result.recommendation.use == "neither"
+
+
+def test_an_adjustment_that_nobody_has_is_named_and_a_vanishing_one_equals_its_rescaling():
+    patients = random_patients(1, 300)
+
+    def adjusted_for(value):
+        changed = [each | {"covariates": {"x": value(each["covariates"]["age"])}} for each in patients]
+        return result_of(changed, within_patient={"adjust": ["x"]}).estimates.within_patient.perr
+
+    assert "a value for all of `x`" in adjusted_for(lambda _: None).reason
+    assert adjusted_for(lambda age: age * 1e-311).log_hr == pytest.approx(adjusted_for(float).log_hr, abs=1e-7)
 
 
 def test_a_hidden_indication_counts_against_both_and_its_figure_is_nearer_the_truth():

@@ -1,3 +1,5 @@
+from math import hypot, log
+
 import pytest
 from scipy.stats import norm
 
@@ -24,7 +26,8 @@ def test_with_two_levels_the_test_is_that_of_their_difference():
     (found,) = result_of(PATIENTS, subgroups=["group"]).subgroups
     for name in ("paper", "within_patient"):
         first, second = (getattr(level, name) for level in found.levels)
-        z = (first.log_hr - second.log_hr) / (first.se**2 + second.se**2) ** 0.5
+        errors = [log(each.ci_high / each.hr) / norm.ppf(0.975) for each in (first, second)]
+        z = (first.log_hr - second.log_hr) / hypot(*errors)
         test = getattr(found, f"{name}_difference")
         assert (test.statistic, test.df, test.p) == pytest.approx((z**2, 1, 2 * norm.sf(abs(z))))
 

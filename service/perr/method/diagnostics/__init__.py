@@ -1,10 +1,18 @@
 """Every check, in the order in which results show them."""
 
-from perr.method.diagnostics import assumptions, matched_groups, records, second_opinion, who_starts, within_patient
+from perr.method.diagnostics import (
+    assumptions,
+    matched_groups,
+    pile_ups,
+    records,
+    second_opinion,
+    who_starts,
+    within_patient,
+)
 from perr.method.diagnostics.check import Check, Evidence
 from perr.result import Diagnostic
 
-_MODULES = (records, who_starts, matched_groups, assumptions, second_opinion, within_patient)
+_MODULES = (records, who_starts, matched_groups, assumptions, pile_ups, second_opinion, within_patient)
 CHECKS: dict[str, Check] = {check.code: check for module in _MODULES for check in module.CHECKS}
 
 

@@ -1,17 +1,15 @@
-"""Checks of three things that PERR takes for granted."""
+"""Checks of two things that PERR takes for granted."""
 
 import math
 
 import numpy as np
-from scipy.special import bdtrc
 
 from perr.method.diagnostics.check import Check, Evidence
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 from perr.method.fit.cox import fit_contrasts, interaction
-from perr.method.fit.wald import two_sided_p
+from perr.method.fit.wald import binomial_tail, two_sided_p
 from perr.method.periods import POST, PRIOR, cut_periods
 
-_TOLERATED_PILE_UP = 1.5
 _COMMON_DEATH, _DEATHS_P = 0.05, 0.01
 # With staggered entry the treated are earlier in their follow-up than their controls, which can hide their deaths.
 # The within-patient estimator's comparators are as far into theirs.
@@ -59,53 +57,6 @@ PRIOR_TRENDS = Check(
 )
 
 
-def _pile_up(evidence: Evidence) -> Measurement | str:
-    """The treated's event rate on the day that treatment starts, over the higher of those on either side.
-
-    Either side alone would mistake the step from the prior rate to the post rate for a pile-up. The
-    test is against a tolerated ratio, not 1, because under EDT the rate climbs gently all the way to the index.
-    """
-    periods, design = evidence.strategy.periods, evidence.design
-    timeline, treated = periods.timeline, periods.sets.where(periods.sets.treated)
-    width = design.edt.gap_width
-    step = design.within_patient_step
-    # Records kept by the week, or in seconds at midnight, put a whole week's or day's events on the index.
-    day = max(timeline.clock.grain, step if width >= 5 * step else width / 10)
-    side = day * max(4, math.floor(width / day + 1e-9) - 1)
-    recorded_start = treated.index_time + (design.day if design.index_day == "post" else 0.0)
-    edges = np.clip(
-        recorded_start[:, None] + np.array([-day - side, -day, 0, side]),
-        timeline.entry[treated.patient, None],
-        timeline.exit[treated.patient, None],
-    )
-    around = cut_periods(timeline, treated, edges, ["before", "the index day", "after"])
-    (before, on_day, after), lengths = around.event_counts.sum(axis=0).tolist(), around.time_at_risk.sum(axis=0)
-    sides = [(events, time) for events, time in ((before, lengths[0]), (after, lengths[2])) if time > 1e-6 * lengths[1]]
-    if not sides or not lengths[1] or not before + on_day + after:
-        return "The treated have no events near the index."
-    # Half an event keeps the ratio finite beside an empty side.
-    ratio = on_day / lengths[1] / max(max(events, 0.5) / time for events, time in sides)
-    exposure = _TOLERATED_PILE_UP * lengths[1]
-    p = max(_binomial_tail(on_day, on_day + events, exposure / (exposure + time)) for events, time in sides)
-    return Measurement(float(ratio), p)
-
-
-PILE_UP = Check(
-    code="index_day_pile_up",
-    title="Events on the index day",
-    measure="The treated's event rate on that day over the higher of those just before and after",
-    kind="ratio",
-    take=_pile_up,
-    warn=(Bound(high=_TOLERATED_PILE_UP, p=0.05),),
-    fail=(Bound(high=5, p=0.001),),
-    if_passed="There is no clear sign that events pile up on the day that treatment starts.",
-    advice=(
-        "Events pile up on the day that treatment starts, so it may be started, or recorded, at the event itself. "
-        'Compare both settings of `index_day` (`"sensitivity": {}` does).'
-    ),
-)
-
-
 def _follow_up(evidence: Evidence) -> Measurement | str:
     """The treated's mean time in the post period over their own controls', with a paired test."""
     periods = evidence.strategy.periods
@@ -133,7 +84,7 @@ def _one_group_dies_sooner(evidence: Evidence) -> bool:
     treated, lengths = periods.sets.treated, periods.lengths[:, POST]
     return any(
         died > _COMMON_DEATH * group.sum()
-        and 2 * _binomial_tail(died, deaths.treated + deaths.control, lengths[group].sum() / lengths.sum()) < _DEATHS_P
+        and 2 * binomial_tail(died, deaths.treated + deaths.control, lengths[group].sum() / lengths.sum()) < _DEATHS_P
         for died, group in ((deaths.treated, treated), (deaths.control, ~treated))
     )
 
@@ -153,9 +104,4 @@ FOLLOW_UP = Check(
         "too low. Shorten `post_window`, and report deaths beside the result."
     ),
 )
-CHECKS = (PRIOR_TRENDS, PILE_UP, FOLLOW_UP)
-
-
-def _binomial_tail(successes: int, trials: int, chance: float) -> float:
-    """P(X ≥ successes)."""
-    return float(bdtrc(successes - 1, trials, min(chance, 1.0))) if successes else 1.0
+CHECKS = (PRIOR_TRENDS, FOLLOW_UP)

@@ -24,6 +24,7 @@ ValueKind = Literal[
     "share_of_events",
     "share_of_draws",
     "share_left_out",
+    "starters",
     "starters_events",
     "weighted_imbalance",
     "steps",

@@ -7,7 +7,7 @@ import numpy as np
 from perr.method.diagnostics.check import Check, Evidence
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement
 from perr.method.summaries.balance import OTHER_LEVELS
-from perr.result import BalanceRow
+from perr.result import BalanceRow, Estimate
 from perr.wording import plain
 
 _POWER_Z = 2.80  # 1.96 for a two-sided 5% test, and 0.84 for 80% power.
@@ -43,8 +43,8 @@ MATCHED_TREATED = Check(
 )
 
 
-def _detectable_hr(evidence: Evidence) -> Measurement:
-    se = evidence.strategy.headline.se
+def detectable_hr(estimate: Estimate) -> Measurement:
+    se = estimate.se
     return Measurement(None if se is None else math.exp(_POWER_Z * se), holds=NO_INTERVAL.when(se is None))
 
 
@@ -53,7 +53,7 @@ DETECTABLE_HR = Check(
     title="Smallest detectable effect",
     measure="HR (or its inverse) detectable with 80% power, exp(2.80 × se)",
     kind="ratio",
-    take=_detectable_hr,
+    take=lambda evidence: detectable_hr(evidence.strategy.headline),
     warn=(Bound(high=2, inclusive=True),),
     fail=(
         Bound(high=10, inclusive=True),

@@ -80,7 +80,7 @@ COARSE_TIMES = Check(
 
 
 def _time_not_at_risk(evidence: Evidence) -> Measurement:
-    cohort, codes = evidence.cohort, {"death_time_unused", "exits_in_future"}
+    cohort, codes = evidence.cohort, {"death_time_unused", "exits_in_future", "exits_after_last_event"}
     if cohort.event_ends is not None:
         in_events = np.nansum(np.minimum(cohort.event_ends, cohort.exit[cohort.event_owners]) - cohort.event_times)
         if in_events > _NOTABLE_SHARE_IN_EVENTS * (cohort.observed_until - cohort.observed_after).clip(0).sum():
@@ -93,7 +93,7 @@ TIME_AT_RISK = Check(
     code="time_not_at_risk",
     title="Time at risk",
     measure=(
-        "Warnings about unused deaths, exits in the future, or unused ends of events that fill over "
+        "Warnings about unused deaths, exits past the end of the records, or unused ends of events that fill over "
         f"{_NOTABLE_SHARE_IN_EVENTS:.0%} of follow-up"
     ),
     kind="tally",

@@ -2,12 +2,20 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from perr.arrays import Floats
 from perr.method.diagnostics.check import WITHIN_PATIENT, Check, Evidence
-from perr.method.diagnostics.matched_groups import BEYOND_CHANCE, NO_INTERVAL, SEPARATED, largest_imbalance
+from perr.method.diagnostics.matched_groups import (
+    BEYOND_CHANCE,
+    DETECTABLE_HR,
+    NO_INTERVAL,
+    SEPARATED,
+    detectable_hr,
+    largest_imbalance,
+)
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 from perr.method.summaries.balance import Group, compare_groups
 from perr.method.within_patient.start_model import FittedStarts
@@ -48,6 +56,34 @@ STARTERS_EVENTS = Check(
     fail=(Bound(low=10), NO_INTERVAL),
     if_passed="The treated have enough events before and after the start.",
     advice="There is too little to compare for the interval to hold. Add patients, or lengthen the windows.",
+)
+
+
+STARTERS = Check(
+    code="starters",
+    title="Number of treated patients compared",
+    measure="Treated patients in the within-patient estimate",
+    kind="starters",
+    applies_to=WITHIN_PATIENT,
+    take=_needing_a_model(lambda _, model, __: Measurement(int(model.sets.is_case.sum()))),
+    warn=(Bound(low=20),),
+    fail=(Bound(low=10),),
+    if_passed="There are enough treated patients for the interval to hold.",
+    advice="With so few treated patients the interval may be too narrow. Add patients, or extract earlier records.",
+)
+
+
+def _precision(evidence: Evidence) -> Measurement | str:
+    fit = evidence.within_patient
+    return detectable_hr(fit.perr) if fit and fit.perr.se else "There is no within-patient interval."
+
+
+PRECISION = replace(
+    DETECTABLE_HR,
+    code="within_patient_detectable_hr",
+    applies_to=WITHIN_PATIENT,
+    take=_precision,
+    fail=tuple(each for each in DETECTABLE_HR.fail if each != NO_INTERVAL),
 )
 
 
@@ -116,7 +152,8 @@ WEIGHTED_BALANCE = Check(
     if_passed="The treated and their weighted comparators are alike on the covariates that could be compared.",
     advice=(
         "The treated differ from their comparators on a covariate, which matters if their rates take different "
-        "courses. List it in `within_patient.adjust`."
+        "courses. List it in `within_patient.adjust`. If it is there already, or some of its values are never treated, "
+        "match on it exactly."
     ),
 )
 
@@ -169,4 +206,13 @@ CHANGING_EFFECT = Check(
         "of it is off. Believe the shortest horizon in `by_horizon`, or shorten `post_window`."
     ),
 )
-CHECKS = (STARTERS_EVENTS, TREATED_LEFT_OUT, EXTREME_WEIGHTS, WEIGHTED_BALANCE, STEP, CHANGING_EFFECT)
+CHECKS = (
+    STARTERS_EVENTS,
+    STARTERS,
+    PRECISION,
+    TREATED_LEFT_OUT,
+    EXTREME_WEIGHTS,
+    WEIGHTED_BALANCE,
+    STEP,
+    CHANGING_EFFECT,
+)

@@ -1,9 +1,9 @@
-"""Intervals and tests from a standard error."""
+"""Intervals and tests."""
 
 import math
 from statistics import NormalDist
 
-from scipy.special import stdtr, stdtrit
+from scipy.special import bdtrc, stdtr, stdtrit
 
 from perr.arrays import Floats
 from perr.result import Estimate
@@ -63,3 +63,8 @@ def z_of(estimate: Estimate) -> float | None:
     if estimate.log_hr is None or estimate.se is None:
         return None
     return estimate.log_hr / estimate.se
+
+
+def binomial_tail(successes: int, trials: int, chance: float) -> float:
+    """P(X ≥ successes)."""
+    return float(bdtrc(successes - 1, trials, min(chance, 1.0))) if successes else 1.0

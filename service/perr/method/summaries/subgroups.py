@@ -1,5 +1,6 @@
 """Both estimates within each level of a covariate. A level's are those that its patients alone would give."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -12,6 +13,7 @@ from perr.cohort.model import Cohort
 from perr.cohort.parsing.names import covariate_name
 from perr.design import Design
 from perr.errors import NotAnalysableError
+from perr.method.fit.wald import critical_z
 from perr.method.matching.draw import match
 from perr.method.matching.strata import matching_values, number_values
 from perr.method.progress import StageProgress, part_of
@@ -27,6 +29,7 @@ from perr.wording import setting
 _MOST_LEVELS = 50
 # Below these a whole cohort's verdict fails. Such an interval is too narrow, and would sway the test of the others.
 _FEWEST_TREATED, _FEWEST_IN_CELL, _FEWEST_OF_STARTERS = 10, 5, 10
+_FEWEST_FOR_PAPERS_TEST = 30  # Treated patients. With fewer, its interval is too narrow.
 _TOO_SMALL = "This level is too small to estimate: it has too few treated patients or events."
 
 
@@ -66,16 +69,22 @@ def _by(name: str, cohort: Cohort, design: Design, progress: StageProgress) -> S
         covariate=name,
         levels=levels,
         missing=cohort.patient_count - sum(map(len, members.values())),
-        paper_difference=difference([each.paper for each in levels]),
-        within_patient_difference=difference(ours) if design.within_patient else None,
+        paper_difference=difference([each.paper for each in levels if each.treated >= _FEWEST_FOR_PAPERS_TEST], design),
+        within_patient_difference=difference(ours, design) if design.within_patient else None,
     )
 
 
-def difference(estimates: Sequence[Estimate]) -> Difference:
+def difference(estimates: Sequence[Estimate], design: Design) -> Difference:
     """The levels share no patients, so their estimates are independent."""
-    known = [(each.log_hr, each.se) for each in estimates if each.se is not None]
+    # The error that the interval implies allows for a small level's few degrees of freedom.
+    width = 2 * critical_z(1 - design.confidence_level)
+    known = [
+        (each.log_hr, math.log(each.ci_high / each.ci_low) / width)
+        for each in estimates
+        if each.ci_low and each.ci_high
+    ]
     if len(known) < 2:
-        return Difference(reason="Fewer than two levels have an estimate with an interval.")
+        return Difference(reason="Fewer than two levels are large enough to compare.")
     log_hr, se = np.array(known, dtype=np.float64).T
     statistic = float((((log_hr - np.average(log_hr, weights=se**-2)) / se) ** 2).sum())
     return Difference(statistic=statistic, df=len(known) - 1, p=float(chdtrc(len(known) - 1, statistic)))

@@ -104,7 +104,7 @@ def companion_warnings(timeline: Timeline, fit: WithinPatientFit | None, placebo
         yield Notice(
             code="comparators_sampled",
             message="The within-patient estimate rests on all the treated and a sample of their comparators, so it "
-            "changes a little with `seed`. Raise `within_patient.comparators` to make that less.",
+            "changes with `seed`. A larger `within_patient.comparators` steadies it, and may narrow its interval.",
         )
     if placebo and placebo.sampled:
         yield Notice(

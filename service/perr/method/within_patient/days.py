@@ -14,6 +14,7 @@ from perr.design import Design, MatchingDesign
 from perr.method.matching.strata import MISSING, assign_strata, number_values, renumber
 from perr.method.ragged import expand, offsets_of
 from perr.method.timeline import Timeline
+from perr.wording import listed, plain
 
 NEVER = 2**60  # Later than any day, with room to add and subtract days.
 _LAST_DAY = 2**52
@@ -74,6 +75,9 @@ def lay_days(cohort: Cohort, timeline: Timeline, design: Design) -> Days:
     complete = timeline.stratum != MISSING
     for column in columns:
         complete &= column.is_valid().to_numpy(zero_copy_only=False)[timeline.cohort_position]
+    if not complete[timeline.treated].any():
+        names = listed([f"`{plain(name)}`" for name in dict.fromkeys([*design.matching.exact, *named])])
+        raise NoEstimateError(f"No treated patient has a value for all of {names}. Fill those in, or leave one out.")
     if not complete.all():
         timeline = timeline.of_patients(np.flatnonzero(complete))
     columns = [column.take(timeline.cohort_position) for column in columns]

@@ -12,7 +12,7 @@ from perr.method.ragged import offsets_of, stable_order
 from perr.method.within_patient.days import Days, NoEstimateError
 
 MOST_ROWS_UNSAMPLED = 10_000_000
-DEFAULT_COMPARATORS = 15
+_FEWEST_BY_DEFAULT = 15
 _MOST_ROWS = 60_000_000  # About 4 GiB
 _SAMPLING_STREAM = 2
 
@@ -95,7 +95,9 @@ def list_rows(sets: RiskSets, comparators: int | None, seed: int) -> Rows:
         return Rows.spanning(sets.first, sets.end)
     end = sets.end - sets.is_case
     others = _members(sets.first, end, len(sets))
-    wanted = np.minimum(others, (comparators or DEFAULT_COMPARATORS) * sets.cases)
+    # As many as fit, since a small sample misses the few comparators who had an event that very day.
+    each = comparators or max(_FEWEST_BY_DEFAULT, MOST_ROWS_UNSAMPLED // int(sets.cases.sum()) - 1)
+    wanted = np.minimum(others, each * sets.cases)
     if wanted.sum() > _MOST_ROWS:
         raise NoEstimateError("So many comparators would not fit in memory. Lower `within_patient.comparators`.")
     if (wanted == others).all():

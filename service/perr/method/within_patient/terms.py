@@ -54,10 +54,13 @@ class Terms:
         for number in days.numbers:
             halved = number / 2  # So that no difference overflows
             knots, of_line = _knots(halved[cases], _PIECES_OF_A_NUMBER)
-            place = np.interp(halved, knots, np.arange(len(knots)))
-            piece = np.minimum(place.astype(np.int64), max(len(knots) - 2, 0))
+            piece = (np.searchsorted(knots, halved, "right") - 1).clip(0, max(len(knots) - 2, 0))
+            share = np.zeros(len(days))
+            if len(knots) > 1:
+                low, high = knots[piece], knots[piece + 1]
+                share = (halved.clip(low, high) - low) / (high - low)
             columns += [len(fitted) + piece, len(fitted) + piece + 1]
-            values += [1 - (place - piece), place - piece]
+            values += [1 - share, share]
             fitted += of_line
         for level in days.levels:
             columns.append(len(fitted) + level)

@@ -1,18 +1,27 @@
 """Time perr beside R's survival and lifelines, and rewrite the tables of docs/performance.md.
 
-    python -m benchmarks.speed
+    python -m benchmarks.speed [fits] [jobs] [matching]
 
 Needs Linux, the dev dependencies, and R with survival and jsonlite. Run it on an otherwise idle machine.
 """
 
+import sys
 from importlib.metadata import version
-from itertools import pairwise
 
 from threadpoolctl import threadpool_limits
 
 from benchmarks import timing
 from benchmarks.pages import fill, hardware, table
-from benchmarks.workloads import FITS_ONLY, MATCHING_EXTREMES, OWN_MATCHING, main_cohort, twenty_years, with_match_sets
+from benchmarks.workloads import (
+    MATCHING_EXTREMES,
+    OWN_MATCHING,
+    PAPER_ONLY,
+    hospital_cohort,
+    largest_unsampled,
+    main_cohort,
+    twenty_years,
+    with_match_sets,
+)
 from perr.analysis import warm_up
 from perr.design import Design
 from perr.method.matching.draw import match
@@ -30,19 +39,18 @@ def duration(seconds):
 
 
 def race():
-    """The table's rows, and R's time at 30,000 patients."""
-    rows, r_at_30k = [], {}
-    for patients, target in ((3_000, 30), (30_000, 60)):
+    rows = []
+    for patients in (3_000, 30_000):
         for times, whole_days in TIMES.items():
             cohort = with_match_sets(main_cohort(patients, whole_days))
             slow = patients > 3_000 and not whole_days  # R takes over a minute here, and lifelines several.
-            r = r_at_30k[times] = timing.r_seconds(cohort, runs=1 if slow else 3)
+            r = timing.r_seconds(cohort, runs=1 if slow else 3)
             seven, one = timing.our_fit_seconds(cohort, runs=21)
             lifelines = "not run" if slow else duration(timing.lifelines_seconds(cohort))
-            against_r = (duration(r), duration(seven), f"**{r / seven:.0f}×**", f"{target}×" if whole_days else "")
+            against_r = (duration(r), duration(seven), f"**{r / seven:.0f}×**")
             rows.append((f"{patients:,}, {times}", *against_r, lifelines, duration(one)))
-    headings = ["Patients", "Seven fits: R", "perr", "Speed-up", "Target", "AG fit: lifelines", "perr"]
-    return table(headings, rows), r_at_30k
+    headings = ["Patients", "Seven fits: R", "perr", "Speed-up", "AG fit: lifelines", "perr"]
+    return table(headings, rows)
 
 
 def job(postgres, cohort, design, runs):
@@ -52,45 +60,34 @@ def job(postgres, cohort, design, runs):
         return seconds, max(map(timing.peak_gib, service.workers[0].job_children()))
 
 
-def scaling(postgres):
-    sizes, measured, rows = (10_000, 100_000, MILLION), {}, []
-    for times, whole_days in TIMES.items():
-        jobs = [job(postgres, main_cohort(size, whole_days), OWN_MATCHING | FITS_ONLY, 5) for size in sizes]
-        growth = [("", ""), *((f"{b[0] / a[0]:.1f}×", f"{b[1] / a[1]:.1f}×") for a, b in pairwise(jobs))]
-        for size, (seconds, gib), (slower, bigger) in zip(sizes, jobs, growth, strict=True):
-            rows.append((f"{size:,}, {times}", duration(seconds), slower, f"{gib:.2f} GiB", bigger))
-        measured[times] = jobs[-1]
-    return table(["Patients", "Job", "Growth", "Peak memory", "Growth"], rows), measured
+def round_trip(postgres, cohort):
+    with full_stack(postgres=postgres) as service:
+        body = {"cohort": as_payload(cohort), "design": OWN_MATCHING}
+        return timing.median_seconds(lambda: result_of(service.client, body), 7)
 
 
-def whole_jobs(postgres, r_at_30k, at_a_million):
-    def sized(seconds, gib):
+def whole_jobs():
+    def sized(cohort, design):
+        seconds, gib = job(postgres, cohort, design, 1 if cohort.patient_count >= MILLION else 3)
         return f"{duration(seconds)}, {gib:.2f} GiB"
 
-    results = []
-    for times, whole_days in TIMES.items():
-        with full_stack(postgres=postgres) as service:
-            body = {"cohort": as_payload(main_cohort(3_000, whole_days))}
-            round_trip = timing.median_seconds(lambda: result_of(service.client, body), 11)  # noqa: B023
-        seconds, _ = job(postgres, main_cohort(30_000, whole_days), OWN_MATCHING | FITS_ONLY, 11)
-        results.append(
-            [
-                duration(round_trip),
-                f"{duration(seconds)}, {r_at_30k[times] / seconds:.0f}×",
-                sized(*at_a_million[times]),
-                sized(*job(postgres, main_cohort(MILLION, whole_days), OWN_MATCHING, 1)),
-                sized(*job(postgres, twenty_years(MILLION), OWN_MATCHING, 1)) if whole_days else "",
-            ]
-        )
-    measures = [
-        "3,000 patients, every default, from POST to the result in hand",
-        "30,000 patients, fits only",
-        "1 million patients, fits only",
-        "1 million patients, every default",
-        "The same, on twenty years of daily records in 200 strata",
-    ]
-    targets = ["1 s", "15× R's fits", "15 s, 2.5 GiB", "60 s", "60 s"]
-    return table(["Measure", "Whole days", "Continuous", "Target"], zip(measures, *results, targets, strict=True))
+    def row(title, cohort):
+        designs = (OWN_MATCHING, OWN_MATCHING | PAPER_ONLY)
+        return title, f"{cohort.patient_count:,}", *(sized(cohort, design) for design in designs)
+
+    with Postgres() as postgres:
+        trips = [duration(round_trip(postgres, each)) for each in (hospital_cohort(3_000), main_cohort(3_000, False))]
+        rows = [
+            row("Hospital-like, the largest that keeps every row", largest_unsampled()),
+            *(row("Hospital-like", hospital_cohort(patients)) for patients in (100_000, MILLION)),
+            *(row("The paper's, in continuous time", main_cohort(patients, False)) for patients in (100_000, MILLION)),
+            row("Twenty years of daily records in 200 strata", twenty_years(MILLION)),
+        ]
+    return (
+        f"With 3,000 patients and every default, it takes {trips[0]} from the POST to the result in hand for a "
+        f"hospital-like cohort, and {trips[1]} for the paper's.\n\n"
+        + table(["Cohort", "Patients", "Every default", "The paper's alone"], rows)
+    )
 
 
 def matching_extremes():
@@ -107,14 +104,10 @@ def matching_extremes():
 def main():
     threadpool_limits(1)
     warm_up()
-    blocks = {
-        "machine": f"{hardware()}, NumPy {version('numpy')}, lifelines {version('lifelines')}, {timing.r_version()}."
-    }
-    blocks["fits"], r_at_30k = race()
-    with Postgres() as postgres:
-        blocks["scaling"], at_a_million = scaling(postgres)
-        blocks["jobs"] = whole_jobs(postgres, r_at_30k, at_a_million)
-    fill("performance.md", blocks | {"matching": matching_extremes()})
+    machine = f"{hardware()}, NumPy {version('numpy')}, lifelines {version('lifelines')}, {timing.r_version()}."
+    parts = {"fits": race, "jobs": whole_jobs, "matching": matching_extremes}
+    for name in sys.argv[1:] or parts:
+        fill("performance.md", {"machine": machine, name: parts[name]()})
 
 
 if __name__ == "__main__":

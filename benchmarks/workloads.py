@@ -1,5 +1,6 @@
 """The cohorts and designs that the speed benchmark runs on."""
 
+from bisect import bisect_right
 from dataclasses import replace
 
 import numpy as np
@@ -10,17 +11,40 @@ from perr.method.estimators.original import original_perr
 from perr.method.matching.draw import match
 from perr.method.strategy import fit_perr, run_strategy
 from perr.method.timeline import build_timeline
+from perr.method.within_patient.days import lay_days
+from perr.method.within_patient.rows import MOST_ROWS_UNSAMPLED, form_risk_sets
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.parameters import Parameters
+from perr.simulation.scenarios import scenarios
 
 OWN_MATCHING = {"matching": {"exact": ["z"]}}
-FITS_ONLY = {"bootstrap": 0, "risk_set": None}
+PAPER_ONLY = {"within_patient": None, "placebo_draws": 0}
+FITS_ONLY = PAPER_ONLY | {"bootstrap": 0, "risk_set": None}
 GIVEN_SETS = Design.model_validate({"matching": {"use_given_sets": True}} | FITS_ONLY)
 
 
 def main_cohort(patients, whole_days, **changes):
     parameters = Parameters(patients=patients, delta=30, theta=4, whole_days=whole_days)
     return simulate_cohort(parameters.model_copy(update=changes), np.random.default_rng(0))
+
+
+def hospital_cohort(patients):
+    parameters = scenarios()["hospital/triggered"].parameters.model_copy(update={"patients": patients})
+    return simulate_cohort(parameters, np.random.default_rng(0))
+
+
+def largest_unsampled():
+    """The hospital-like cohort with the most patients, to the hundred, of which every row is kept."""
+    design = Design.model_validate(OWN_MATCHING)
+
+    def rows(patients):
+        cohort = hospital_cohort(patients)
+        days = lay_days(cohort, build_timeline(cohort, design), design)
+        sets = form_risk_sets(days, design.edt.gaps * days.whole(design.edt.gap_width))
+        return (sets.end - sets.first).sum()
+
+    sizes = range(3_000, 100_000, 100)
+    return hospital_cohort(sizes[bisect_right(sizes, MOST_ROWS_UNSAMPLED, key=rows) - 1])
 
 
 def with_match_sets(cohort):

@@ -7,6 +7,7 @@ import pytest
 
 from perr.simulation.example import example_cohort
 from perr.simulation.generator import simulate_cohort
+from perr.simulation.request import StudyRequest
 from perr.simulation.scenarios import scenarios
 
 
@@ -50,3 +51,22 @@ def test_an_unknown_parameter_is_named(perr):
     refused = perr("study", "--set", "patient=800")
     assert refused.returncode != 0
     assert "parameters.patient" in refused.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "option"), [("study", "--design"), ("study", "--parameters"), ("simulate", "--parameters")]
+)
+def test_a_repeated_key_in_an_option_file_is_refused(perr, tmp_path, command, option):
+    (tmp_path / "options.json").write_text('{"patients": 100, "patients": 200}')
+    refused = perr(command, option, "options.json")
+    assert (refused.returncode, "gives `patients` twice" in refused.stderr) == (1, True)
+
+
+def test_a_hospital_like_cohort_is_written_with_its_stays(perr):
+    perr("simulate", "--scenario", "hospital/stays", "--set", "patients=400", "--set", "hospital.burst=2")
+    result = json.loads(perr("analyse", "patients.csv", "events.csv", "--design", "design.json", "--json").stdout)
+    changes = {"scenario": "stays", "parameters": {"patients": 400, "hospital": {"burst": 2}}}
+    (scenario,) = StudyRequest.model_validate(changes).scenarios()
+    cohort = simulate_cohort(scenario.parameters, np.random.default_rng(0))
+    assert result["provenance"]["cohort_sha256"] == cohort.sha256
+    assert result["provenance"]["design"]["not_at_risk"]["during_events"]

@@ -11,7 +11,6 @@ from perr.design import Design
 from perr.result.base import (
     RATE_UNIT,
     Estimate,
-    EstimatorKey,
     HeadlineEstimator,
     Notice,
     Output,
@@ -41,6 +40,7 @@ from perr.result.estimates import (
     Difference,
     Edt,
     Estimates,
+    EstimatorKey,
     Gap,
     Headline,
     MatchingSummary,

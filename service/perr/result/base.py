@@ -5,7 +5,6 @@ from typing import Literal
 from pydantic import BaseModel, ConfigDict, Field
 
 Status = Literal["pass", "warn", "fail", "not_evaluated"]
-EstimatorKey = Literal["original", "cox", "ag", "corrected", "risk_set", "within_patient"]
 PaperEstimator = Literal["ag", "corrected"]
 HeadlineEstimator = Literal["ag", "corrected", "within_patient"]
 TimeKind = Literal["number", "date"]

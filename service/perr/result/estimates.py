@@ -11,6 +11,8 @@ from perr.result.descriptions import (
 )
 from perr.result.within_patient import WashoutTrial, WithinPatientEstimates
 
+EstimatorKey = Literal["original", "cox", "ag", "corrected", "risk_set", "within_patient"]
+
 
 class Headline(Estimate):
     estimator: HeadlineEstimator

@@ -16,11 +16,11 @@ test: .venv/installed-dev
 # The tests, on the lowest and then the newest versions that pyproject.toml allows. Needs uv. TESTS narrows them.
 test-versions: test-on-lowest-direct test-on-highest
 
-# The tools are chosen afterwards, since they have no lower bounds, and must not move the versions under test.
+# The tools are chosen afterwards: they have no lower bounds, and their own caps must not move the versions under test.
 test-on-%:
 	uv venv --quiet --clear --python $(PYTHON) .venv/$*
 	uv pip compile --quiet --python .venv/$* --resolution $* --no-header pyproject.toml > .venv/$*/versions.txt
-	uv pip install --quiet --python .venv/$* --requirement .venv/$*/versions.txt --editable '.[dev]'
+	uv pip install --quiet --python .venv/$* --overrides .venv/$*/versions.txt --editable '.[dev]'
 	.venv/$*/bin/pytest $(TESTS)
 
 lint: .venv/installed-dev

@@ -62,9 +62,10 @@ def test_a_repeated_key_in_an_option_file_is_refused(perr, tmp_path, command, op
     assert (refused.returncode, "gives `patients` twice" in refused.stderr) == (1, True)
 
 
-def test_a_hospital_like_cohort_is_written_with_its_stays(perr):
-    perr("simulate", "--scenario", "hospital/stays", "--set", "patients=400", "--set", "hospital.burst=2")
-    result = json.loads(perr("analyse", "patients.csv", "events.csv", "--design", "design.json", "--json").stdout)
+@pytest.mark.parametrize("inputs", [["patients.csv", "events.csv"], ["tables", "--extract", "extract.json"]])
+def test_a_hospital_like_cohort_is_written_with_its_stays(perr, inputs):
+    perr("simulate", "--scenario", "hospital/stays", "--set", "patients=400", "--set", "hospital.burst=2", "--tables")
+    result = json.loads(perr("analyse", *inputs, "--design", "design.json", "--json").stdout)
     changes = {"scenario": "stays", "parameters": {"patients": 400, "hospital": {"burst": 2}}}
     (scenario,) = StudyRequest.model_validate(changes).scenarios()
     cohort = simulate_cohort(scenario.parameters, np.random.default_rng(0))

@@ -35,6 +35,7 @@ def raw_tables(cohort: Cohort, random: np.random.Generator) -> tuple[dict[str, p
         "treatment": {"table": "referrals", "id": "patient_id", "time": "referral_date"}
         | {"where": {"service": {"contains": "palliative"}}},
         "events": {"table": "encounters", "id": "patient_id", "time": "encounter_date"}
+        | ({} if cohort.event_ends is None else {"end": "discharge_date"})
         | {"where": {"class": {"in": ["emergency"]}}},
     }
     return tables, extract
@@ -56,12 +57,17 @@ def _some_times(cohort: Cohort, patients: Ints, start: Floats, random: np.random
     return np.ceil(times) if cohort.time_kind == "date" else times
 
 
-def _in_time_order(cohort: Cohort, headers: tuple[str, str], *groups: tuple[Ints, Floats, Any]) -> pa.Table:
-    """Each group has patients, times, and a label or one for each row."""
+def _in_time_order(
+    cohort: Cohort, headers: tuple[str, str], *groups: tuple[Ints, Floats, Any], ends: Floats | None = None
+) -> pa.Table:
+    """Each group has patients, times, and a label or one for each row. `ends` are the first group's."""
     patients, times = (np.concatenate([group[k] for group in groups]) for k in (0, 1))
     labels = np.concatenate([np.broadcast_to(label, len(owners)) for owners, _, label in groups])
     columns = [cohort.ids.take(patients), time_column(cohort, times.astype(np.float64)), pa.array(labels)]
-    return pa.table(columns, names=["patient_id", *headers]).take(np.argsort(times, kind="stable"))
+    table = pa.table(columns, names=["patient_id", *headers])
+    if ends is not None:
+        table = table.append_column("discharge_date", time_column(cohort, np.append(ends, times[len(ends) :])))
+    return table.take(np.argsort(times, kind="stable"))
 
 
 def _referrals(cohort: Cohort, random: np.random.Generator) -> pa.Table:
@@ -86,4 +92,5 @@ def _encounters(cohort: Cohort, random: np.random.Generator) -> pa.Table:
         ("encounter_date", "class"),
         (cohort.event_owners, cohort.event_times, "emergency"),
         (others, _some_times(cohort, others, cohort.entry, random), classes),
+        ends=cohort.event_ends,
     )

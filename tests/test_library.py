@@ -1,6 +1,7 @@
 """`import perr`, as an analyst uses it."""
 
 import doctest
+import html
 import inspect
 import subprocess
 import sys
@@ -94,7 +95,12 @@ def test_a_result_shows_itself(result):
     marked = result.model_copy(deep=True)
     marked.headline.summary = "<script>"
     assert "<script>" not in marked._repr_html_()
-    assert marked._repr_html_().count("<tr>") == len(frame) + 1
+    assert marked._repr_html_().count("<tr>") == len(frame.drop("risk_set")) + 1
+    for shown in (" ".join(str(result).split()), html.unescape(result._repr_html_())):
+        assert result.paper_verdict.summary in shown
+        assert result.estimates.within_patient.verdict.summary in shown
+        assert result.recommendation.summary in shown
+        assert "not peer reviewed" in shown
 
 
 def test_a_figure_is_saved_in_the_format_of_its_name(result, tmp_path):

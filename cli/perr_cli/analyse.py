@@ -31,6 +31,7 @@ def analyse(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON, and nothing else.")] = False,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the HTML report here.")] = None,
+    label: Annotated[str | None, typer.Option(metavar="TEXT", help="The study's name, for the report.")] = None,
     export: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the matched sets and episodes here, as CSV.")
     ] = None,
@@ -78,19 +79,29 @@ def analyse(
         print_warnings(cohort.warnings)  # They often hold the cause.
         raise
 
+    # Files come first, since printing ends the command if its reader has gone, as `head` does.
+    if report:
+        from perr.reporting.page import render_report
+
+        is_named = chosen_design.treatment_name or chosen_design.outcome_name
+        study = label or (None if is_named else _named_after(files[0]))
+        with progress_bar("report"):
+            io.write(report, [render_report(done.result, label=study, mask_below=settings.mask_below).encode()])
+    if export:
+        io.write_exports(export, cohort, chosen_design, done)
     if as_json:
         typer.echo(done.result.model_dump_json(indent=2).encode())
     else:
         print_result(done.result)
     if report:
-        from perr.reporting.page import render_report
-
-        with progress_bar("report"):
-            io.write(report, [render_report(done.result, mask_below=settings.mask_below).encode()])
         typer.echo(f"Wrote {report}", err=True)
     if export:
-        io.write_exports(export, cohort, chosen_design, done)
         typer.echo(f"Wrote patient-level CSV files to {export}", err=True)
+
+
+def _named_after(place: str) -> str:
+    """A URL may hold a password, so it is not quoted."""
+    return f"Analysis of {'a database' if '://' in place else Path(place).absolute().name}"
 
 
 def _omop_ids(files: list[str], treatment: int | None, outcome: int | None) -> tuple[int, int] | None:

@@ -41,12 +41,13 @@ def demo(
         job = _wait_for(client, location)
         if job["status"] != "succeeded":
             sys.exit(f"The analysis is {job['status']}: {job['error']}")
-        print_result(Result.model_validate(client.get(f"{location}/result").raise_for_status().json()))
-        if report:
+        if report:  # First, since printing ends the command if its reader has gone.
             try:
                 report.write_bytes(client.get(f"{location}/report").raise_for_status().content)
             except OSError as error:
                 sys.exit(f"Cannot write {report}: {error.strerror}.")
+        print_result(Result.model_validate(client.get(f"{location}/result").raise_for_status().json()))
+        if report:
             typer.echo(f"Saved the report as {report}.")
 
 

@@ -5,26 +5,36 @@ from contextlib import contextmanager
 
 from rich import box, progress
 from rich.console import Console
+from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
+from perr.answers import answers, grouped_checks, reported_warnings
 from perr.cohort.parsing.names import printable
 from perr.cohort.reading import Reading
-from perr.method.estimators import fits_in
+from perr.display import in_words
+from perr.method.estimators import reported_fits
 from perr.method.progress import Progress
-from perr.result import Estimate, Notice, Result
-from perr.wording import ratio
+from perr.result import Diagnostic, Estimate, Notice, Result
+from perr.wording import ratio, sureness
+from perr_cli.facts import facts
 
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "red", "not_evaluated": "dim"}
-_PLAIN_SYMBOLS = str.maketrans({"δ": "delta", "θ": "theta", "×": "x", "−": "-", "–": "-", "’": "'"})
+_PLAIN_SYMBOLS = str.maketrans({"δ": "delta", "θ": "theta", "×": "x", "−": "-", "–": "-", "’": "'", "…": "..."})
 _WIDEST = 100
+
+
+class _SideConsole(Console):
+    def on_broken_pipe(self) -> None:
+        """Standard error went to `head` too, which must not stop the work."""
+        self.quiet = True
 
 
 class _Screen:
     """Prints users' text as text, in whatever characters the terminal has."""
 
     def __init__(self, *, stderr: bool = False) -> None:
-        self.console = Console(stderr=stderr, markup=False, emoji=False, highlight=False)
+        self.console = (_SideConsole if stderr else Console)(stderr=stderr, markup=False, emoji=False, highlight=False)
         self.console.width = min(self.console.width, _WIDEST)
 
     def text(self, words: str, style: str = "") -> Text:
@@ -34,8 +44,8 @@ class _Screen:
             words = words.translate(_PLAIN_SYMBOLS).encode(encoding, "replace").decode(encoding)
         return Text(words, style)
 
-    def say(self, words: str = "", style: str = "") -> None:
-        self.console.print(self.text(words, style))
+    def say(self, words: str = "", style: str = "", *, indent: int = 0) -> None:
+        self.console.print(Padding(self.text(words, style), (0, 0, 0, indent), expand=False))
 
     def labelled(self, rows: Sequence[tuple[str, str, str]]) -> None:
         """Each row is a label, its style, and a text that wraps beside it."""
@@ -59,20 +69,39 @@ def progress_bar(first_stage: str) -> Iterator[Progress]:
 
 def print_result(result: Result) -> None:
     screen = _Screen()
-    screen.say(result.headline.summary, "bold")
-    screen.console.print(_estimates(result, screen))
-    screen.labelled(_facts(result))
-    screen.say()
-    verdict = result.verdict
-    screen.say(f"Verdict: {verdict.status}. {verdict.summary}", f"bold {_STYLES[verdict.status]}")
-    checks = []
-    for check in result.diagnostics:
-        words = check.title if check.status == "pass" else f"{check.title}. {check.message}"
-        checks.append((check.status.replace("_", " "), _STYLES[check.status], words))
-    screen.labelled(checks)
-    if result.warnings:
+    for answer in answers(result):
+        heading, finding, verdict = in_words(answer)
+        screen.say(heading, "bold")
+        screen.say(finding, indent=2)
+        screen.say(verdict, _STYLES[answer.verdict.status], indent=2)
         screen.say()
-        screen.labelled(_warning_rows(result.warnings))
+    if result.recommendation:
+        screen.say(result.recommendation.summary, "bold")
+    screen.console.print(_estimates(result, screen))
+    screen.labelled([(label, "dim", words) for label, words in facts(result)])
+    for title, checks in grouped_checks(result):
+        screen.say()
+        screen.say(title, "bold")
+        screen.labelled(_check_rows(checks))
+    if warnings := reported_warnings(result):
+        screen.say()
+        screen.labelled(_warning_rows(warnings))
+
+
+def _check_rows(checks: list[Diagnostic]) -> list[tuple[str, str, str]]:
+    """Those that pass share a row."""
+    rows = [
+        (check.status.replace("_", " "), _STYLES[check.status], f"{_titled(check)}. {check.message}")
+        for check in checks
+        if check.status != "pass"
+    ]
+    passed = "; ".join(_titled(check) for check in checks if check.status == "pass")
+    return rows + [("pass", _STYLES["pass"], passed)] * bool(passed)
+
+
+def _titled(check: Diagnostic) -> str:
+    how_sure = sureness(check.p, check.errors)
+    return f"{check.title} ({how_sure})" if how_sure else check.title
 
 
 def print_reading(reading: Reading) -> None:
@@ -112,7 +141,7 @@ def _estimates(result: Result, screen: _Screen) -> Table:
     table = Table("Estimator", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for heading in ("HR", level, "p", "Prior HR", "Post HR"):
         table.add_column(heading, justify="right", overflow="fold")
-    for estimator, fit in fits_in(result):
+    for estimator, fit in reported_fits(result):
         name, perr, prior, post = estimator.label, fit.perr, getattr(fit, "prior", None), getattr(fit, "post", None)
         is_headline = estimator.key == result.headline.estimator
         p = "-" if perr.p is None else "<0.001" if perr.p < 0.001 else f"{perr.p:.3f}"
@@ -129,30 +158,3 @@ def _interval(estimate: Estimate) -> str:
     if estimate.ci_low is None or estimate.ci_high is None:
         return "-"
     return f"{ratio(estimate.ci_low)} to {ratio(estimate.ci_high)}"
-
-
-def _facts(result: Result) -> list[tuple[str, str, str]]:
-    matching, edt = result.matching, result.edt
-    facts = {
-        "Matched": f"{matching.treated:,} of {matching.eligible_treated:,} treated patients, with "
-        f"{matching.controls:,} controls, from a cohort of {result.cohort.patients:,}"
-    }
-    found = "found" if edt.detected else "not found" if edt.testable else "could not be tested"
-    facts["EDT"] = f"Event-dependent treatment {found}"
-    if edt.delta:
-        unit = " days" if result.cohort.time_kind == "date" else ""
-        facts["EDT"] += f"; δ = {edt.delta:g}{unit}{' (given)' * edt.delta_given}"
-        if edt.theta and edt.theta.hr is not None:
-            facts["EDT"] += f", θ = {_hr(edt.theta)}{' (given)' * edt.theta_given}"
-    spread = matching.stability.headline if matching.stability else None
-    if spread and spread.median is not None and spread.min is not None and spread.max is not None:
-        facts["Repeats"] = (
-            f"Over {spread.repeats} matchings the headline HR had median {ratio(spread.median)}, "
-            f"from {ratio(spread.min)} to {ratio(spread.max)}"
-        )
-    if result.sensitivity and (ratios := [row.perr.hr for row in result.sensitivity.corrected if row.perr.hr]):
-        facts["Sensitivity"] = (
-            f"Over {len(ratios)} designs the HR ran from {ratio(min(ratios))} to {ratio(max(ratios))}"
-        )
-    facts |= {each.label: fit.perr.reason for each, fit in fits_in(result) if fit.perr.reason}
-    return [(label, "dim", words) for label, words in facts.items()]

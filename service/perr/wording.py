@@ -3,19 +3,22 @@
 import math
 import unicodedata
 from collections.abc import Sequence
-from typing import Literal
+from dataclasses import dataclass
+from typing import Literal, Self
 
-from perr.result import Estimate, TimeKind
+from perr.design import DAYS_IN
+from perr.result import Estimate, EventsAvoided, Result
 
 Group = Literal["treated", "control"]
 Period = Literal["prior", "post"]
 GROUPS: tuple[Group, ...] = ("treated", "control")
 PERIODS: tuple[Period, ...] = ("prior", "post")
-GROUP_NAMES = {"treated": "Treated", "control": "Controls"}
-PERIOD_NAMES = {"prior": "Prior period", "post": "Post period"}
+GROUP_NAMES: dict[Group, str] = {"treated": "Treated", "control": "Controls"}
+PERIOD_NAMES: dict[Period, str] = {"prior": "Prior period", "post": "Post period"}
 
 # Persian and Indic scripts need the joiners. Other invisible characters could reorder the text around them.
 _JOINERS = "\u200c\u200d"
+_SMALLEST_P = 0.0001  # No rule asks for less.
 
 
 def plain(text: str, longest: int = 200) -> str:
@@ -101,26 +104,79 @@ def with_interval(estimate: Estimate, between: str = " to ") -> str:
     return f"{ratio(estimate.hr)} ({interval(estimate, between) or 'no interval'})"
 
 
-def time_unit(kind: TimeKind) -> str:
-    return "days" if kind == "date" else "time units"
+def sureness(p: float | None, errors: float | None) -> str:
+    """What a check's rule asks for beside its value."""
+    parts = [] if p is None else [f"p < {_SMALLEST_P:g}" if p < _SMALLEST_P else f"p = {number(p, 2)}"]
+    return "; ".join(parts + ([] if errors is None else [f"{fixed(errors)} standard errors"]))
 
 
-def duration(value: float, kind: TimeKind) -> str:
-    unit = time_unit(kind)
-    return f"{setting(value)} {unit.removesuffix('s') if value == 1 else unit}"
+@dataclass(frozen=True)
+class Words:
+    """What a study calls its treatment, its events and its unit of time."""
+
+    treatment: str
+    events: str
+    rate: str
+    unit: str
+    year: float | None  # In that unit, if it is known
+
+    @classmethod
+    def of(cls, result: Result) -> Self:
+        design = result.provenance.design
+        unit = "days" if result.cohort.time_kind == "date" else design.time_unit
+        events = plain(design.outcome_name or "events")
+        return cls(
+            treatment=plain(design.treatment_name or "treatment"),
+            events=events,
+            rate=f"rate of {events}" if design.outcome_name else "event rate",
+            unit=unit or "time units",
+            year=DAYS_IN["years"] / DAYS_IN[unit] if unit else None,
+        )
+
+    def duration(self, value: float) -> str:
+        return f"{length(value)} {self.unit.removesuffix('s') if length(value) == '1' else self.unit}"
+
+    @property
+    def rate_unit(self) -> str:
+        return "per person-year" if self.year else "per person and time unit"
+
+    @property
+    def rate_time(self) -> float:
+        """The person-time that a rate is given per."""
+        return self.year or 1.0
 
 
-def rate_unit(kind: TimeKind) -> str:
-    return "per person-year" if kind == "date" else "per person and time unit"
+def length(value: float) -> str:
+    """A duration. Ten days in weeks are rounded, but a user's own 182.625 is not."""
+    return setting(value if math.isclose(value, float(f"{value:.6g}"), rel_tol=1e-9) else float(_rounded(value)))
 
 
-def listed(items: Sequence[str]) -> str:
-    return f"{', '.join(items[:-1])} and {items[-1]}" if len(items) > 1 else "".join(items)
+def _rounded(value: float) -> str:
+    return f"{value:.0f}" if abs(value) >= 100 else f"{value:.3g}"
+
+
+def listed(items: Sequence[str], last: str = "and") -> str:
+    return f"{', '.join(items[:-1])} {last} {items[-1]}" if len(items) > 1 else "".join(items)
+
+
+def capital(text: str) -> str:
+    """Greek symbols, and names such as eGFR, keep their case."""
+    return text[0].upper() + text[1:] if text[:1].isascii() and text.partition(" ")[0].islower() else text
 
 
 def sentence(text: str) -> str:
     """A message or a reason as a full sentence."""
     text = text.strip()
-    # Greek symbols keep their case.
-    start = text[:1].upper() if text[:1].isascii() else text[:1]
-    return f"{start}{text[1:]}" + ("" if text.endswith((".", "?", "!")) else ".")
+    return capital(text) + ("" if text.endswith((".", "?", "!")) else ".")
+
+
+def avoided(found: EventsAvoided, words: Words, confidence: str) -> tuple[str, str]:
+    """The events avoided or added, and for whom, with the interval."""
+
+    def amount(value: float) -> str:
+        return f"{number(abs(value), 2)} {'fewer' if value >= 0 else 'more'}"
+
+    whom = f"for each 100 treated patients over a mean of {words.duration(float(_rounded(found.mean_follow_up)))}"
+    if found.ci_low is not None and found.ci_high is not None:
+        whom += f" ({confidence} CI: {amount(found.ci_high)} to {amount(found.ci_low)})"
+    return f"{amount(found.per_100_treated)} {words.events}", whom

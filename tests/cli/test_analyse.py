@@ -46,6 +46,7 @@ def test_json_is_the_result_alone_and_files_are_written(tmp_path):
     result = json.loads(done.stdout)
     assert_matches_reference(result, CASE)
     assert result["provenance"]["cohort_sha256"][:12] in report.read_text()
+    assert "<title>Analysis of patients.csv" in report.read_text()
     matches = (export / "matches.csv").read_text().splitlines()
     assert len(matches) == 1 + result["matching"]["treated"] + result["matching"]["controls"]
     for model in ("cox", "ag", "corrected"):
@@ -56,9 +57,15 @@ def test_the_table_shows_the_estimates_the_verdict_and_the_warnings():
     result = json.loads(run(*FILES, *DESIGN, "--json").stdout)
     done = run(*FILES, *DESIGN)
     shown, headline = words(done.stdout), result["headline"]
-    assert shown.startswith(headline["summary"])
+    ours = result["estimates"]["within_patient"]
+    opening = shown[: shown.index("Estimator")]
+    assert f"{headline['summary']} Verdict: {result['verdict']['status']}." in opening
+    assert "not peer reviewed" in opening
+    assert f"(hazard ratio {ours['perr']['hr']:.2f}," in opening
+    assert opening.endswith(f"{ours['verdict']['summary']} {result['recommendation']['summary']} ")
+    assert all(check["title"] in shown for check in result["diagnostics"] + ours["diagnostics"])
+    assert "Risk-set" not in shown
     assert "Corrected PERR (headline) {hr:.2f} {ci_low:.2f} to {ci_high:.2f}".format(**headline) in shown
-    assert f"Verdict: {result['verdict']['status']}." in shown
     assert result["warnings"][0]["message"] in shown
     assert "1,500 rows: id, entry, exit, treatment_start, z (number), match_set" in words(done.stderr)
 
@@ -139,6 +146,17 @@ def test_a_pipe_in_a_terminal_without_greek_letters_shows_progress_and_the_resul
     done = run_for_real("/dev/stdin", FILES[1], *DESIGN, input=FILES[0].read_bytes(), env=environment, check=True)
     assert b"delta = 30 days" in done.stdout
     assert b"matching" in done.stderr
+
+
+def test_the_files_are_written_though_nobody_reads_the_output(tmp_path):
+    reader, writer = os.pipe()
+    os.close(reader)
+    outputs = ["--report", tmp_path / "report.html", "--export", tmp_path, "--label", "Ward 7"]
+    command = [sys.executable, "-m", "perr_cli", "analyse", *map(str, [*FILES, *DESIGN, *outputs])]
+    subprocess.run(command, stdout=writer, stderr=writer)
+    os.close(writer)
+    assert "<title>Ward 7" in (tmp_path / "report.html").read_text()
+    assert (tmp_path / "episodes-corrected.csv").stat().st_size
 
 
 def test_one_long_table_gives_what_two_files_give(write):

@@ -6,8 +6,18 @@ from tests.method.cohorts import patient, result_of
 
 # The correction is given, and moves the index of an overshooting control only.
 _DELAY = {"delta": 10, "theta": 0.25}
-DRAWN = ("prevalent", "missing", "unmatched", "spare", "short", "outside")
-GIVEN = ("prevalent", "no_set", "prevalent_in_set", "not_observed", "overshoot", "short", "outside")
+DRAWN = ("prevalent", "missing", "unmatched", "spare", "short", "outside", "never_observed", "early", "lacking", "died")
+GIVEN = (
+    "prevalent",
+    "no_set",
+    "prevalent_in_set",
+    "not_observed",
+    "overshoot",
+    "short",
+    "outside",
+    "never_observed_in_set",
+    "early",
+)
 
 
 def planted_result(sets, ratio, given, counts):
@@ -16,7 +26,8 @@ def planted_result(sets, ratio, given, counts):
 
     def add(start, match_set, *, exit=400, events=None, **covariates):
         own = [*random.uniform(1, 100, 2), *random.uniform(250, 400, 1)] if events is None else events
-        patients.append(patient(0, exit, start, own, match_set if given else None, **{"ward": match_set} | covariates))
+        values = {"ward": match_set, "score": 1.5, "half": "ab"[sum(map(ord, match_set or "")) % 2]}
+        patients.append(patient(0, exit, start, own, match_set if given else None, **values | covariates))
 
     def add_set(name, controls, start=200, **control):
         add(start, name)
@@ -29,8 +40,12 @@ def planted_result(sets, ratio, given, counts):
             add_set(f"s{number}", 1 if not given else ratio - 1)
         elif number < short + overshoot:
             add_set(f"s{number}", ratio, exit=203, events=[50, 195])
+        elif number >= sets - counts.get("early", 0):
+            add_set(f"s{number}", ratio, start=20, events=[300])
+            patients[-1 - ratio]["events"] = [300]
         else:
             add_set(f"s{number}", ratio)
+    treated = [each for each in patients if each["treatment_start"]]
     for kind, count in counts.items():
         for number in range(count):
             name = f"{kind}{number}"
@@ -47,7 +62,16 @@ def planted_result(sets, ratio, given, counts):
                     add_set(name, ratio, start=-5)
                 case "not_observed":
                     add_set(name, ratio, exit=150, events=[])
+                case "never_observed":
+                    add(None, name, exit=0, events=[])
+                case "never_observed_in_set":
+                    add_set(name, ratio)
+                    patients[-1 - ratio] |= {"exit": 0, "events": []}
+                case "lacking":
+                    treated[number]["covariates"]["score"] = None
+                case "died":
+                    treated[number]["death_time"] = 400
                 case "outside":
                     patients[0]["events"].append(500 + number)
     matching = {"use_given_sets": True} if given else {"exact": ["ward"], "ratio": ratio}
-    return result_of(patients, matching=matching, edt=_DELAY)
+    return result_of(patients, matching=matching, edt=_DELAY, within_patient={"adjust": ["score"]}, subgroups=["half"])

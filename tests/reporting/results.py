@@ -1,13 +1,21 @@
 """Real results, in each state that the report must describe."""
 
+import json
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 
+import perr
 from perr.analysis import analyse
 from perr.design import Design
+from perr.result import Result
 from perr.simulation.example import EXAMPLE_DESIGN, example_cohort
+from perr.simulation.raw_tables import raw_tables
+from perr.simulation.replicate import draw_replicate
+from perr.simulation.scenarios import scenarios
 from tests.method.cohorts import cohort_of, patient, random_patients, result_of
+from tests.support.first_release import RECORD
 from tests.support.reference import case, design_of, payload_of
 
 AWKWARD_NAME = "<b>$x^2$ & $\\frac{ " + "w" * 150
@@ -21,13 +29,33 @@ AWKWARD_LEVELS = [
 
 def reference(name, **changes):
     folder = case(name)
-    return analyse(cohort_of(payload_of(folder)["patients"]), Design.model_validate(design_of(folder) | changes)).result
+    return analyse(
+        cohort_of(payload_of(folder)["patients"]),
+        Design.model_validate(design_of(folder) | {"placebo_draws": 0} | changes),
+    ).result
 
 
 def _example():
-    design = EXAMPLE_DESIGN.model_dump() | {"sensitivity": {}}
+    design = EXAMPLE_DESIGN.model_dump() | {"sensitivity": {}, "subgroups": ["sex", "age"], "placebo_draws": 10}
     design["matching"]["repeats"] = 5
-    return analyse(example_cohort(), Design.model_validate(design)).result
+    tables, extract = raw_tables(example_cohort(), np.random.default_rng(0))
+    return analyse(perr.extract(extract, tables), Design.model_validate(design)).result
+
+
+def _hospital(name, **changes):
+    cohort, design = draw_replicate(scenarios()[f"hospital/{name}"], 0, 0)
+    cohort = replace(cohort, death_time=np.where(cohort.exit - cohort.entry < 200, cohort.exit, np.nan))
+    return analyse(cohort, Design.model_validate(design.model_dump() | {"placebo_draws": 0} | changes)).result
+
+
+def _nobody_matched():
+    patients = [each for each in random_patients(3, 600) if (each["treatment_start"] or 1e9) < each["exit"]]
+    return result_of(patients, headline="within_patient", time_unit="weeks", sensitivity={}, subgroups=["group"])
+
+
+def _released():
+    stored = json.loads(RECORD.read_text())
+    return Result.model_validate(stored["answers"][f"{stored['jobs']['extras']}/result"])
 
 
 def _widest():
@@ -36,11 +64,16 @@ def _widest():
         each["covariates"] |= {f"lab_{number}": random.normal() for number in range(197)}
         lopsided = [0.1, 0.4, 0.1, 0.4] if each["treatment_start"] is None else [0.4, 0.1, 0.4, 0.1]
         each["covariates"][AWKWARD_NAME] = AWKWARD_LEVELS[random.choice(4, p=lopsided)]
+        each["covariates"]["<i>site"] = each["covariates"][AWKWARD_NAME]
+        each["covariates"]["lab_0"] = random.uniform(1, 1.7) * 1e308
     return result_of(
         patients,
         matching={"ratio": 2},
         edt={"gaps": 52, "gap_width": 1},
         confidence_level=0.975,
+        subgroups=["<i>site", "age"],
+        treatment_name=AWKWARD_NAME[:100],
+        outcome_name=AWKWARD_LEVELS[0],
         sensitivity={"gap_widths": [0.5, 1], "deltas": list(range(0, 40, 5)), "windows": [30, 60, 90, 120, 200, None]},
     )
 
@@ -67,7 +100,7 @@ def _quiet_before_treatment(**design):
 
 STATES = {
     "example": _example,
-    "no-dependence": lambda: reference("no-dependence", risk_set=None, bootstrap=0),
+    "no-dependence": lambda: reference("no-dependence", within_patient=None, bootstrap=0),
     "delayed": lambda: reference("events-delay-treatment"),
     "delta-given": lambda: reference("no-dependence", edt={"delta": 20}),
     "theta-given": lambda: reference(
@@ -76,12 +109,25 @@ STATES = {
     "turned-off": lambda: reference("events-delay-treatment", edt={"delta": 0}, index_day="post", ties="efron"),
     "untestable": _quiet_before_treatment,
     "no-theta": lambda: _quiet_before_treatment(edt={"delta": 20}),
+    "high-users": lambda: _hospital("high-users"),
+    "deaths": lambda: _hospital("death", headline="within_patient", time_unit="days"),
+    "stays": lambda: reference("hospital-stays"),
+    "weighted": lambda: reference("uneven-sets"),
+    "nobody-matched": _nobody_matched,
+    "released": _released,
     "widest": _widest,
     "seconds": _in_seconds,
-    "small": lambda: result_of(random_patients(3, 40), matching={"exact": ["group"], "repeats": 3}, sensitivity={}),
+    "small": lambda: result_of(
+        random_patients(3, 40),
+        matching={"exact": ["group"], "repeats": 3},
+        sensitivity={},
+        subgroups=["group"],
+        placebo_draws=3,
+    ),
     "degenerate": lambda: result_of(
         [patient(0, 100, 50, [10, 60]), patient(0, 100, None, [20]), patient(0, 90, 40, [5]), patient(0, 100)],
         matching={"repeats": 2},
+        placebo_draws=2,
         sensitivity={},
     ),
 }

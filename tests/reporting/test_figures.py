@@ -1,5 +1,7 @@
 import io
 import math
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 from itertools import combinations, pairwise
 from xml.etree import ElementTree
@@ -39,7 +41,9 @@ class LabelRecorder(RendererAgg):
             self.labels[id(mtext)] = (s, mtext.get_window_extent(self))
 
 
-@pytest.mark.parametrize("state", ["example", "widest", "seconds", "small", "untestable", "theta-given"])
+@pytest.mark.parametrize(
+    "state", ["example", "widest", "seconds", "small", "untestable", "high-users", "nobody-matched"]
+)
 def test_no_label_is_clipped_or_covers_another(state):
     for name in FIGURES:
         try:
@@ -57,7 +61,7 @@ def test_no_label_is_clipped_or_covers_another(state):
             assert not box.padded(-0.5).overlaps(other), (name, text, other_text)
 
 
-@pytest.mark.parametrize("state", ["example", "degenerate"])
+@pytest.mark.parametrize("state", ["example", "degenerate", "released"])
 @pytest.mark.parametrize("name", FIGURES)
 def test_each_figure_is_an_image_with_a_text_alternative(state, name):
     image = Image.open(io.BytesIO(render_figure(result_in(state), name, "png")))
@@ -70,7 +74,7 @@ def test_each_figure_is_an_image_with_a_text_alternative(state, name):
 
 def test_a_figure_with_nothing_to_show_says_why():
     assert "no covariates" in " ".join(texts(render_figure(result_in("seconds"), "balance", "svg")))
-    assert "No sensitivity analysis" in " ".join(texts(render_figure(result_in("delayed"), "sensitivity", "svg")))
+    assert "No other design was tried" in " ".join(texts(render_figure(result_in("delayed"), "sensitivity", "svg")))
     assert "masked" in " ".join(texts(render_figure(result_in("degenerate"), "first-event", "svg")))
     with pytest.raises(ValueError, match="forest, edt"):
         render_figure(result_in("delayed"), "pie", "svg")
@@ -109,16 +113,57 @@ def test_the_forest_and_the_gaps_draw_the_result():
     assert axes.patches[-1].get_x() == -result.edt.delta
 
 
+def marks(axes, side):
+    return [line.get_data()[side][0] for line in axes.lines if line.get_marker() in ("o", "s", "D")]
+
+
+def test_the_within_patient_figures_draw_the_result():
+    result = result_in("example")
+    ours = result.estimates.within_patient
+    assert marks(drawn("example", "horizons").axes[0], 0) == pytest.approx([each.log_hr for each in ours.by_horizon])
+    recency = [each.log_hr for each in ours.start_model.recency]
+    assert marks(drawn("example", "start-model").axes[0], 1) == pytest.approx(recency)
+    levels = [level for each in result.subgroups for level in each.levels]
+    in_levels = [each.log_hr for level in levels for each in (level.paper, level.within_patient) if each.hr]
+    assert marks(drawn("example", "subgroups").axes[0], 0) == pytest.approx(in_levels)
+    washouts = drawn("example", "sensitivity").axes[-1].lines[-1].get_ydata()
+    assert washouts == pytest.approx([each.perr.log_hr for each in result.sensitivity.within_patient])
+
+
+def assert_rates(lines, events, person_time, per):
+    heights = [height for line in lines for height in line.get_ydata()[::2]]
+    assert heights == pytest.approx([per * n / time for n, time in zip(events, person_time, strict=True)], rel=0.005)
+
+
+def test_rates_are_drawn_with_their_weights_and_the_washout():
+    ours = result_in("example").estimates.within_patient
+    (axes,) = drawn("example", "around-start", 0).axes
+    for lines, rates in (
+        (axes.lines[0:4:2], ours.event_rates.treated),
+        (axes.lines[1:4:2], ours.event_rates.comparators),
+    ):
+        assert_rates(lines, rates.events, rates.person_time, 365.25)
+    assert (axes.patches[0].get_x(), axes.patches[0].get_width()) == (-ours.washout, ours.washout)
+    starts = ours.start_rates
+    assert_rates(drawn("example", "start-rates", 0).axes[0].lines, starts.starts, starts.person_time, 365.25)
+
+    controls = result_in("weighted").curves.event_rates.control
+    lines = drawn("weighted", "event-rates", 0).axes[0].lines[1:4:2]
+    assert_rates(lines, controls.weighted_events, controls.weighted_person_time, 1)
+
+
 @pytest.mark.parametrize("mask_below", [0, 5])
-@pytest.mark.parametrize("state", ["example", "small"])
+@pytest.mark.parametrize("state", ["example", "small", "weighted"])
 def test_first_event_curves_are_the_product_limit_estimate(state, mask_below):
-    table = result_in(state).curves.first_event.treated.post
-    at_risk, survival, expected = sum(table.events + table.censored), 1.0, {0.0: 0.0}
-    for time, events, censored in zip(table.time, table.events, table.censored, strict=True):
+    table = result_in(state).curves.first_event.control.post
+    assert (table.weighted_events is not None) == (state == "weighted")
+    ended, left = table.weighted_events or table.events, table.weighted_censored or table.censored
+    at_risk, survival, expected = sum(ended + left), 1.0, {0.0: 0.0}
+    for time, events, censored in zip(table.time, ended, left, strict=True):
         survival *= 1 - events / at_risk
         at_risk -= events + censored
         expected[time] = 100 * (1 - survival)
-    shown = dict(drawn(state, "first-event", mask_below).axes[1].lines[0].get_xydata().tolist())
+    shown = dict(drawn(state, "first-event", mask_below).axes[1].lines[-1].get_xydata().tolist())
     assert len(shown) > 1
     assert shown == pytest.approx({time: expected[time] for time in shown}, rel=0.005)
     assert mask_below or shown.keys() == expected.keys()
@@ -133,6 +178,17 @@ def test_a_ratio_axis_has_readable_ticks_at_any_scale(hr, fold):
     assert "1" in labels
     assert len(labels) > 1
     assert all(after - before > (scale.high - scale.low) / 8 for before, after in pairwise(places))
+
+
+def test_drawing_leaves_numpys_warnings_as_they_were(tmp_path):
+    stored = tmp_path / "result.json"
+    stored.write_text(result_in("released").model_dump_json())
+    script = (
+        "import sys, numpy, perr; before = numpy.geterr(); "
+        "perr.figure(perr.Result.model_validate_json(open(sys.argv[1]).read()), 'first-event').svg; "
+        "assert 'lifelines' in sys.modules and numpy.geterr() == before"
+    )
+    subprocess.run([sys.executable, "-c", script, stored], check=True)
 
 
 def test_a_single_pair_can_be_drawn_unmasked():

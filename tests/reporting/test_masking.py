@@ -1,28 +1,35 @@
 """A count is safe if a cohort that differs in it alone gives the same report: no arithmetic can then find it."""
 
 import re
+from typing import get_args
 
 import numpy as np
 import pytest
 
+from perr.disclosure import without_sparse_summaries
+from perr.method.diagnostics import CHECKS
+from perr.method.diagnostics.check import ValueKind
 from perr.reporting.masking.counts import Mask
-from perr.reporting.masking.events import merge_runs
-from perr.reporting.methods import methods_paragraph
+from perr.reporting.masking.steps import merge_runs
+from perr.reporting.methods import methods_paragraphs
 from perr.reporting.page import render_report
 from perr.reporting.view import build_view
+from perr.result import Notice
 from tests.method.cohorts import patient, result_of
 from tests.reporting.planted import DRAWN, GIVEN, planted_result
 from tests.reporting.reading import parse
+from tests.reporting.results import result_in
 
-COUNTING_CHECKS = ("matched_treated", "unmatched_treated", "correction_dropped")
+COUNTING_CHECKS = ("matched_treated", "unmatched_treated", "correction_dropped", "treated_left_out")
 
 
 def patient_counts(result, mask_below):
     """All that the report says about numbers of patients."""
     view = build_view(result, mask_below)
-    checks = {check.code: check.value for check in view.checks if check.code in COUNTING_CHECKS}
+    checks = {check.code: check.value for check in view.checks.values() if check.code in COUNTING_CHECKS}
     notes = [note for note in view.warnings if note.counted]
-    return view.flow, checks, notes, view.risk_set.treated, methods_paragraph(view)
+    levels = [[level.treated for level in each.levels] for each in view.subgroups]
+    return view.flow, checks, notes, view.within_patient.treated, levels, view.deaths, methods_paragraphs(view)
 
 
 @pytest.mark.parametrize("seed", range(60))
@@ -33,6 +40,8 @@ def test_twin_cohorts_show_the_same_numbers_of_patients(seed):
     kinds = [kind for kind in (GIVEN if given else DRAWN) if kind != "short" or ratio > 1]
     others = {kind: int(random.choice([0, 0, 2, 15])) for kind in kinds}
     secret = kinds[seed // 2 % len(kinds)]
+    if secret.startswith("never"):  # Likewise
+        others = {kind: count for kind, count in others.items() if not kind.startswith("never")}
     if secret.startswith("prevalent"):  # Both kinds fall in one row, whose sum would not be small.
         others = {kind: count for kind, count in others.items() if not kind.startswith("prevalent")}
     twins = [planted_result(sets, ratio, given, others | {secret: count}) for count in (1, 2, 4)]
@@ -71,8 +80,14 @@ def test_group_sizes_are_masked_where_a_checks_status_would_narrow_a_count(sets,
     assert (view.flow.sizes["treated"].text == "masked") == hidden
 
 
+@pytest.mark.parametrize(("sets", "hidden"), [(21, True), (30, False)])
+def test_group_sizes_are_masked_where_a_status_would_narrow_those_left_out_of_our_estimate(sets, hidden):
+    view = build_view(planted_result(sets, 1, False, {"early": 1}), 5)
+    assert (view.flow.sizes["treated"].text == "masked") == hidden
+
+
 def check_value(view, code):
-    return next(check.value for check in view.checks if check.code == code)
+    return view.checks[code].value
 
 
 def test_the_correction_is_masked_when_it_leaves_only_a_few():
@@ -96,13 +111,13 @@ def test_a_share_does_not_split_a_row_that_holds_both_groups():
         )
 
     assert [check_value(view(treated), "unmatched_treated") for treated in (2, 10, 18)] == ["masked", "14%", "masked"]
-    assert [view(treated).risk_set.treated.text for treated in (2, 18)] == ["masked"] * 2
+    assert [view(treated).within_patient.treated.text for treated in (2, 18)] == ["masked"] * 2
 
 
-def test_the_risk_set_count_does_not_give_away_those_it_skipped():
+def test_the_within_patient_count_does_not_give_away_those_it_skipped():
     def used(skipped):
         early = [patient(0, 400, start) for start in (20, None)] * skipped
-        return two_groups(*early).risk_set.treated.text
+        return two_groups(*early).within_patient.treated.text
 
     assert [used(skipped) for skipped in (0, 3, 9)] == ["60", "masked", "60"]
 
@@ -165,6 +180,79 @@ def test_a_rare_level_or_flag_leaves_no_trace_in_the_balance():
     assert "rare" not in four.find("patients").text
 
 
+def test_every_kind_of_value_has_a_rule():
+    view = build_view(result_in("example"), 5)
+    shown = {CHECKS[code].kind for code, check in view.checks.items() if check.value not in (None, "masked")}
+    assert shown == set(get_args(ValueKind))
+
+
+@pytest.mark.parametrize(("died", "shown"), [(0, "0"), (3, "<5"), (20, "20"), (57, "masked"), (60, "60")])
+def test_deaths_do_not_give_away_the_survivors(died, shown):
+    patients = [patient(0, 400, start, [10 + n, 250]) for n in range(60) for start in (200, None)]
+    for n, each in enumerate(patients):
+        each["death_time"] = 300 if n % 2 or n // 2 < died else None
+    assert build_view(result_of(patients), 5).deaths["treated"].text == shown
+
+
+@pytest.mark.parametrize(
+    ("extra", "shown"),
+    [
+        ([], ["30", "30"]),
+        ([("c", "x", 200)] * 3 + [("c", "x", None)] * 9, ["masked"] * 2),  # The total, less the others
+        ([(None, "x", 200), (None, "x", None)] * 2, ["masked"] * 2),  # Those who lack a value
+        ([("a", "y", 200)] * 2 + [("b", "y", 200)] * 9, ["masked"] * 2),  # A level, less its share of the matched
+        ([("a", "y", 200)] * 6 + [("b", "y", 200)] * 9, ["36", "39"]),
+    ],
+)
+def test_the_sizes_of_subgroups_leave_no_small_remainder(extra, shown):
+    rows = [("ab"[n % 2], "x", start) for n in range(60) for start in (200, None)] + extra
+    patients = [
+        patient(0, 400, start, [10 + n, 250], site=site, ward=ward) for n, (site, ward, start) in enumerate(rows)
+    ]
+    (by_site,) = build_view(result_of(patients, matching={"exact": ["ward"]}, subgroups=["site"]), 5).subgroups
+    assert {level.level: level.treated.text for level in by_site.levels} == dict(zip("ab", shown, strict=True))
+
+
+@pytest.mark.parametrize(("treated", "controls", "shown"), [(9, 9, "60"), (9, 2, "masked"), (2, 9, "masked")])
+def test_those_who_lack_a_value_to_adjust_for_are_not_split(treated, controls, shown):
+    lacking = [patient(0, 400, start, ward="a") for start in [200] * treated + [None] * controls]
+    spare = [patient(0, 400, None, ward="a", age=50.0)] * 27
+    assert two_groups(*lacking, *spare, within_patient={"adjust": ["age"]}).within_patient.treated.text == shown
+
+
+def test_the_treateds_events_do_not_give_away_those_of_the_patients_left_out():
+    def shown(events):
+        early = [patient(0, 400, start, [10] * (n < events) + [300]) for n in range(9) for start in (20, None)]
+        return check_value(two_groups(*early), "starters_events")
+
+    assert [shown(events) for events in (2, 9)] == ["masked", "60"]
+
+
+def test_a_warning_that_counts_nearly_everyone_is_masked():
+    result = planted_result(60, 1, False, {})
+
+    def shown(code, count):
+        result.warnings = [Notice(code=code, message="", count=count)]
+        return build_view(result, 5).warnings[0].counted[1].text
+
+    assert [shown("exits_in_future", count) for count in (2, 30, 118)] == ["<5", "30", "masked"]
+    assert [shown("event_ends_missing", count) for count in (2, 30, result.cohort.events - 1)] == ["<5", "30", "masked"]
+
+
+def test_a_flag_is_known_as_one_when_the_controls_are_weighted():
+    patients = [patient(0, 400, 200, [10, 250], ward=f"w{n}", flag=float(n < 2)) for n in range(60)]
+    patients += [patient(0, 400, None, [10, 250], ward=f"w{n % 60}", flag=float(n < 13)) for n in range(83)]
+    view = build_view(result_of(patients, matching={"exact": ["ward"], "ratio": 2}), 5)
+    assert view.weighted
+    assert [line.masked for line in view.balance if line.covariate == "flag"] == [True]
+
+
+def test_a_mean_that_the_result_withholds_is_masked_under_any_limit():
+    patients = [patient(0, 400, start, lab=7.0 + n if n < 3 else None) for n in range(20) for start in (200, None)]
+    (line,) = build_view(without_sparse_summaries(result_of(patients), 5), 0).balance
+    assert (line.treated, line.control, line.masked) == ("masked", "masked", True)
+
+
 def test_runs_are_merged_until_none_is_small():
     assert merge_runs([0, 6, 1, 0, 4, 7, 2], Mask(5)) == [range(1), range(1, 2), range(2, 5), range(5, 7)]
     assert merge_runs([1, 2], Mask(5)) == []
@@ -174,4 +262,4 @@ def test_runs_are_merged_until_none_is_small():
 def test_a_value_of_unknown_kind_is_withheld():
     result = planted_result(40, 1, False, {})
     result.diagnostics[0] = result.diagnostics[0].model_copy(update={"code": "from_a_later_version", "value": 3.0})
-    assert build_view(result, 5).checks[0].value == "masked"
+    assert build_view(result, 5).checks["from_a_later_version"].value == "masked"

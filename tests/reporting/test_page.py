@@ -5,8 +5,9 @@ from functools import cache
 
 import pytest
 
+from perr.answers import all_checks
 from perr.design import Design
-from perr.reporting.answer import main_answer
+from perr.reporting.answer import title
 from perr.reporting.page import render_report
 from perr.reporting.view import build_view
 from perr.result import Result
@@ -28,7 +29,8 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
     nodes = list(page(state).walk())
     ids = [node.attributes["id"] for node in nodes if "id" in node.attributes]
     assert len(ids) == len(set(ids))
-    assert {"answer", "effect", "checks", "incidence", "attrition", "assumptions", "methods", "provenance"} <= set(ids)
+    assert {"answer", "effect", "checks", "attrition", "assumptions", "methods", "provenance"} <= set(ids)
+    assert ("incidence" in ids) == (state != "nobody-matched")
     assert not page(state).all("script", "img", "iframe", "object", "image")
     for node in nodes:
         links = [value for name, value in node.attributes.items() if name in ("href", "xlink:href", "src")]
@@ -46,7 +48,7 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
         (
             "example",
             ["Found, and corrected", "unusually common", "triggered it"],
-            ["was detected", "calendar time", "run 5 times"],
+            ["was detected", "calendar time", "run 5 times", "As a placebo test", "each level of sex and age"],
         ),
         (
             "no-dependence",
@@ -78,7 +80,7 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
             ["Could not be tested", "not ruled out", "Do not rely on it"],
             ["was not ruled out", "No correction"],
         ),
-        ("no-theta", ["so the result is uncorrected"], ["θ, could not be estimated, so no correction"]),
+        ("no-theta", ["so the paper’s estimate is uncorrected"], ["θ, could not be estimated, so no correction"]),
         (
             "widest",
             ["97.5% confidence interval"],
@@ -89,6 +91,12 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
             ["could not be estimated", "The controls have no events in the post period"],
             ["no covariates were matched on"],
         ),
+        ("seconds", ["Nothing was matched on"], ["not been peer reviewed"]),
+        ("high-users", ["cannot say reliably", "Use neither estimate"], ["test for a run-up"]),
+        ("deaths", ["fewer events", "for each 100"], ["Death ended follow-up", "was the within-patient estimate"]),
+        ("stays", [], ["not at risk during an event"]),
+        ("weighted", [], ["each control was weighted"]),
+        ("nobody-matched", ["Nobody could be matched"], ["No treated patient could be matched", "7.14 weeks"]),
     ],
 )
 def test_the_opening_and_the_methods_say_what_happened(state, opening, methods):
@@ -97,22 +105,22 @@ def test_the_opening_and_the_methods_say_what_happened(state, opening, methods):
 
 
 @pytest.mark.parametrize(
-    ("estimate", "status", "title", "detail"),
+    ("estimate", "status", "expected"),
     [
-        ((0.65, 0.5, 0.85), "pass", "associated with an event rate 35% lower", "from 50% lower to 15% lower"),
-        ((2.5, 1.2, 5.2), "warn", "2.5 times as high", "from 20% higher to 5.2 times as high"),
-        ((0.8, 0.64, 1.001), "pass", "do not show whether", "from 36% lower to less than 1% higher"),
-        ((0.65, 0.5, 0.85), "fail", "but this is not reliable", "from 50% lower"),
-        ((0.65, None, None), "fail", "too few to say", ""),
+        ((0.65, 0.5, 0.85), "pass", "associated with an event rate 35% lower"),
+        ((2.5, 1.2, 5.2), "warn", "2.5 times as high"),
+        ((0.8, 0.64, 1.001), "pass", "do not show whether"),
+        ((1.01, 0.93, 1.095), "pass", "rules out a change beyond 10%"),
+        ((0.65, 0.5, 0.85), "fail", "cannot say reliably"),
+        ((0.65, None, None), "warn", "cannot say reliably"),
     ],
 )
-def test_the_answer_follows_the_interval_and_the_verdict(estimate, status, title, detail):
+def test_the_title_follows_the_interval_and_the_verdict_of_the_recommended_estimate(estimate, status, expected):
     result = result_in("delayed").model_copy(deep=True)
-    result.headline.hr, result.headline.ci_low, result.headline.ci_high = estimate
-    result.verdict.status = status
-    answer = main_answer(build_view(result, 5))
-    assert title in answer.title
-    assert detail in answer.detail
+    ours = result.estimates.within_patient
+    ours.perr.hr, ours.perr.ci_low, ours.perr.ci_high = estimate
+    ours.verdict.status, result.recommendation.use = status, "within_patient"
+    assert expected in title(build_view(result, 5))
 
 
 def test_the_numbers_are_those_of_the_result():
@@ -124,7 +132,7 @@ def test_the_numbers_are_those_of_the_result():
 
     rows = page("example").find("estimates").rows()
     assert rows["PERR, all events"][:3] == [written(fits.ag.prior), written(fits.ag.post), written(fits.ag.perr)]
-    assert rows["Risk-set estimator"][2] == written(fits.risk_set.perr)
+    assert rows["Within-patient PERR"][2] == written(fits.within_patient.perr)
     assert f"from {fits.ag.perr.hr:.2f} to {fits.corrected.perr.hr:.2f}" in section("example", "answer")
     assert page("example").find("incidence").rows()["Treated, post"] == [
         f"{cell.events:,}",
@@ -132,24 +140,107 @@ def test_the_numbers_are_those_of_the_result():
         f"{cell.rate:.2f}",
     ]
     spread = result.matching.stability.headline
-    assert page("example").find("stability").rows()["Main result"] == [
+    assert page("example").find("stability").rows()["The paper’s estimate"] == [
         f"{spread.median:.2f}",
         f"{spread.min:.2f} to {spread.max:.2f}",
         "5",
     ]
-    assert len(page("example").all("svg")) == 6
-    assert len(page("example").find("checks").all("ul")[0].all("li")) == len(result.diagnostics)
+    assert len(page("example").all("svg")) == 11
+
+    ours, placebo = fits.within_patient, result.placebo
+    assert f"It is {written(ours.run_up)}" in section("example", "run-up")
+    assert f"would be {ours.if_hidden_indication.hr:.2f}, against {ours.perr.hr:.2f}" in section(
+        "example", "indication"
+    )
+    assert f"{ours.events_avoided.per_100_treated:.0f} fewer emergency visits" in section("example", "avoided")
+    assert f"averaged {placebo.hr:.2f}" in section("example", "placebo")
+    assert f"{placebo.coverage:.0%} of the intervals" in section("example", "placebo")
+    by_sex = result.subgroups[0]
+    women = by_sex.levels[0]
+    assert page("example").find("subgroup-levels").rows()["sex: F"] == [
+        str(women.treated),
+        written(women.paper),
+        written(women.within_patient),
+    ]
+    assert f"p = {by_sex.within_patient_difference.p:#.2g} for the within-patient one" in section(
+        "example", "subgroups"
+    )
 
 
-def test_the_risk_set_estimator_is_called_our_own_and_is_absent_when_skipped():
-    assert "this project’s own method and has not been peer reviewed" in section("example", "risk-set")
+def test_deaths_and_longer_washouts_are_those_of_the_result():
+    result = result_in("deaths")
+    assert page("deaths").find("deaths").rows() == {
+        "Treated": [f"{result.matching.treated:,}", str(result.deaths.treated)],
+        "Controls": [f"{result.matching.controls:,}", str(result.deaths.control)],
+    }
+    cell = result.incidence.treated.post
+    assert page("deaths").find("incidence").rows()["Treated, post"][2] == f"{cell.rate * 365.25:#.3g}"
+
+    trials = result_in("high-users").estimates.within_patient.longer_washouts
+    rows = page("high-users").find("longer-washouts").rows()
+    assert list(rows) == [f"{trial.washout:g} time units" for trial in trials] != []
+    assert [row[1][:4] for row in rows.values()] == [f"{trial.perr.hr:.2f}" for trial in trials]
+
+
+@pytest.mark.parametrize("state", ["example", "deaths", "nobody-matched"])
+def test_it_opens_with_both_estimates_each_with_its_own_verdict(state):
+    result, said = result_in(state), {"pass": "No check raised", "warn": "Read with caution", "fail": "Do not rely"}
+    ours = result.estimates.within_patient
+    for approach, estimate, verdict in (
+        ("paper", result.paper_estimate, result.paper_verdict),
+        ("within_patient", ours.perr, ours.verdict),
+    ):
+        card = section(state, f"answer-{approach}")
+        assert ("Not estimable" if estimate.hr is None else f"{estimate.hr:.2f} ({estimate.ci_low:.2f} to") in card
+        assert said[verdict.status] in card
+        assert ("Use this" in card) == (result.recommendation.use == approach)
+        assert ("not peer reviewed" in card) == (approach == "within_patient")
+    assert section(state, "recommendation") == result.recommendation.summary
+
+
+def test_every_check_of_either_estimate_is_shown_with_what_its_rule_asks_for():
+    checks = all_checks(result_in("example"))
+    assert {"placebo_bias", "extreme_weights", "run_up"} <= {check.code for check in checks}
+    for check in checks:
+        shown = section("example", f"check-{check.code}")
+        assert "masked" not in shown
+        assert bool(re.search(r"\(p [=<] 0\.|\(p = 1", shown)) == (check.p is not None)
+        assert check.errors is None or f"{check.errors:.2f} standard errors)" in shown
+
+
+def test_the_study_its_period_and_its_extract_are_named():
+    cohort = result_in("example").cohort
+    period = f"Records from {cohort.first_day:%B %Y} to {cohort.last_day:%B %Y}"
+    assert section("example", "study") == f"Palliative care and emergency visits {period}"
+    assert "of “referrals” where “service” contains “palliative”" in section("example", "extract")
+    assert json.loads(section("example", "extract-json")) == result_in("example").provenance.extract
+
+
+def test_a_result_of_the_first_release_claims_nothing_that_was_not_run():
+    assert not re.search("within.patient|placebo|weighted", page("released").text.lower())
+    assert len(page("released").all("svg")) == 6
+
+
+def test_the_risk_set_estimator_is_not_reported_and_ours_is_absent_when_skipped():
+    assert "risk_set_small_strata" in {notice.code for notice in result_in("small").warnings}
+    assert "risk-set" not in page("small").text.lower()
     assert "no longer than the washout" in section("example", "assumptions")
     for id in ("effect", "assumptions", "methods"):
-        assert "risk-set" not in section("no-dependence", id).lower()
+        assert "within-patient" not in section("no-dependence", id).lower()
 
 
 def test_numeric_times_are_never_called_days():
-    for id in ("effect", "dependence", "robustness", "events", "patients", "assumptions", "methods"):
+    for id in (
+        "effect",
+        "dependence",
+        "robustness",
+        "run-up",
+        "indication",
+        "events",
+        "patients",
+        "assumptions",
+        "methods",
+    ):
         assert not re.search(r"\bdays?\b|year", section("seconds", id))
     assert "864,000 time units" in section("seconds", "methods")
 
@@ -158,6 +249,8 @@ def test_users_text_stays_text():
     label = '</title><script>alert("x")</script> {{ 7 * 7 }}'
     document = parse(render_report(result_in("widest"), label=label + "\x00", analysis_id="<i>id"))
     assert not document.all("script")
+    assert f"Did {AWKWARD_LEVELS[0]} trigger or delay {AWKWARD_NAME[:100]}?" in document.find("dependence").text
+    assert f"<i>site: {AWKWARD_LEVELS[0]}" in document.find("subgroup-levels").rows()
     assert document.all("title")[0].text.startswith(label)
     assert label in document.find("answer").text
     assert "<i>id" in document.find("provenance").text

@@ -20,7 +20,19 @@ from perr_api.routes.common import FoundAnalysis, answers_with, router_for
 router = router_for("results")
 
 # The report's own list would bring matplotlib into the server. A test holds the two equal.
-FIGURES = ("forest", "edt", "event-rates", "first-event", "balance", "sensitivity")
+FIGURES = (
+    "forest",
+    "edt",
+    "event-rates",
+    "first-event",
+    "balance",
+    "sensitivity",
+    "around-start",
+    "start-model",
+    "start-rates",
+    "horizons",
+    "subgroups",
+)
 FigureName = Annotated[str, Path(json_schema_extra={"enum": list(FIGURES)})]
 
 _RESPONSES = NOT_MODIFIED | documented(404, 409)

@@ -13,11 +13,14 @@ from matplotlib.figure import Figure
 from perr.reporting.captions import describe_figure
 from perr.reporting.plots.balance import draw_balance
 from perr.reporting.plots.canvas import INK, MUTED, SMALL_TYPE, NothingToDrawError, placeholder
-from perr.reporting.plots.course import draw_event_rates, draw_first_event
-from perr.reporting.plots.forest import draw_forest
+from perr.reporting.plots.first_event import draw_first_event
+from perr.reporting.plots.forest import draw_forest, draw_horizons
 from perr.reporting.plots.gaps import draw_gaps
 from perr.reporting.plots.lettering import FONT, add_fallback_fonts
+from perr.reporting.plots.rates import draw_around_start, draw_event_rates, draw_start_rates
 from perr.reporting.plots.sensitivity import draw_sensitivity
+from perr.reporting.plots.start_model import draw_start_model
+from perr.reporting.plots.subgroups import draw_subgroups
 from perr.reporting.svg import tidy_svg
 from perr.reporting.view import View, build_view
 from perr.result import Result
@@ -29,6 +32,11 @@ PLOTS: dict[str, Callable[[View], Figure]] = {
     "first-event": draw_first_event,
     "balance": draw_balance,
     "sensitivity": draw_sensitivity,
+    "around-start": draw_around_start,
+    "start-model": draw_start_model,
+    "start-rates": draw_start_rates,
+    "horizons": draw_horizons,
+    "subgroups": draw_subgroups,
 }
 FIGURES = tuple(PLOTS)
 

@@ -1,4 +1,4 @@
-"""A methods paragraph for a manuscript, from the design and what the analysis did."""
+"""A manuscript's methods, from the design and what the analysis did."""
 
 from perr.reporting.view import View
 from perr.wording import listed, plain, setting
@@ -7,23 +7,36 @@ CITATION = (
     "Ma X, Yang GM, Zhuang Q, Cheung YB. Strategy to control biases in prior event rate ratio method, with "
     "application to palliative care in patients with advanced cancer. arXiv:2412.17879."
 )
+_MAIN_RESULTS = {
+    "ag": "the PERR on all events",
+    "corrected": "the corrected PERR",
+    "within_patient": "the within-patient estimate",
+}
 
 
-def methods_paragraph(view: View) -> str:
+def methods_paragraphs(view: View) -> list[str]:
+    outcome = view.words.events if view.design.outcome_name else "a recurrent event"
     opening = (
-        "We estimated the effect of treatment on the rate of a recurrent event by the prior event rate ratio "
+        f"We estimated the effect of {view.words.treatment} on the rate of {outcome} by the prior event rate ratio "
         "(PERR) method, following Ma, Yang, Zhuang and Cheung (arXiv:2412.17879)."
     )
     closing = (
         f"Confidence intervals are at the {view.confidence} level. The analysis was run with "
         f"{view.provenance.software} {view.provenance.version} and random seed {view.design.seed}."
     )
-    parts = [_matching, _periods, _estimators, _further]
-    return " ".join([opening, *(sentence for part in parts for sentence in part(view) if sentence), closing])
+    paragraphs = [
+        [opening, *_matching(view), *_periods(view), *_pauses(view)],
+        _estimators(view),
+        [*_placebo(view), *_further(view), closing],
+    ]
+    return [" ".join(filter(None, sentences)) for sentences in paragraphs]
 
 
 def _matching(view: View) -> list[str]:
     design, flow = view.design.matching, view.flow
+    eligibility = "Patients already treated at entry were not eligible."
+    if not view.anyone_matched:
+        return [eligibility, "No treated patient could be matched to a control, so that method gave no estimate."]
     if design.use_given_sets:
         how = (
             "Matched sets, each of one treated patient and one or more untreated controls, were supplied "
@@ -44,7 +57,11 @@ def _matching(view: View) -> list[str]:
     if treated and controls_matched:
         sizes = f"The matched cohort held {treated} treated patients and {controls_matched} controls"
         sizes += f", out of {flow.patients.prose} patients." if flow.patients.prose else "."
-    return ["Patients already treated at entry were not eligible.", how, sizes]
+    weights = (
+        "As the sets differed in size, each control was weighted by the mean number of controls in a set over the "
+        "number in their own."
+    )
+    return [eligibility, how, sizes, weights * view.weighted]
 
 
 def _periods(view: View) -> list[str]:
@@ -58,20 +75,47 @@ def _periods(view: View) -> list[str]:
     on_index = (
         "events at the index counted in the prior period"
         if design.index_day == "prior"
-        else f"the index was set {view.duration(1)} earlier, so that events at the start of treatment counted "
+        else f"the index was set {view.duration(design.day)} earlier, so that events at the start of treatment counted "
         "in the post period"
     )
     return [
-        "The start of treatment was the index time for the whole set.",
+        f"The start of {view.words.treatment} was the index time{' for the whole set' * view.anyone_matched}.",
         f"The prior period covered {prior} before the index and the post period {post} after it; {on_index}.",
         f"The time scale was {scale}, and was not reset at the index.",
+    ]
+
+
+def _pauses(view: View) -> list[str]:
+    options = view.design.not_at_risk
+    spans = ["during an event"] * options.during_events
+    if options.after_events:
+        spans.append(f"for {view.duration(options.after_events)} after {'its end' if spans else 'an event'}")
+    pauses = (
+        f"Patients were not at risk {' or '.join(spans)}; further {view.words.events} in that time were not counted."
+    )
+    return [pauses * options.has_pauses, "Death ended follow-up." * (view.deaths is not None)]
+
+
+def _placebo(view: View) -> list[str]:
+    if view.placebo is None or not view.placebo.draws:
+        return []
+    return [
+        f"As a placebo test, we drew made-up treatments from a Cox model of starting {view.words.treatment}, so that "
+        f"{view.words.events} triggered them alike and their true hazard ratio was 1, and ran the matching, detection "
+        f"and correction on each{', in a random sample of the patients' * view.placebo.sampled}; "
+        f"{view.placebo.draws} gave an estimate."
     ]
 
 
 def _estimators(view: View) -> list[str]:
     left = (view.flow.steps[-1].remaining if view.flow.steps else view.flow.matched).prose
     size = f"The corrected analysis included {left} patients." if left and view.corrected else ""
-    return [text for key, methods in view.methods.items() for text in (methods, size * (key == "corrected"))]
+    run = {key: text for key, text in view.methods.items() if view.anyone_matched or key == "within_patient"}
+    main = _MAIN_RESULTS[view.answers[0].estimator]
+    return [
+        *(text for key, methods in run.items() for text in (methods, size * (key == "corrected"))),
+        f"The main result was {main}.",
+    ]
 
 
 def _further(view: View) -> list[str]:
@@ -79,7 +123,12 @@ def _further(view: View) -> list[str]:
     if view.stability:
         sentences.append(
             f"Matching, detection and correction were run {view.stability.repeats} times with different "
-            "seeds to show their variability; the first run is the main result."
+            "seeds to show their variability; the first run is the one reported."
+        )
+    if view.subgroups:
+        sentences.append(
+            f"We repeated the analysis within each level of {listed([each.covariate for each in view.subgroups])}, and "
+            "compared the levels by Cochran’s Q."
         )
     varied = [name for name, values in _varied(view).items() if values]
     if varied:

@@ -12,9 +12,10 @@ from markupsafe import Markup, escape
 from perr import wording
 from perr.method.estimators import ESTIMATORS
 from perr.reporting import answer
-from perr.reporting.captions import caption, sensitivity_range
+from perr.reporting.captions import caption, sensitivity_range, subgroup_tests
+from perr.reporting.extract import extract_in_words
 from perr.reporting.figures import FIGURES, inline_figure
-from perr.reporting.methods import CITATION, methods_paragraph
+from perr.reporting.methods import CITATION, methods_paragraphs
 from perr.reporting.plots.balance import least_balanced
 from perr.reporting.plots.canvas import NothingToDrawError
 from perr.reporting.view import View, build_view
@@ -36,7 +37,7 @@ _templates = Environment(
 )
 _templates.globals["say"] = wording
 _templates.filters["with_code"] = _with_code
-_SPREAD_NAMES = {"headline": "Main result"} | {
+_SPREAD_NAMES = {"headline": "The paper’s estimate"} | {
     key: each.label for key, each in ESTIMATORS.items() if key in Stability.model_fields
 }
 
@@ -64,20 +65,26 @@ def render_report(
         finished_at = finished_at.astimezone(UTC)
     return _templates.get_template("report.html").render(
         view=view,
-        label=wording.plain(label or "", 300),
+        words=view.words,
+        label=wording.plain(label or "", 300) or _study_name(view),
         analysis_id=wording.plain(analysis_id or ""),
         finished=finished_at.strftime("%Y-%m-%d %H:%M UTC") if finished_at else None,
-        answer=answer.main_answer(view),
-        verdict=answer.verdict(view),
+        title=answer.title(view),
+        cards=answer.cards(view),
+        in_numbers=answer.in_numbers(view),
         dependence=answer.dependence(view),
         exhibits={name: _exhibit(view, name) for name in FIGURES},
         figure_numbers=itertools.count(1),
         main_balance=least_balanced(view.balance),
         sensitivity_range=sensitivity_range(view),
+        subgroup_tests=subgroup_tests,
+        extract=extract_in_words(view.provenance.extract or {}),
+        extract_json=_as_json(view.provenance.extract),
         spread_names=_SPREAD_NAMES,
-        methods=methods_paragraph(view),
+        methods=methods_paragraphs(view),
         citation=CITATION,
-        design_json=_design_json(view),
+        # A result without a recommendation is older than some defaults, which did not apply to it.
+        design_json=_as_json(view.design.model_dump(mode="json", exclude_unset=view.recommendation is None)),
     )
 
 
@@ -89,7 +96,13 @@ def _exhibit(view: View, name: str) -> _Exhibit:
         return _Exhibit(title, str(nothing))
 
 
-def _design_json(view: View) -> str:
-    """Valid as a design file. Only invisible characters are escaped."""
-    text = json.dumps(view.design.model_dump(mode="json"), ensure_ascii=False)
+def _study_name(view: View) -> str:
+    if view.design.treatment_name or view.design.outcome_name:
+        return f"{wording.capital(view.words.treatment)} and {view.words.events}"
+    return ""
+
+
+def _as_json(options: object) -> str:
+    """Valid as a file of options. Only invisible characters are escaped."""
+    text = json.dumps(options, ensure_ascii=False)
     return "".join(char if char.isprintable() else json.dumps(char)[1:-1] for char in text)

@@ -1,32 +1,31 @@
 """A result as the report may show it. The page and the figures draw on nothing else."""
 
 from dataclasses import dataclass
+from datetime import date
 
+from perr.answers import Answer, answers, grouped_checks, nothing_matched_on
 from perr.design import Design
-from perr.method.estimators import ESTIMATORS, fits_in
+from perr.method.estimators import ESTIMATORS, reported_fits
 from perr.reporting.masking.balance import BalanceLine, mask_balance
-from perr.reporting.masking.checks import (
-    MaskedDiagnostic,
-    MaskedNotice,
-    mask_checks,
-    mask_risk_set_count,
-    mask_warnings,
-)
+from perr.reporting.masking.checks import MaskedDiagnostic, mask_checks
 from perr.reporting.masking.counts import Count, Mask
-from perr.reporting.masking.events import PeriodEvents, mask_events
+from perr.reporting.masking.events import PeriodEvents, mask_deaths, mask_events
 from perr.reporting.masking.flow import Flow, mask_flow
+from perr.reporting.masking.subgroups import MaskedSubgroups, mask_subgroups
+from perr.reporting.masking.warnings import MaskedNotice, mask_warnings
+from perr.reporting.masking.within_patient import WithinPatient, mask_within_patient
 from perr.result import (
     Edt,
     Estimate,
-    Headline,
+    Placebo,
     Provenance,
+    Recommendation,
     Result,
     SensitivityRow,
     Stability,
     TimeKind,
-    Verdict,
 )
-from perr.wording import Period, duration, level
+from perr.wording import Group, Period, Words, level
 
 
 @dataclass(frozen=True)
@@ -40,30 +39,33 @@ class EstimatorLine:
 
 
 @dataclass(frozen=True)
-class RiskSet:
-    perr: Estimate
-    washout: float
-    step: float
-    treated: Count
-
-
-@dataclass(frozen=True)
 class View:
-    headline: Headline
-    verdict: Verdict
+    """What was run is told by these fields, not by the design, which fills an older result's gaps with defaults."""
+
+    answers: list[Answer]
+    recommendation: Recommendation | None
+    paper: Estimate
+    within_patient: WithinPatient | None
     estimators: dict[str, EstimatorLine]
     methods: dict[str, str]
-    risk_set: RiskSet | None
     edt: Edt
+    placebo: Placebo | None
     stability: Stability | None
     other_designs: list[SensitivityRow]
     other_washouts: list[tuple[float, Estimate]]
+    subgroups: list[MaskedSubgroups]
+    anyone_matched: bool
+    nothing_matched_on: bool
+    weighted: bool
     flow: Flow
     events: dict[Period, PeriodEvents]
+    deaths: dict[Group, Count] | None
     balance: list[BalanceLine]
-    checks: list[MaskedDiagnostic]
+    check_groups: list[tuple[str, list[MaskedDiagnostic]]]
     warnings: list[MaskedNotice]
+    words: Words
     time_kind: TimeKind
+    months: tuple[date, date] | None  # The period. Its first and last day are single patients'.
     provenance: Provenance
     mask_below: int | None  # None when masking is off.
 
@@ -79,8 +81,18 @@ class View:
     def corrected(self) -> bool:
         return "corrected" in self.estimators
 
+    @property
+    def checks(self) -> dict[str, MaskedDiagnostic]:
+        return {check.code: check for _, checks in self.check_groups for check in checks}
+
+    @property
+    def recommended(self) -> Answer | None:
+        """The headline, where the result recommends nothing."""
+        use = self.recommendation.use if self.recommendation else self.answers[0].approach
+        return next((answer for answer in self.answers if answer.approach == use), None)
+
     def duration(self, value: float) -> str:
-        return duration(value, self.time_kind)
+        return self.words.duration(value)
 
 
 def build_view(result: Result, mask_below: int) -> View:
@@ -88,24 +100,33 @@ def build_view(result: Result, mask_below: int) -> View:
     flow = mask_flow(result, mask)
     events = mask_events(result, flow, mask)
     balance = mask_balance(result, flow, mask)
-    risk_set, sensitivity = result.estimates.risk_set, result.sensitivity
-    used = mask_risk_set_count(result, flow, mask)
+    checks = mask_checks(result, flow, events, balance, mask)
+    grid, first, last = result.sensitivity, result.cohort.first_day, result.cohort.last_day
     return View(
-        headline=result.headline,
-        verdict=result.verdict,
+        answers=answers(result),
+        recommendation=result.recommendation,
+        paper=result.paper_estimate,
+        within_patient=mask_within_patient(result, flow, mask),
         estimators=_estimators(result),
-        methods={key: each.methods(result) for key, each in ESTIMATORS.items()},
-        risk_set=RiskSet(risk_set.perr, risk_set.washout, risk_set.step, used) if risk_set and used else None,
+        methods={key: each.methods(result) for key, each in ESTIMATORS.items() if each.reported},
         edt=result.edt,
+        placebo=result.placebo,
         stability=result.matching.stability,
-        other_designs=sensitivity.corrected if sensitivity else [],
-        other_washouts=[(row.washout, row.perr) for row in sensitivity.risk_set] if sensitivity else [],
+        other_designs=grid.corrected if grid else [],
+        other_washouts=[(row.washout, row.perr) for row in grid.within_patient] if grid else [],
+        subgroups=mask_subgroups(result, flow, mask),
+        anyone_matched=result.matching.treated > 0,
+        nothing_matched_on=nothing_matched_on(result),
+        weighted=result.matching.weighted,
         flow=flow,
         events=events,
+        deaths=mask_deaths(result, flow, mask),
         balance=balance,
-        checks=mask_checks(result, flow, events, balance, mask),
+        check_groups=[(title, [checks[each.code] for each in group]) for title, group in grouped_checks(result)],
         warnings=mask_warnings(result, flow, mask),
+        words=Words.of(result),
         time_kind=result.cohort.time_kind,
+        months=(first.replace(day=1), last.replace(day=1)) if first and last else None,
         provenance=result.provenance,
         mask_below=mask_below if mask_below > 1 else None,
     )
@@ -116,5 +137,5 @@ def _estimators(result: Result) -> dict[str, EstimatorLine]:
         each.key: EstimatorLine(
             each.key, each.label, each.gloss, fit.perr, getattr(fit, "prior", None), getattr(fit, "post", None)
         )
-        for each, fit in fits_in(result)
+        for each, fit in reported_fits(result)
     }

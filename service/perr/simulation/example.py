@@ -43,6 +43,8 @@ EXAMPLE_DESIGN = Design.model_validate(
         "prior_window": 150,
         "post_window": 150,
         "edt": {"gaps": 6, "gap_width": 7},
+        "treatment_name": "palliative care",
+        "outcome_name": "emergency visits",
     }
 )
 

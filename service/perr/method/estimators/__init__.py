@@ -14,3 +14,7 @@ ESTIMATORS: dict[EstimatorKey, Estimator] = {
 
 def fits_in(result: Result) -> list[tuple[Estimator, Fit]]:
     return [(each, fit) for each in ESTIMATORS.values() if (fit := each.found_in(result))]
+
+
+def reported_fits(result: Result) -> list[tuple[Estimator, Fit]]:
+    return [(each, fit) for each, fit in fits_in(result) if each.reported]

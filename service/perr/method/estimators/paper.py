@@ -3,7 +3,7 @@
 from perr.method.estimators.estimator import Estimator
 from perr.method.strategy import fit_perr
 from perr.result import Estimate, Result
-from perr.wording import duration, interval, level, ratio, setting
+from perr.wording import Words, interval, level, ratio, setting
 
 COX = Estimator(
     key="cox",
@@ -38,7 +38,7 @@ CORRECTED = Estimator(
 def _detection(result: Result) -> list[str]:
     options, edt = result.provenance.design.edt, result.edt
     gaps = "one sub-period" if options.gaps == 1 else f"each of {options.gaps} sub-periods"
-    width = duration(options.gap_width, result.cohort.time_kind)
+    width = Words.of(result).duration(options.gap_width)
     if not edt.testable:
         finding = "That sub-period could not be estimated, so event-dependent treatment was not ruled out."
     else:
@@ -56,7 +56,7 @@ def _correction(result: Result) -> list[str]:
     if not edt.delta:
         return ["By design, no correction was applied." if edt.delta_given else "No correction was applied."]
     source = "specified in the design" if edt.delta_given else "the unbroken run of significant sub-periods"
-    delta = duration(edt.delta, result.cohort.time_kind)
+    delta = Words.of(result).duration(edt.delta)
     lasting = f"The time for which an event affects treatment, δ, was {delta} ({source})"
     if not result.estimates.corrected or edt.theta is None or edt.theta.hr is None:
         return [f"{lasting}, but the size of that effect, θ, could not be estimated, so no correction was applied."]
@@ -71,7 +71,7 @@ def _correction(result: Result) -> list[str]:
     return [
         f"{lasting}, and the factor by which it changes the rate of starting treatment, θ, was {theta}.",
         "We shifted each control’s index time according to the control’s own events, δ and θ, laid the "
-        "periods around the new index, and refitted the model to obtain the main result.",
+        "periods around the new index, and refitted the model to obtain the corrected PERR.",
         f"Controls whose index reached the end of follow-up were dropped{dropped}.",
     ]
 

@@ -17,8 +17,7 @@ from perr.method.estimators.risk_set_sweep import comparator_influence, expected
 from perr.method.fit.wald import wald_estimate
 from perr.method.progress import StageProgress
 from perr.method.timeline import Timeline
-from perr.result import Estimate, Notice, Result, RiskSetEstimates
-from perr.wording import duration
+from perr.result import Estimate, Notice, RiskSetEstimates
 
 _MAX_ITERATIONS = 1000
 _FEWEST_STEPS, _MOST_STEPS = 20, 40_000  # Of median follow-up; the upper is over a century of days.
@@ -78,24 +77,12 @@ def _fit(fitting: Fitting, _: StageProgress) -> RiskSetEstimates:
     return estimates
 
 
-def _methods(result: Result) -> str:
-    if (found := result.estimates.risk_set) is None:
-        return ""
-    within = " in the same matching stratum" if result.provenance.design.matching.variables else ""
-    return (
-        "A secondary analysis used the software’s own risk-set estimator, which has not been peer "
-        f"reviewed: it compares each treated patient with all patients{within} still untreated at the "
-        f"index, with a washout of {duration(found.washout, result.cohort.time_kind)} before it and time in steps "
-        f"of {duration(found.step, result.cohort.time_kind)}."
-    )
-
-
 RISK_SET = Estimator(
     key="risk_set",
     label="Risk-set estimator",
     gloss="perr’s older one",
     fit=_fit,
-    methods=_methods,
+    reported=False,
     wanted=lambda design: design.risk_set is not None,
     stage="risk_set",
 )

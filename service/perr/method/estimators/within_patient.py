@@ -5,7 +5,7 @@ from perr.method.estimators.estimator import Estimator, Fitting
 from perr.method.progress import StageProgress
 from perr.method.within_patient.hidden_indication import start_rates
 from perr.result import Result, WithinPatientEstimates
-from perr.wording import duration, listed, plain
+from perr.wording import Words, listed, plain
 
 
 def _fit(fitting: Fitting, _: StageProgress) -> WithinPatientEstimates | None:
@@ -41,19 +41,20 @@ def _methods(result: Result) -> str:
     terms = listed(["how recent and how frequent their events were", "time since entry", *covariates])
     return (
         "The within-patient estimator is the software’s own, and has not been peer reviewed. It compares each treated "
-        "patient’s change in event rate, from before a washout of "
-        f"{duration(found.washout, result.cohort.time_kind)} to after the start, with that of "
-        f"{'a random sample of the' if found.sampled else 'all'} patients{same} who were still untreated on that day. "
+        f"patient’s change in the {Words.of(result).rate}, from before a washout of "
+        f"{Words.of(result).duration(found.washout)} to after the start, with that of "
+        f"{'a random sample of the' if found.sampled else 'all'} patients{same} who were still untreated at that time. "
         f"Those were weighted by a Cox model of starting treatment, with terms for {terms}. Their events after "
         "starting treatment themselves were rescaled by the estimate (g-estimation), and the interval used each "
-        "patient’s influence with Student’s t."
+        "patient’s influence with Student’s t. To test for a run-up to treatment, we made the same comparison just "
+        "before the washout, where it should give 1."
     )
 
 
 WITHIN_PATIENT = Estimator(
     key="within_patient",
     label="Within-patient PERR",
-    gloss="perr’s own, not peer reviewed",
+    gloss="not peer reviewed",
     fit=_fit,
     methods=_methods,
     wanted=lambda design: design.within_patient is not None,

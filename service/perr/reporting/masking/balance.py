@@ -60,7 +60,8 @@ def _counts(pair: Pair, base: int = 0) -> list[int]:
 
 def _safe_rows(rows: list[Pair], mask: Mask) -> list[Pair]:
     known = [known for _, known in _columns(rows[0])]
-    if mask.small(*known):
+    # The result itself may withhold a value, by a limit of its own.
+    if mask.small(*known) or any(value is None and count for pair in rows for value, count in _columns(pair)):
         return []
 
     def rest(counts: list[list[int]]) -> list[int]:
@@ -78,11 +79,11 @@ def _safe_rows(rows: list[Pair], mask: Mask) -> list[Pair]:
 
 def _flag_counts(pair: Pair) -> list[int] | None:
     """If the covariate could be coded 0/1 or 1/2, its mean is a share: the patients with the higher code."""
-    means = [(value, known) for value, known in _columns(pair) if value is not None]
-    if all(abs(value * known - round(value * known)) < 1e-6 for value, known in means):
-        for base in (0, 1):
-            if all(base <= value <= base + 1 for value, _ in means):
-                return _counts(pair, base)
+    columns = list(_columns(pair))
+    for base in (0, 1):
+        if all(value is None or abs(value - base - 0.5) < 0.5 + 1e-9 for value, _ in columns):
+            totals = [(value or 0) * known for value, known in columns[:-1]]  # The matched controls may be weighted.
+            return _counts(pair, base) if all(abs(total - round(total)) < 1e-6 for total in totals) else None
     return None
 
 

@@ -23,7 +23,7 @@ WITHHELD = Count("masked", None)
 class Mask:
     below: int
 
-    def small(self, *counts: int) -> bool:
+    def small(self, *counts: float) -> bool:
         """Whether any of the counts must not be shown. Differences count with either sign."""
         return any(0 < abs(count) < self.below for count in counts)
 

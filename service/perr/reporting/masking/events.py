@@ -1,14 +1,15 @@
 """Incidence, event rates and Kaplan-Meier curves with no small count in them."""
 
+import warnings
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from perr.reporting.masking.counts import WITHHELD, Count, Mask
 from perr.reporting.masking.flow import Flow
-from perr.result import RATE_UNIT, BinnedRates, IncidenceCell, LifeTable, Result
-from perr.wording import GROUPS, PERIODS, Group, Period, number
+from perr.reporting.masking.steps import Bins, RateStep, merge_runs
+from perr.result import BinnedRates, IncidenceCell, LifeTable, Result
+from perr.wording import GROUPS, PERIODS, Group, Period, Words, number
 
 
 @dataclass(frozen=True)
@@ -16,13 +17,6 @@ class Cell:
     events: Count
     person_time: str
     rate: str
-
-
-@dataclass(frozen=True)
-class RateStep:
-    start: float
-    end: float
-    rate: float
 
 
 @dataclass(frozen=True)
@@ -35,14 +29,17 @@ class FirstEventCurve:
 
         The fit is exact. Where steps are merged the line slopes, since one late step would understate it.
         """
-        from lifelines import KaplanMeierFitter  # Slow to import, and most processes never draw.
-
         if not self._runs:
             return []
         table = self._table
-        weights = np.array(table.events + table.censored)
+        weights = np.array((table.weighted_events or table.events) + (table.weighted_censored or table.censored))
         observed, used = np.repeat([True, False], len(table.time)), weights > 0
-        fit = KaplanMeierFitter().fit(np.array(table.time * 2)[used], observed[used], weights=weights[used])
+        # lifelines changes numpy's and Python's warnings for the whole process.
+        with np.errstate(**np.geterr()), warnings.catch_warnings():
+            from lifelines import KaplanMeierFitter  # Slow to import, and most processes never draw.
+
+            warnings.filterwarnings("ignore", "It looks like your weights are not integers")  # No variance is drawn.
+            fit = KaplanMeierFitter().fit(np.array(table.time * 2)[used], observed[used], weights=weights[used])
         times = [table.time[run[-1]] for run in self._runs]
         points = [(0.0, 0.0)]
         for run, time, survival in zip(self._runs, times, fit.survival_function_at_times(times), strict=True):
@@ -79,14 +76,14 @@ def _mask_period(result: Result, period: Period, flow: Flow, mask: Mask) -> Peri
         }
         return PeriodEvents(hidden, None, None)
 
-    per = RATE_UNIT[result.cohort.time_kind]
+    per = Words.of(result).rate_time
     rates = result.curves.event_rates
     tables: dict[Group, LifeTable] = {
         group: getattr(getattr(result.curves.first_event, group), period) for group in GROUPS
     }
     return PeriodEvents(
         cells={g: _show_cell(cell, per, flow.sizes[g].exact, mask) for g, cell in cells.items()},
-        rates={g: _rate_steps(rates.edges, getattr(rates, g), period, cells[g].events, per, mask) for g in GROUPS},
+        rates={g: _bins(rates.edges, getattr(rates, g)).steps(period, per, mask, [cells[g].events]) for g in GROUPS},
         first_events=None
         if mask.small(*(sum(table.events) for table in tables.values()))
         else {group: FirstEventCurve(table, _steps(table, mask)) for group, table in tables.items()},
@@ -94,43 +91,28 @@ def _mask_period(result: Result, period: Period, flow: Flow, mask: Mask) -> Peri
 
 
 def _show_cell(cell: IncidenceCell, per: float, size_shown: bool, mask: Mask) -> Cell:
-    rate = "none" if cell.rate is None else number(cell.rate)
+    rate = "none" if cell.rate is None else number(cell.events / cell.person_time * per)
     if not size_shown:  # With full follow-up, person-time over the window is the group's size.
         return Cell(WITHHELD, WITHHELD.text, rate)
     return Cell(mask.show(cell.events), number(cell.person_time / per), rate)
 
 
-def merge_runs(counts: list[int], mask: Mask) -> list[range]:
-    """Split the positions, in order, into runs with no small total. There are none if the whole is small."""
-    if mask.small(sum(counts)):
-        return []
-    cuts, gathered, left = [0], 0, sum(counts)
-    for position, count in enumerate(counts):
-        gathered, left = gathered + count, left - count
-        if not mask.small(gathered, left):
-            cuts.append(position + 1)
-            gathered = 0
-    return [range(start, stop) for start, stop in pairwise(cuts)]
+def _bins(edges: list[float], rates: BinnedRates) -> Bins:
+    return Bins(
+        edges, rates.events, rates.weighted_events or rates.events, rates.weighted_person_time or rates.person_time
+    )
 
 
-def _rate_steps(
-    edges: list[float], binned: BinnedRates, period: Period, cell_events: int, per: float, mask: Mask
-) -> list[RateStep]:
-    # Outwards from the index, so that the bins next to it stay the finest.
-    bins = [k for k in range(len(edges) - 1) if (edges[k] < 0) == (period == "prior")]
-    bins = [k for k in (bins[::-1] if period == "prior" else bins) if binned.person_time[k] > 0]
-    runs = [bins[run.start : run.stop] for run in merge_runs([binned.events[k] for k in bins], mask)]
-    # The incidence table less the drawn events is a count too.
-    while runs and mask.small(cell_events - sum(binned.events[k] for run in runs for k in run)):
-        runs.pop()
-    return [
-        RateStep(
-            start=edges[min(run)],
-            end=edges[max(run) + 1],
-            rate=sum(binned.events[k] for k in run) / sum(binned.person_time[k] for k in run) * per,
-        )
-        for run in sorted(runs)
-    ]
+def mask_deaths(result: Result, flow: Flow, mask: Mask) -> dict[Group, Count] | None:
+    """A group's size, less its deaths, counts its survivors."""
+    if result.deaths is None:
+        return None
+    sizes = {"treated": result.matching.treated, "control": result.matching.controls}
+
+    def shown(group: Group, died: int) -> Count:
+        return mask.show(died) if flow.sizes[group].exact and not mask.small(sizes[group] - died) else WITHHELD
+
+    return {group: shown(group, getattr(result.deaths, group)) for group in GROUPS}
 
 
 def _steps(table: LifeTable, mask: Mask) -> list[range]:

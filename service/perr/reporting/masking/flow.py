@@ -6,14 +6,22 @@ reader sees them, so they hold nothing that subtraction could bring out.
 
 from dataclasses import dataclass
 
+from perr.answers import all_checks
 from perr.reporting.masking.counts import WITHHELD, Count, Mask, about
 from perr.result import AttritionRow, Result
-from perr.wording import Group
+from perr.wording import Group, plain
 
 SHORT_SETS = "fewer_controls_than_ratio"
 _MAY_BE_UNMATCHED_TREATED = ("missing_matching_value", "no_match_set", "treated_without_control")
 # With given sets these rows count the members of the same broken sets, so each tells of the others.
-_BROKEN_SETS = ("prevalent_users", "set_without_treated", "control_not_observed", "treated_without_control")
+_BROKEN_SETS = (
+    "never_observed",
+    "prevalent_users",
+    "set_without_treated",
+    "control_not_observed",
+    "treated_without_control",
+)
+_SUMMED = {"never_observed", "prevalent_users"}  # Their sum, in `set_without_treated`, says more than either.
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ def mask_flow(result: Result, mask: Mask) -> Flow:
     return Flow(
         patients=total_before(0),
         steps=[
-            Step(row.stage, row.code, row.description, dropped[position].count, total_before(position + 1))
+            Step(row.stage, row.code, plain(row.description), dropped[position].count, total_before(position + 1))
             for position, row in enumerate(rows)
         ],
         matched=total_before(matched_at),
@@ -85,6 +93,8 @@ def _total(added: list[_Term], taken: list[_Term]) -> Count:
 
 def _group_sizes(result: Result, mask: Mask) -> tuple[_Term, _Term]:
     treated, controls = result.matching.treated, result.matching.controls
+    if not treated:
+        return _term(0, mask), _term(0, mask)
     if mask.small(treated):
         return _Term(mask.show(treated), None), _HIDDEN
     if mask.small(controls) or _a_status_narrows_a_count(result, mask):
@@ -102,11 +112,14 @@ def _group_sizes(result: Result, mask: Mask) -> tuple[_Term, _Term]:
 def _a_status_narrows_a_count(result: Result, mask: Mask) -> bool:
     """Whether a check's status would tell of a masked count: of 15 pairs, only 1 passes a limit of 10%."""
     treated, most = result.matching.treated, mask.below - 1
-    for check in result.diagnostics:
+    for check in all_checks(result):
         if check.value is None:
             continue
         if check.code == "matched_treated":
             counts, splits = [treated - round(check.value)], treated - most < check.threshold
+        elif check.code == "starters":
+            wholes = {result.matching.eligible_treated, treated + _dropped_as(result, "treated_without_control")}
+            counts, splits = [whole - round(check.value) for whole in wholes], min(wholes) - most < check.threshold
         elif check.code == "correction_dropped":
             counts, splits = [round(check.value * treated)], most > check.threshold * treated
         elif check.code == "unmatched_treated":
@@ -120,6 +133,10 @@ def _a_status_narrows_a_count(result: Result, mask: Mask) -> bool:
     return False
 
 
+def _dropped_as(result: Result, code: str) -> int:
+    return sum(row.dropped for row in result.attrition if row.code == code)
+
+
 def _dropped(result: Result, mask: Mask, *, sizes_exact: bool) -> list[_Term]:
     rows, matching = result.attrition, result.matching
     terms = [_term(row.dropped, mask) for row in rows]
@@ -129,7 +146,8 @@ def _dropped(result: Result, mask: Mask, *, sizes_exact: bool) -> list[_Term]:
     for linked in (corrected, broken if result.provenance.design.matching.use_given_sets else []):
         small = [mask.small(rows[position].dropped) for position in linked]
         # Beside a small row, a larger one is a multiple of it. In pairs, two small ones say nothing.
-        if len(linked) > 1 and any(small) and not (all(small) and matching.treated == matching.controls):
+        in_pairs = matching.treated == matching.controls and not {rows[each].code for each in linked} >= _SUMMED
+        if len(linked) > 1 and any(small) and not (all(small) and in_pairs):
             for position in linked:
                 terms[position] = _HIDDEN
     if any(_leaves_few(rows[position], result, mask, sizes_exact) for position in corrected):

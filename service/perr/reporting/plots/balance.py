@@ -6,6 +6,7 @@ from perr.reporting.masking.balance import BalanceLine
 from perr.reporting.plots.canvas import (
     BLUE,
     MUTED,
+    NOBODY_MATCHED,
     RULE,
     SMALL_TYPE,
     WASH,
@@ -34,7 +35,7 @@ def least_balanced(lines: list[BalanceLine]) -> list[BalanceLine]:
 
 def draw_balance(view: View) -> Figure:
     drawable = [line for line in view.balance if line.smd_before is not None or line.smd_after is not None]
-    if not drawable:
+    if not drawable or not view.anyone_matched:
         raise NothingToDrawError(_why_empty(view))
     lines = least_balanced(drawable)
     labels = [_label(line) for line in lines]
@@ -75,6 +76,8 @@ def _label(line: BalanceLine) -> str:
 
 
 def _why_empty(view: View) -> str:
+    if not view.anyone_matched:
+        return NOBODY_MATCHED
     if not view.balance:
         return "The cohort has no covariates, so the groups cannot be compared on any."
     if any(line.masked for line in view.balance):

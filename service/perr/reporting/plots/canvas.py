@@ -22,6 +22,10 @@ GROUP_COLOURS = {"treated": BLUE, "control": VERMILION}
 LineStyle = Literal["", "-", "--", ":"]
 GROUP_LINES: dict[str, LineStyle] = {"treated": "-", "control": "--"}
 
+MASKED = "This figure is masked: it would show a very small number of patients or events."
+NOBODY_MATCHED = "Nobody could be matched, so there are no matched groups to draw."
+NO_WITHIN_PATIENT = "This figure comes with the within-patient estimate, and this result has none."
+
 
 class NothingToDrawError(Exception):
     """Says why a figure is empty, in words for the reader."""
@@ -49,8 +53,9 @@ def key(label: str, colour: str, marker: str = "", line: LineStyle = "", *, holl
     return Line2D([], [], label=label, color=colour, marker=marker, linestyle=line, markerfacecolor=face)
 
 
-def group_keys() -> list[Line2D]:
-    return [key(GROUP_NAMES[group], GROUP_COLOURS[group], line=GROUP_LINES[group]) for group in GROUPS]
+def group_keys(others: str) -> list[Line2D]:
+    names = GROUP_NAMES | {"control": others}
+    return [key(names[group], GROUP_COLOURS[group], line=GROUP_LINES[group]) for group in GROUPS]
 
 
 def legend(figure: Figure, keys: Sequence[Artist], columns: int = 3) -> None:

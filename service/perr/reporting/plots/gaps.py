@@ -18,7 +18,7 @@ from perr.reporting.plots.canvas import (
     tick_text,
 )
 from perr.reporting.view import View
-from perr.wording import fixed, time_unit
+from perr.wording import fixed
 
 _PALE = "#a9b3bf"
 _MOST_LABELLED_GAPS = 7
@@ -28,7 +28,7 @@ def draw_gaps(view: View) -> Figure:
     edt = view.edt
     tested = [(gap, gap.z) for gap in edt.gaps if gap.z is not None]
     if not tested:
-        raise NothingToDrawError("No gap before the start of treatment could be tested.")
+        raise NothingToDrawError("No gap before the index could be tested.")
     figure = sheet(3.25)
     axes = panel(figure, left=0.68, right=0.2, top=0.58, height=2.12)
     width, threshold = view.design.edt.gap_width, edt.z_threshold
@@ -61,7 +61,7 @@ def draw_gaps(view: View) -> Figure:
     edges = [gap.start for gap in edt.gaps] + [0]
     if len(edt.gaps) <= _MOST_LABELLED_GAPS and all(len(tick_text(edge)) <= 6 for edge in edges):
         axes.set_xticks(edges)
-    axes.set_xlabel(f"Time from the index ({time_unit(view.time_kind)})")
+    axes.set_xlabel(f"Time from the index ({view.words.unit})")
     axes.set_ylabel("Excess among treated (z)")
     legend(figure, keys, columns=2 if len(keys) == 4 else 3)
     return figure

@@ -26,7 +26,6 @@ from perr.reporting.plots.canvas import (
 from perr.reporting.plots.ratio_scale import RatioScale
 from perr.reporting.view import View
 from perr.result import Estimate
-from perr.wording import time_unit
 
 Windows = tuple[float | None, float | None]
 _STYLES = [(BLUE, "o"), (VERMILION, "s"), (GREEN, "^"), (PINK, "D"), (ORANGE, "v"), (SKY, "p"), (MUTED, "h")]
@@ -44,41 +43,47 @@ class _Series:
 def draw_sensitivity(view: View) -> Figure:
     estimates = [row.perr for row in view.other_designs] + [perr for _, perr in view.other_washouts]
     if not estimates:
-        raise NothingToDrawError("No sensitivity analysis was run. Add sensitivity to the design to get one.")
+        raise NothingToDrawError("No other design was tried. Add sensitivity to the design to get one.")
     if all(estimate.hr is None for estimate in estimates):
         raise NothingToDrawError("No other design gave an estimate.")
-    windows = list(dict.fromkeys((row.prior_window, row.post_window) for row in view.other_designs))
-    unit = time_unit(view.time_kind)
+    drawn_designs = view.other_designs if any(row.perr.hr for row in view.other_designs) else []
+    windows = list(dict.fromkeys((row.prior_window, row.post_window) for row in drawn_designs))
+    unit = view.words.unit
     washouts = [_Series(INK, "o", False, dict(view.other_washouts))] if view.other_washouts else []
+    ours = view.within_patient.perr if view.within_patient else Estimate()
     panels = [
-        (title, label, series)
-        for title, label, series in (
-            ("PERR, with δ searched for", f"Gap width ({unit})", _series(view, "gap_width", windows)),
-            ("PERR, with δ given", f"δ ({unit})", _series(view, "delta", windows)),
-            ("Risk-set estimator", f"Washout ({unit})", washouts),
+        (title, label, main, series)
+        for title, label, main, series in (
+            (
+                "The paper’s, with δ searched for",
+                f"Gap width ({unit})",
+                view.paper,
+                _series(view, "gap_width", windows),
+            ),
+            ("The paper’s, with δ given", f"δ ({unit})", view.paper, _series(view, "delta", windows)),
+            ("Within-patient", f"Washout ({unit})", ours, washouts),
         )
-        if series
+        if any(estimate.hr is not None for one in series for estimate in one.estimates.values())
     ]
     keys = _keys(view, windows)
     top = 0.38 + 0.2 * ((len(keys) + 1) // 2)
     figure = sheet(top + len(panels) * (_PANEL + _BETWEEN) - 0.27)
-    scale = RatioScale([view.headline, *estimates])
-    for position, (title, label, series) in enumerate(panels):
+    scale = RatioScale([view.paper, ours, *estimates])
+    for position, (title, label, main, series) in enumerate(panels):
         axes = panel(figure, left=0.78, right=0.1, top=top + position * (_PANEL + _BETWEEN), height=_PANEL)
         axes.set_title(title, loc="left", weight="bold", size=10, pad=5)
         axes.set(xlabel=label, ylabel="Hazard ratio", ylim=(scale.low, scale.high))
         axes.set_yticks(*scale.ticks())
-        _draw_headline(axes, view.headline, scale)
+        _draw_main(axes, main, scale)
         _draw_series(axes, series, scale)
-    if keys:
-        legend(figure, keys, columns=2)
+    legend(figure, keys, columns=2)
     return figure
 
 
 def _series(view: View, varied: str, windows: list[Windows]) -> list[_Series]:
     found: dict[tuple[int, bool], dict[float, Estimate]] = {}
     for row in view.other_designs:
-        if row.varied == varied:
+        if row.varied == varied and windows:
             style = windows.index((row.prior_window, row.post_window))
             found.setdefault((style, row.index_day == "post"), {})[row.value] = row.perr
     return [_Series(*_STYLES[style % len(_STYLES)], post, found[style, post]) for style, post in sorted(found)]
@@ -89,20 +94,18 @@ def _keys(view: View, windows: list[Windows]) -> list[Line2D]:
     for position, pair in enumerate(windows):
         lengths = " / ".join("unlimited" if length is None else tick_text(length) for length in dict.fromkeys(pair))
         keys.append(key(f"Windows: {lengths}", *_STYLES[position % len(_STYLES)]))
-    for side in sorted({row.index_day for row in view.other_designs}, reverse=True):
+    for side in sorted({row.index_day for row in view.other_designs if windows}, reverse=True):
         hollow = side == "post"
         keys.append(key(f"{'Hollow' if hollow else 'Filled'}: index in {side} period", INK, "o", hollow=hollow))
-    if view.headline.hr is not None:
-        keys.append(key("Main result", MUTED, line="--"))
-    return keys
+    return [*keys, key("Main design", MUTED, line="--")]
 
 
-def _draw_headline(axes: Axes, headline: Estimate, scale: RatioScale) -> None:
+def _draw_main(axes: Axes, main: Estimate, scale: RatioScale) -> None:
     axes.axhline(0, color=MUTED, linewidth=0.8)
-    if headline.hr is not None:
-        axes.axhline(scale.place(headline.hr), color=MUTED, linewidth=1, linestyle="--")
-    if headline.ci_low is not None and headline.ci_high is not None:
-        axes.axhspan(scale.place(headline.ci_low), scale.place(headline.ci_high), color=WASH, lw=0, zorder=0)
+    if main.hr is not None:
+        axes.axhline(scale.place(main.hr), color=MUTED, linewidth=1, linestyle="--")
+    if main.ci_low is not None and main.ci_high is not None:
+        axes.axhspan(scale.place(main.ci_low), scale.place(main.ci_high), color=WASH, lw=0, zorder=0)
 
 
 def _draw_series(axes: Axes, series: list[_Series], scale: RatioScale) -> None:

@@ -104,7 +104,9 @@ def test_latest_follows_the_newest_success_of_a_label(client):
     run(label="other")
     assert run(cohort_id=store(client, {"patients": [{"id": 1, "exit": 1}]}))["status"] == "failed"
 
-    assert latest().json() == second | {"result": client.get(f"/v1/analyses/{second['id']}/result").json()}
+    answer = latest().json()
+    assert answer.pop("newer_job")["status"] == "failed"
+    assert answer == second | {"result": client.get(f"/v1/analyses/{second['id']}/result").json()}
     assert latest().headers["ETag"] != before[0]
     assert client.get("/v1/estimates").headers["ETag"] != before[1]
     client.delete(f"/v1/analyses/{second['id']}")

@@ -5,6 +5,7 @@ import time
 import pytest
 
 from perr_workers.broker import QUEUE, TASK, celery_app
+from perr_workers.broker_url import read_broker_url
 from tests.support.deployment import finished, full_stack, result_at, result_of, submit
 from tests.support.requests import ALLOW_ENDLESS, ENDLESS, cohort, store
 from tests.support.servers import wait_until
@@ -32,7 +33,7 @@ def test_a_message_that_arrives_many_times_gives_one_result(stack):
     (worker,) = stack.workers
     location = submit_slow(stack)
     job_id = location.rpartition("/")[2]
-    with celery_app(stack.redis.url, socket_timeout=30) as app:
+    with celery_app(read_broker_url(stack.redis.url), socket_timeout=30) as app:
         for during_and_after_the_run in range(2):
             for _ in range(5):
                 app.send_task(TASK, args=[job_id])

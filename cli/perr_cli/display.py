@@ -45,7 +45,8 @@ class _Screen:
         return Text(words, style)
 
     def say(self, words: str = "", style: str = "", *, indent: int = 0) -> None:
-        self.console.print(Padding(self.text(words, style), (0, 0, 0, indent), expand=False))
+        text = self.text(words, style)
+        self.console.print(Padding(text, (0, 0, 0, indent), expand=False) if indent else text)
 
     def labelled(self, rows: Sequence[tuple[str, str, str]]) -> None:
         """Each row is a label, its style, and a text that wraps beside it."""
@@ -95,7 +96,7 @@ def _check_rows(checks: list[Diagnostic]) -> list[tuple[str, str, str]]:
         for check in checks
         if check.status != "pass"
     ]
-    passed = "; ".join(_titled(check) for check in checks if check.status == "pass")
+    passed = "; ".join(check.title for check in checks if check.status == "pass")
     return rows + [("pass", _STYLES["pass"], passed)] * bool(passed)
 
 

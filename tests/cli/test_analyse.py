@@ -65,6 +65,7 @@ def test_the_table_shows_the_estimates_the_verdict_and_the_warnings():
     assert opening.endswith(f"{ours['verdict']['summary']} {result['recommendation']['summary']} ")
     assert all(check["title"] in shown for check in result["diagnostics"] + ours["diagnostics"])
     assert "Risk-set" not in shown
+    assert "\n\nThe within-patient estimate" in done.stdout
     assert "Corrected PERR (headline) {hr:.2f} {ci_low:.2f} to {ci_high:.2f}".format(**headline) in shown
     assert result["warnings"][0]["message"] in shown
     assert "1,500 rows: id, entry, exit, treatment_start, z (number), match_set" in words(done.stderr)

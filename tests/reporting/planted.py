@@ -1,12 +1,29 @@
 """Cohorts in which each kind of count is chosen, so that twins can differ in one of them alone."""
 
-import numpy as np
+from dataclasses import replace
 
-from tests.method.cohorts import patient, result_of
+import numpy as np
+import pyarrow as pa
+
+from perr.analysis import analyse
+from perr.cohort.extracts.patients import Roster
+from tests.method.cohorts import cohort_of, design_with, patient
 
 # The correction is given, and moves the index of an overshooting control only.
 _DELAY = {"delta": 10, "theta": 0.25}
-DRAWN = ("prevalent", "missing", "unmatched", "spare", "short", "outside", "never_observed", "early", "lacking", "died")
+DRAWN = (
+    "prevalent",
+    "missing",
+    "unmatched",
+    "spare",
+    "short",
+    "outside",
+    "never_observed",
+    "early",
+    "lacking",
+    "died",
+    "not_extracted",
+)
 GIVEN = (
     "prevalent",
     "no_set",
@@ -18,6 +35,15 @@ GIVEN = (
     "never_observed_in_set",
     "early",
 )
+
+
+def extracted_result(patients, left_out, **design):
+    """As if an extract's tests had left out so many patients each."""
+    cohort, sent = cohort_of(patients), len(patients) + sum(left_out)
+    roster = Roster.of(pa.array(range(sent)))
+    for first_kept in np.cumsum(left_out):
+        roster.keep(np.arange(first_kept, sent), "patients_where", "Did not meet a test")
+    return analyse(replace(cohort, attrition=roster.attrition), design_with(**design)).result
 
 
 def planted_result(sets, ratio, given, counts):
@@ -74,4 +100,11 @@ def planted_result(sets, ratio, given, counts):
                 case "outside":
                     patients[0]["events"].append(500 + number)
     matching = {"use_given_sets": True} if given else {"exact": ["ward"], "ratio": ratio}
-    return result_of(patients, matching=matching, edt=_DELAY, within_patient={"adjust": ["score"]}, subgroups=["half"])
+    return extracted_result(
+        patients,
+        [counts.get("not_extracted", 0), 15],
+        matching=matching,
+        edt=_DELAY,
+        within_patient={"adjust": ["score"]},
+        subgroups=["half"],
+    )

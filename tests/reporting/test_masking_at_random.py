@@ -8,7 +8,8 @@ import pytest
 from perr.answers import reported_warnings
 from perr.reporting.view import build_view
 from perr.wording import GROUPS, PERIODS
-from tests.method.cohorts import random_patients, result_of
+from tests.method.cohorts import random_patients
+from tests.reporting.planted import extracted_result
 
 
 @pytest.fixture(params=range(40), scope="module")
@@ -26,7 +27,7 @@ def case(request):
     matching = {"exact": ["group"], "ratio": int(random.integers(1, 3))}
     design = {"matching": matching, "post_window": 80, "edt": {"delta": 20, "theta": 0.3, "gaps": 2}}
     design |= {"within_patient": {"adjust": ["score"]}, "not_at_risk": {"during_events": True}, "subgroups": ["site"]}
-    result = result_of(patients, **design)
+    result = extracted_result(patients, random.choice([0, 0, 2, 30], 2).tolist(), **design)
     below = int(random.choice([3, 5, 5, 11]))
     return result, build_view(result, below), range(1, below)
 
@@ -35,7 +36,7 @@ def test_counts_are_true_and_never_small(case):
     result, view, small = case
     flow, matching = view.flow, result.matching
     pairs = [
-        (flow.patients, result.cohort.patients),
+        (flow.patients, result.attrition[0].before),
         (view.within_patient.treated, result.estimates.within_patient.treated),
     ]
     pairs += [(view.deaths[group], getattr(result.deaths, group)) for group in GROUPS if result.deaths]

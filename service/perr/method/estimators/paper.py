@@ -56,8 +56,8 @@ def _correction(result: Result) -> list[str]:
     if not edt.delta:
         return ["By design, no correction was applied." if edt.delta_given else "No correction was applied."]
     source = "specified in the design" if edt.delta_given else "the unbroken run of significant sub-periods"
-    delta = Words.of(result).duration(edt.delta)
-    lasting = f"The time for which an event affects treatment, δ, was {delta} ({source})"
+    words = Words.of(result)
+    lasting = f"The time for which an event affects {words.treatment}, δ, was {words.duration(edt.delta)} ({source})"
     if not result.estimates.corrected or edt.theta is None or edt.theta.hr is None:
         return [f"{lasting}, but the size of that effect, θ, could not be estimated, so no correction was applied."]
     theta = (
@@ -69,8 +69,8 @@ def _correction(result: Result) -> list[str]:
         else "; their treated patients were kept"
     )
     return [
-        f"{lasting}, and the factor by which it changes the rate of starting treatment, θ, was {theta}.",
-        "We shifted each control’s index time according to the control’s own events, δ and θ, laid the "
+        f"{lasting}, and the factor by which it changes the rate of starting, θ, was {theta}.",
+        f"We shifted each control’s index time according to the control’s own {words.events}, δ and θ, laid the "
         "periods around the new index, and refitted the model to obtain the corrected PERR.",
         f"Controls whose index reached the end of follow-up were dropped{dropped}.",
     ]

@@ -36,17 +36,18 @@ def _methods(result: Result) -> str:
     found, design = result.estimates.within_patient, result.provenance.design
     if found is None or design.within_patient is None:
         return ""
+    words = Words.of(result)
     same = f" with the same {listed([plain(name) for name in design.matching.exact])}" if design.matching.exact else ""
     covariates = [plain(name) for name in dict.fromkeys([*design.matching.bands, *design.within_patient.adjust])]
-    terms = listed(["how recent and how frequent their events were", "time since entry", *covariates])
+    terms = listed([f"how recent and how frequent their {words.events} were", "time since entry", *covariates])
     return (
         "The within-patient estimator is the software’s own, and has not been peer reviewed. It compares each treated "
-        f"patient’s change in the {Words.of(result).rate}, from before a washout of "
-        f"{Words.of(result).duration(found.washout)} to after the start, with that of "
+        f"patient’s change in the {words.rate}, from before a washout of "
+        f"{words.duration(found.washout)} to after the start, with that of "
         f"{'a random sample of the' if found.sampled else 'all'} patients{same} who were still untreated at that time. "
-        f"Those were weighted by a Cox model of starting treatment, with terms for {terms}. Their events after "
-        "starting treatment themselves were rescaled by the estimate (g-estimation), and the interval used each "
-        "patient’s influence with Student’s t. To test for a run-up to treatment, we made the same comparison just "
+        f"Those were weighted by a Cox model of starting {words.treatment}, with terms for {terms}. Their "
+        f"{words.events} after starting it themselves were rescaled by the estimate (g-estimation), and the interval "
+        "used each patient’s influence with Student’s t. To test for a run-up, we made the same comparison just "
         "before the washout, where it should give 1."
     )
 

@@ -7,7 +7,7 @@ import perr
 from perr.analysis import analyse
 from perr.disclosure import without_sparse_summaries
 
-QUICK = {"bootstrap": 0, "risk_set": None}
+QUICK = {"bootstrap": 0, "risk_set": None, "placebo_draws": 0}
 
 
 def analysed(*, matched, unmatched=0, text=False):
@@ -49,6 +49,8 @@ def test_a_summary_of_four_goes_and_one_of_five_stays(text):
         assert None not in (was.treated, was.control, was.smd)
         assert now == was.model_copy(update={"treated": None, "smd": None})
     assert (balance_check(withheld).value, balance_check(withheld).status) == (None, balance_check(four).status)
+    weighted = next(each for each in withheld.estimates.within_patient.diagnostics if each.code == "weighted_balance")
+    assert (balance_check(withheld).errors, weighted.value, weighted.errors) == (None, None, None)
     assert withheld.warnings[-1].code == "summaries_withheld"
     assert without_sparse_summaries(withheld, 5) == withheld
 

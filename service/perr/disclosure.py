@@ -21,6 +21,8 @@ def without_sparse_summaries(result: Result, below: int, *, by_subtraction: bool
         before.append(_without(row, _sparse_groups(row, below) + few_left_out))
     if (before, after) == (balance.before, balance.after):
         return result
+    if ours := result.estimates.within_patient:
+        ours = ours.model_copy(update={"diagnostics": [_checked(diagnostic, after) for diagnostic in ours.diagnostics]})
     notice = Notice(
         code=WITHHELD_CODE,
         message="Some means and shares of the balance table are withheld, since they would describe very few patients.",
@@ -29,6 +31,7 @@ def without_sparse_summaries(result: Result, below: int, *, by_subtraction: bool
         update={
             "matching": result.matching.model_copy(update={"balance": Balance(before=before, after=after)}),
             "diagnostics": [_checked(diagnostic, after) for diagnostic in result.diagnostics],
+            "estimates": result.estimates.model_copy(update={"within_patient": ours}),
             "warnings": [*(each for each in result.warnings if each.code != WITHHELD_CODE), notice],
         }
     )
@@ -53,8 +56,10 @@ def _without(row: BalanceRow, groups: list[str]) -> BalanceRow:
 
 
 def _checked(diagnostic: Diagnostic, after: list[BalanceRow]) -> Diagnostic:
-    """The largest standardised difference may be one that was withheld."""
-    if diagnostic.code not in CHECKS or CHECKS[diagnostic.code].kind != "imbalance":
+    """The largest standardised difference may be one that was withheld, and so may the one behind `errors`."""
+    if diagnostic.code not in CHECKS or CHECKS[diagnostic.code].kind not in ("imbalance", "weighted_imbalance"):
         return diagnostic
     shown = {abs(row.smd) for row in after if row.smd is not None}
-    return diagnostic if diagnostic.value in shown else diagnostic.model_copy(update={"value": None})
+    return diagnostic.model_copy(
+        update={"value": diagnostic.value if diagnostic.value in shown else None, "errors": None}
+    )

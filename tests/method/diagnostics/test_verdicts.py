@@ -50,9 +50,9 @@ def test_choosing_high_users_fails_both_and_the_named_washout_passes():
 @pytest.mark.parametrize(
     ("run_ups", "hrs", "remedy"),
     [
-        ([1, 1], [0.9, 0.91], "passes is 100: set `edt.gap_width` to 20, for a within-patient HR of 0.90"),
-        ([2, 1, 1, 1], [0.5, 0.7, 1, 1.02], "150 (`edt.gap_width` 30), but the estimate stops moving only at 200"),
-        ([2, 1, 1], [0.5, 0.7, 1], "150 (`edt.gap_width` 30), but the estimate was not seen to stop moving"),
+        ([1, 1], [0.9, 0.91], "passes is 100 days: set `edt.gap_width` to 20, for a within-patient HR of 0.90"),
+        ([2, 1, 1, 1], [0.5, 0.7, 1, 1.02], "150 days (`edt.gap_width` 30), but the estimate stops moving only at 200"),
+        ([2, 1, 1], [0.5, 0.7, 1], "150 days (`edt.gap_width` 30), but the estimate was not seen to stop moving"),
         ([2, 2], [0.5, 0.5], "No longer washout that was tried passes"),
     ],
 )
@@ -65,7 +65,10 @@ def test_the_remedy_names_where_the_estimate_settles(run_ups, hrs, remedy):
         for width, hr, run_up in zip((20, 30, 40, 60), hrs, run_ups, strict=False)
     ]
     fit = WithinPatientFit(estimate(0.5), estimate(2), longer_washouts=trials)
-    assert remedy in RUN_UP.grade(RUN_UP.take(SimpleNamespace(within_patient=fit))).message
+    assert (
+        remedy
+        in RUN_UP.grade(RUN_UP.take(SimpleNamespace(within_patient=fit, design=design_with(time_unit="days")))).message
+    )
 
 
 def test_a_triggering_event_that_lands_just_after_the_start_fails_both():
@@ -94,6 +97,13 @@ def test_a_hidden_indication_counts_against_both_and_its_figure_is_nearer_the_tr
     assert result.recommendation.use == "neither"
     ours = result.estimates.within_patient
     assert ours.if_hidden_indication.hr < ours.perr.hr / 1.05
+
+
+def test_an_effect_that_stands_on_both_readings_is_still_recommended():
+    result = analysed(*hospital("hidden-indication", hr=0.5))
+    assert "hidden_indication" in result.verdict.concerns
+    assert result.recommendation.use == "within_patient"
+    assert f"about {result.estimates.within_patient.if_hidden_indication.hr:.2f}" in result.recommendation.summary
 
 
 def test_deaths_that_staggered_entry_hides_count_against_the_papers_estimate_alone():

@@ -36,8 +36,8 @@ BOTH = PAPER + WITHIN_PATIENT
 SKIPPED = "The design skips the within-patient estimator."
 # A check of both estimates says in its own advice what to believe.
 _WHICH_TO_BELIEVE = {
-    PAPER: "Believe the within-patient estimate instead, if it passes its own checks.",
-    WITHIN_PATIENT: "Believe the paper's estimate instead, if it passes its own checks.",
+    PAPER: "Believe the within-patient estimate instead, where it passes.",
+    WITHIN_PATIENT: "Believe the paper's estimate instead, where it passes.",
     BOTH: "",
 }
 

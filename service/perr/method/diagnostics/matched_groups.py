@@ -115,14 +115,16 @@ def largest_imbalance(rows: list[BalanceRow], *, controls: float = math.inf) -> 
     if not comparable:
         return "No covariate can be compared. Add numeric ones, or text ones with few levels."
     if separating := [row.covariate for row in comparable if row.smd is None]:
-        return Measurement(None, holds=SEPARATED.when(True)).saying(f"It is `{plain(separating[0])}`.")
+        return Measurement(None, holds=SEPARATED.when(True)).saying(f"The covariate is `{plain(separating[0])}`.")
 
     def errors(row: BalanceRow) -> float:
         return abs(row.smd or 0) / math.sqrt(1 / row.treated_known + 1 / max(min(row.control_known, controls), 1))
 
     largest = max(comparable, key=lambda row: abs(row.smd or 0))
     surest = max((row for row in comparable if abs(row.smd or 0) > _SMALL_DIFFERENCE), key=errors, default=largest)
-    return Measurement(abs(largest.smd or 0), errors=errors(surest)).saying(f"It is `{plain(surest.covariate)}`.")
+    return Measurement(abs(largest.smd or 0), errors=errors(surest)).saying(
+        f"The clearest difference is in `{plain(surest.covariate)}`."
+    )
 
 
 BALANCE = Check(

@@ -62,7 +62,7 @@ AGREEMENT = Check(
     if_passed="A second method, which needs neither δ nor a random matching, does not clearly disagree.",
     advice=(
         "The two estimates disagree. The paper's is the more easily misled, as it rests on one matching and one "
-        "search for δ, and its controls are chosen on their future. Report both."
+        "search for δ, and its controls are chosen on their future."
     ),
 )
 
@@ -92,7 +92,7 @@ def _why_no_placebo(evidence: Evidence) -> str:
 
 PLACEBO_BIAS = Check(
     code="placebo_bias",
-    title="Placebo test: bias",
+    title="Bias in the placebo test",
     measure="The paper's mean HR for made-up treatments that do nothing, against the real estimate's error",
     kind="ratio",
     take=_placebo_bias,
@@ -106,7 +106,7 @@ PLACEBO_BIAS = Check(
 )
 PLACEBO_COVERAGE = Check(
     code="placebo_coverage",
-    title="Placebo test: coverage",
+    title="Coverage in the placebo test",
     measure="Share of the made-up treatments whose interval holds the true HR of 1",
     kind="share_of_draws",
     take=_placebo_coverage,

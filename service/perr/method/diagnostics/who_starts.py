@@ -24,10 +24,11 @@ def _run_up(evidence: Evidence) -> Measurement | str:
     if (fit := evidence.within_patient) is None:
         return SKIPPED
     found = _distance_from_1(fit.run_up)
-    return found if isinstance(found, str) else found.saying(_remedy(fit.longer_washouts))
+    unit = evidence.design.time_unit or ("days" if evidence.cohort.time_kind == "date" else None)
+    return found if isinstance(found, str) else found.saying(_remedy(fit.longer_washouts, f" {unit}" if unit else ""))
 
 
-def _remedy(trials: list[WashoutTrial]) -> str:
+def _remedy(trials: list[WashoutTrial], unit: str) -> str:
     passing = [trial for trial in trials if run_up_status(trial.run_up) == "pass"]
     if not passing:
         return (
@@ -42,13 +43,13 @@ def _remedy(trials: list[WashoutTrial]) -> str:
     settled = next(
         (trial for trial, longer in pairwise(trials) if trial in passing and has_settled(trial, longer)), None
     )
-    opening = f"The shortest washout tried that passes is {shortest.washout:g}"
+    opening = f"The shortest washout tried that passes is {shortest.washout:g}{unit}"
     if settled is shortest:
         return f"{opening}: {setting(shortest)}."
     opening += f" (`edt.gap_width` {shortest.gap_width:g})"
     if settled:
-        return f"{opening}, but the estimate stops moving only at {settled.washout:g}: {setting(settled)}."
-    return f"{opening}, but the estimate was not seen to stop moving with longer ones. Compare `longer_washouts`."
+        return f"{opening}, but the estimate stops moving only at {settled.washout:g}{unit}: {setting(settled)}."
+    return f"{opening}, but the estimate was not seen to stop moving with longer ones. Compare them."
 
 
 RUN_UP = Check(
@@ -76,7 +77,7 @@ def _hidden_indication(evidence: Evidence) -> Measurement | str:
     moved = fit.hidden.hr / fit.perr.hr
     falling = math.erfc(-fit.hidden.start_slope / fit.hidden.start_slope_se / math.sqrt(2)) / 2
     found = Measurement(moved, p=falling, errors=abs(math.log(moved)) / fit.perr.se)
-    return found.saying(f"On that reading the HR is about {fit.hidden.hr:.2f}.")
+    return found.saying(f"If the indication is hidden, the HR is about {fit.hidden.hr:.2f}.")
 
 
 HIDDEN_INDICATION = Check(
@@ -89,9 +90,9 @@ HIDDEN_INDICATION = Check(
     warn=(fold(1.05, p=0.05, errors=0.5),),
     if_passed="There is no clear sign that the answer hangs on an unrecorded indication.",
     advice=(
-        "Starts grow rarer with time since entry, as they do when only some patients could ever be treated and the "
-        "records do not say which. Both estimates are then off, so believe neither alone: keep only patients with "
-        "the indication, or match on it."
+        "Starts grow rarer with time since entry, which may mean that only some patients could ever be treated and "
+        "the records do not say which. It also has harmless causes, so believe only what holds on both readings. To "
+        "settle it, keep only patients with the indication, or match on it."
     ),
 )
 CHECKS = (RUN_UP, HIDDEN_INDICATION)

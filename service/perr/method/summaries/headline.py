@@ -53,12 +53,31 @@ def _basis(strategy: Strategy) -> str:
     return "with no sign of event-dependent treatment"
 
 
+def _if_it_stands_when_hidden(found: WithinPatientEstimates | None) -> float | None:
+    """The HR if the indication is hidden, provided that the interval stays on its side of 1 when moved there."""
+    if not (found and found.if_hidden_indication and found.perr.hr and found.perr.ci_low and found.perr.ci_high):
+        return None
+    hr = found.if_hidden_indication.hr
+    ends = [end * moved for end in (found.perr.ci_low, found.perr.ci_high) for moved in (1, hr / found.perr.hr)]
+    return hr if max(ends) < 1 or min(ends) > 1 else None
+
+
 def recommendation(paper: Verdict, within_patient: WithinPatientEstimates | None, design: Design) -> Recommendation:
     names = {"paper": "the paper’s estimate", "within_patient": "the within-patient estimate"}
     ours = within_patient.verdict.status if within_patient else None
     checks = within_patient.diagnostics if within_patient else []
-    if shared := [each.title.lower() for each in checks if each.code in paper.concerns]:
-        summary = f"Use neither estimate as it stands, since a doubt hangs over both: {listed(shared)}."
+    if shared := {each.code: each.title.lower() for each in checks if each.code in paper.concerns}:
+        if (
+            list(shared) == ["hidden_indication"]
+            and ours == "warn"
+            and (hr := _if_it_stands_when_hidden(within_patient))
+        ):
+            summary = (
+                f"Use {names['within_patient']}, but with caution: if the indication is hidden the hazard ratio is "
+                f"about {ratio(hr)}, which points the same way."
+            )
+            return Recommendation(use="within_patient", summary=summary)
+        summary = f"Use neither estimate as it stands, since a doubt hangs over both: {listed(list(shared.values()))}."
         return Recommendation(use="neither", summary=summary)
     match paper.status, ours:
         case "pass", "pass":

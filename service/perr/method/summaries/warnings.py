@@ -65,7 +65,7 @@ def design_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> Itera
             message="The given sets were used as they are: `exact` and `bands` serve only the other "
             "estimators and the placebo test, and `ratio` has no effect. Leave out `use_given_sets` to match on them.",
         )
-    if not options.use_given_sets and not options.variables:
+    if not options.use_given_sets and not options.variables and not timeline.treated.all():
         yield Notice(
             code="nothing_matched_on",
             message="Nothing was matched on: each control was drawn from all the untreated who were under observation. "

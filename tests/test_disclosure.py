@@ -62,6 +62,6 @@ def test_the_one_patient_left_out_cannot_be_had_by_subtraction():
 
     withheld = without_sparse_summaries(result, 5, by_subtraction=True)
     assert rows(withheld) == (before.model_copy(update={"treated": None, "smd": None}), after)
-    assert balance_check(withheld) == balance_check(result)
+    assert balance_check(withheld).value == balance_check(result).value
     enough = analysed(matched=20, unmatched=5)
     assert without_sparse_summaries(enough, 5, by_subtraction=True) == enough

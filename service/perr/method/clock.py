@@ -1,5 +1,6 @@
 """Distinct times in order, with times that differ only by rounding treated as one."""
 
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -36,10 +37,11 @@ class Clock:
     def has_whole_times(self) -> bool:
         return bool((np.abs(self.times - np.round(self.times)) <= self.tolerance).all())
 
-    @property
+    @cached_property
     def grain(self) -> float:
         """The usual step between distinct times: 7 for weekly records in days, next to 0 for exact times."""
-        return float(np.quantile(np.diff(self.times), 0.5, method="lower")) if len(self.times) > 1 else 0.0
+        middle = (len(self.times) - 2) // 2
+        return float(np.partition(np.diff(self.times), middle)[middle]) if len(self.times) > 1 else 0.0
 
     def tick(self, times: Floats) -> Ints:
         return self._count_up_to(times, self.tolerance)

@@ -26,6 +26,9 @@ class PausedParts:
     end: Floats
 
 
+_NO_PARTS = PausedParts(np.empty(0, np.int64), np.empty(0, np.int64), np.empty(0), np.empty(0))
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Periods:
     """Row i's period p is (edges[i, p], edges[i, p + 1]], and may be empty."""
@@ -44,7 +47,9 @@ class Periods:
     @cached_property
     def paused(self) -> PausedParts:
         pauses = self.timeline.pauses
-        patient = self.sets.patient if len(pauses) else self.sets.patient[:0]
+        if not len(pauses):
+            return _NO_PARTS
+        patient = self.sets.patient
         row, pause = expand(pauses.offsets[patient], pauses.offsets[patient + 1])
         begin = np.maximum(pauses.begin[pause, None], self.edges[row, :-1])
         end = np.minimum(pauses.end[pause, None], self.edges[row, 1:])
@@ -54,8 +59,10 @@ class Periods:
     @property
     def time_at_risk(self) -> Floats:
         time, paused = self.lengths, self.paused
-        np.subtract.at(time, (paused.row, paused.period), paused.end - paused.begin)
-        return np.maximum(time, 0, out=time)
+        if len(paused.row):
+            np.subtract.at(time, (paused.row, paused.period), paused.end - paused.begin)
+            np.maximum(time, 0, out=time)
+        return time
 
     @property
     def event_counts(self) -> Ints:

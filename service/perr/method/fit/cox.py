@@ -68,7 +68,8 @@ def fit_contrasts(
             contrasts=in_block,
         )
 
-    influence *= periods.sets.weight[:, None]
+    if periods.sets.weighted:
+        influence *= periods.sets.weight[:, None]
     se = np.sqrt(np.einsum("iq,iq->q", influence, influence))
     return [
         Estimate(reason=reasons[q]) if q in reasons else wald_estimate(log_hr[q], se[q], design.confidence_level)

@@ -48,6 +48,8 @@ def add_influence(
     _add_events(block.event_row, event_place, block.event_time, weight, mean, influence)
     _subtract_expected(block.start, block.stop, treated, place_in_block, top.risk, weight, cumulative, influence)
 
+    if not len(block.pause_row):
+        return
     # No event was to be expected in a pause.
     paused = np.flatnonzero(place_in_block[block.pause_cell] >= 0)
     place = place_in_block[block.pause_cell[paused]]

@@ -76,11 +76,12 @@ def tally(periods: Periods, first_only: bool) -> Tally:
     weight, paused = periods.sets.weight, periods.paused
     _count(start, stop, treated, weight, event_row, event_cell, event_time, changes, events)
 
-    pause_ticks = periods.timeline.clock.tick(np.stack([paused.begin, paused.end]))
-    pause_times = times_up_to[np.minimum(pause_ticks, stop_tick[paused.row, paused.period])]
-    pause_cell = 2 * paused.period + treated[paused.row]
-    np.subtract.at(changes, (pause_cell, pause_times[0]), weight[paused.row])
-    np.add.at(changes, (pause_cell, pause_times[1]), weight[paused.row])
+    pause_cell, pause_times = 2 * paused.period + treated[paused.row], np.empty((2, 0), dtype=np.int64)
+    if len(pause_cell):
+        pause_ticks = periods.timeline.clock.tick(np.stack([paused.begin, paused.end]))
+        pause_times = times_up_to[np.minimum(pause_ticks, stop_tick[paused.row, paused.period])]
+        np.subtract.at(changes, (pause_cell, pause_times[0]), weight[paused.row])
+        np.add.at(changes, (pause_cell, pause_times[1]), weight[paused.row])
 
     at_risk = np.cumsum(changes[:, :-1], axis=1)
     if periods.sets.weighted:

@@ -1,6 +1,7 @@
 """Matched sets: inside the method, and as they are stored beside a result."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -23,7 +24,7 @@ class MatchedSets:
     def __len__(self) -> int:
         return len(self.patient)
 
-    @property
+    @cached_property
     def weighted(self) -> bool:
         return bool((self.weight != 1).any())
 

@@ -69,17 +69,17 @@ def _event_rates(periods: Periods, gap_width: float) -> EventRates:
     event_bin = np.ceil(from_index / width) + before - 1
     shown = (event_bin >= 0) & (event_bin < before + after)
 
-    paused = periods.paused
+    event_bin, row, paused = event_bin[shown].astype(np.int64), row[shown], periods.paused
     pause_edges = np.abs(np.stack([paused.begin, paused.end]) - periods.sets.index_time[paused.row])
 
     def tally(weight: Floats) -> tuple[Floats, list[float]]:
-        time = []
+        time, counted = [], np.flatnonzero(weight)
         for period, bins in ((PRIOR, before), (POST, after)):
             own = paused.period == period
-            stretches = [lengths[:, period], pause_edges.min(axis=0)[own], pause_edges.max(axis=0)[own]]
-            signs = [weight, weight[paused.row[own]], -weight[paused.row[own]]]
+            stretches = [lengths[counted, period], pause_edges.min(axis=0)[own], pause_edges.max(axis=0)[own]]
+            signs = [weight[counted], weight[paused.row[own]], -weight[paused.row[own]]]
             time.append(_time_in_bins(np.concatenate(stretches), np.concatenate(signs), width, bins))
-        events = np.bincount(event_bin[shown].astype(np.int64), weight[row[shown]], before + after)
+        events = np.bincount(event_bin, weight[row], before + after)
         return np.asarray(events, dtype=np.float64), [*time[PRIOR][::-1].tolist(), *time[POST].tolist()]
 
     def rates(members: Flags) -> BinnedRates:

@@ -92,6 +92,10 @@ def job_seconds(client, cohort_id, design, runs):
     def once():
         job = finished(client, submit(client, {"cohort_id": cohort_id, "design": design}))
         assert job["status"] == "succeeded", job
+        estimates = client.get(f"/v1/analyses/{job['id']}/result").json()["estimates"]
+        assert all(fit["perr"]["ci_low"] for fit in estimates.values() if fit), (
+            "An estimator gave up, which saves time."
+        )
         return (datetime.fromisoformat(job["finished_at"]) - datetime.fromisoformat(job["started_at"])).total_seconds()
 
     return median(once() for _ in range(runs))

@@ -20,17 +20,18 @@ from perr.simulation.study import StudyRequest, plan_chunks, run_chunk, summaris
 from perr.simulation.summary import ScenarioSummary
 
 REPLICATES = 1000
+WITHIN_PATIENT_REPLICATES = 250  # It is far slower, and only its average over the scenarios is reported.
 FAULTS = (deterioration, pile_up, deaths_on_treatment)
 
 
-def _summary(name, design):
-    request = StudyRequest.model_validate({"scenario": name, "replicates": REPLICATES, "design": design})
+def _summary(name, design, replicates):
+    request = StudyRequest.model_validate({"scenario": name, "replicates": replicates, "design": design})
     chunks = [run_chunk(request, chunk) for chunk in range(plan_chunks(request))]
     return summarise_study(request, chunks).scenarios[0].model_dump(mode="json")
 
 
-def study(title, scenarios, design):
-    done = kept({f"{title}/{each.name}": (_summary, each.name, design) for each in scenarios})
+def study(title, scenarios, design, replicates=REPLICATES):
+    done = kept({f"{title}/{each.name}": (_summary, each.name, design, replicates) for each in scenarios})
     return [
         ScenarioSummary.model_validate(summary | {"published": each.published})
         for each, summary in zip(scenarios, done.values(), strict=True)
@@ -70,7 +71,7 @@ def paper():
 
 def within_patient():
     with_edt = [each for each in scenario_tables()["all"] if "corrected_mean" in each.published]
-    scenarios = study("within-patient", with_edt, {"risk_set": None})
+    scenarios = study("within-patient", with_edt, {"risk_set": None}, WITHIN_PATIENT_REPLICATES)
     write_csv("validation-within-patient.csv", tables.scenario_rows(scenarios, only="within_patient"))
     fill("validation.md", {"within-patient": tables.estimators(scenarios, ["within_patient"])})
 

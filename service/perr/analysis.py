@@ -89,7 +89,7 @@ def analyse(
 
     stability = grid = None
     if repeats > 1 and len(sets):
-        stability = repeat_matching(cohort, timeline, design, repeats, stages.begin("repeats"))
+        stability = repeat_matching(cohort, timeline, design, strategy, repeats, stages.begin("repeats"))
     if design.sensitivity:
         grid = sensitivity(cohort, timeline, design, design.sensitivity, stages.begin("sensitivity"))
     by_level = subgroups(cohort, design, stages.begin("subgroups")) if design.subgroups else []

@@ -6,6 +6,7 @@ from scipy import stats
 
 from perr.method import placebo
 from perr.method.progress import silent
+from perr.method.strategy import headline_alone, run_strategy
 from tests.method.cohorts import codes, result_of
 from tests.method.within_patient.plain import Plain
 from tests.method.within_patient.test_definition import BY_GROUP, SHORT, hospital_patients
@@ -18,14 +19,13 @@ PATIENTS = hospital_patients(200, count=200)
 @pytest.fixture
 def strategies(monkeypatch):
     """The timeline, the sets and the paper's estimate of each made-up treatment."""
-    seen, run_strategy = [], placebo.run_strategy
+    seen = []
 
     def watched(timeline, sets, design):
-        strategy = run_strategy(timeline, sets, design)
-        seen.append((timeline, sets, strategy.headline))
-        return strategy
+        seen.append((timeline, sets, run_strategy(timeline, sets, design).headline))
+        return headline_alone(timeline, sets, design)
 
-    monkeypatch.setattr(placebo, "run_strategy", watched)
+    monkeypatch.setattr(placebo, "headline_alone", watched)
     return seen
 
 

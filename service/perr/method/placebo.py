@@ -12,7 +12,7 @@ from perr.errors import NotAnalysableError
 from perr.method.compiled import kernel
 from perr.method.matching.draw import match
 from perr.method.progress import StageProgress, part_of
-from perr.method.strategy import run_strategy
+from perr.method.strategy import headline_alone
 from perr.method.within_patient.rows import Rows, SetNumbers
 from perr.method.within_patient.start_model import FittedStarts
 from perr.method.within_patient.terms import add_product
@@ -43,7 +43,7 @@ def placebo_test(cohort: Cohort, model: FittedStarts, design: Design, progress: 
             sets = match(cohort, made_up, matching, int(random.integers(2**53)))
         except NotAnalysableError:
             continue
-        estimates.append(run_strategy(made_up, sets, design).headline)
+        estimates.append(headline_alone(made_up, sets, design))
     return _summary(estimates, sampled=len(patients) < everyone)
 
 

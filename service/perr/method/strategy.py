@@ -34,20 +34,32 @@ class Strategy:
         return (self.corrected or self.ag).perr
 
 
-def run_strategy(timeline: Timeline, sets: MatchedSets, design: Design) -> Strategy:
+def run_strategy(timeline: Timeline, sets: MatchedSets, design: Design, *, intervals: bool = True) -> Strategy:
     periods = prior_and_post(timeline, sets, design)
-    ag = fit_perr(periods, design)
-    edt = detect_edt(timeline, sets, design)
-    if not edt.delta or edt.theta is None or edt.theta.hr is None:
+    ag = fit_perr(periods, design, intervals=intervals)
+    edt = detect_edt(timeline, sets, design, theta_interval=intervals)
+    if (correction := _correct(timeline, sets, design, edt)) is None:
         return Strategy(periods, ag, edt)
-    correction = correct_index_times(timeline, sets, design, delta=edt.delta, theta=edt.theta.hr)
     # The windows go around the moved index. Keeping their old edges would undo most of the correction.
     moved = prior_and_post(timeline, correction.sets, design)
-    return Strategy(periods, ag, edt, correction, moved, fit_perr(moved, design))
+    return Strategy(periods, ag, edt, correction, moved, fit_perr(moved, design, intervals=intervals))
 
 
-def fit_perr(periods: Periods, design: Design, *, first_only: bool = False) -> PerrEstimates:
+def headline_alone(timeline: Timeline, sets: MatchedSets, design: Design) -> Estimate:
+    """The strategy's `headline`, without the fits that only stand beside it."""
+    correction = _correct(timeline, sets, design, detect_edt(timeline, sets, design, theta_interval=False))
+    periods = prior_and_post(timeline, correction.sets if correction else sets, design)
+    return fit_contrasts(periods, [interaction(periods, POST)], design)[0]
+
+
+def _correct(timeline: Timeline, sets: MatchedSets, design: Design, edt: Edt) -> Correction | None:
+    if not edt.delta or edt.theta is None or edt.theta.hr is None:
+        return None
+    return correct_index_times(timeline, sets, design, delta=edt.delta, theta=edt.theta.hr)
+
+
+def fit_perr(periods: Periods, design: Design, *, first_only: bool = False, intervals: bool = True) -> PerrEstimates:
     """Equation 1: on all events PERR_AG, on each period's first event PERR_Cox."""
     contrasts = [interaction(periods, POST), group_contrast(periods, PRIOR), group_contrast(periods, POST)]
-    perr, prior, post = fit_contrasts(periods, contrasts, design, first_only=first_only)
+    perr, prior, post = fit_contrasts(periods, contrasts, design, first_only=first_only, intervals=intervals)
     return PerrEstimates(perr=perr, prior=prior, post=post)

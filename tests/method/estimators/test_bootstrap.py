@@ -17,7 +17,8 @@ def test_weights_equal_copies_of_patients(ties):
 
     copies, _ = original_perr(prior_and_post(timeline, sets.where(drawn), design), design)
     model = _FirstEventModel(prior_and_post(timeline, sets, design), POST, ties == "efron")
-    assert model.log_hr(np.bincount(drawn, minlength=len(sets))) == pytest.approx(copies.post.log_hr, abs=1e-10)
+    (log_hr,) = model.log_hrs(np.bincount(drawn, minlength=len(sets))[None])
+    assert log_hr == pytest.approx(copies.post.log_hr, abs=1e-10)
 
 
 def test_bootstrap_error_is_near_the_robust_one():

@@ -9,6 +9,7 @@ from scipy import stats
 from perr.method.progress import silent
 from perr.method.timeline import build_timeline
 from perr.method.within_patient import rows as rows_module
+from perr.method.within_patient import start_model
 from perr.method.within_patient.fit import fit_start_model
 from perr.method.within_patient.rows import list_rows
 from tests.method.cohorts import codes, cohort_of, design_with, result_of
@@ -144,3 +145,10 @@ def test_15_comparators_come_close_to_all():
     shifts = np.array([each.log_hr - whole.log_hr for each in sampled]) / whole.se
     assert 0 < np.sqrt(np.mean(shifts**2)) < 0.5
     assert np.mean([each.se for each in sampled]) == pytest.approx(whole.se, rel=0.1)
+
+
+def test_the_start_model_ends_where_rounding_keeps_its_steps_from_shrinking(monkeypatch):
+    """With millions of rows, the rounding of the sums is above the usual mark of convergence."""
+    usual = estimates(PATIENTS, DESIGN)
+    monkeypatch.setattr(start_model, "_CONVERGED", 0)
+    assert estimates(PATIENTS, DESIGN).perr.hr == pytest.approx(usual.perr.hr, rel=1e-7)

@@ -12,7 +12,7 @@ from perr.method.timeline import Timeline
 from perr.result import Edt, Estimate, Gap
 
 
-def detect_edt(timeline: Timeline, sets: MatchedSets, design: Design) -> Edt:
+def detect_edt(timeline: Timeline, sets: MatchedSets, design: Design, *, theta_interval: bool = True) -> Edt:
     """Equation 6 chooses δ and equation 5 then gives θ, unless the design gives them."""
     options = design.edt
     threshold = critical_z(options.alpha)
@@ -31,7 +31,7 @@ def detect_edt(timeline: Timeline, sets: MatchedSets, design: Design) -> Edt:
     if options.theta is not None:
         theta = Estimate(hr=options.theta, log_hr=math.log(options.theta), reason="Given in the design.")
     elif delta:
-        (theta,) = _gap_terms(timeline, sets, design, 1, delta)
+        (theta,) = _gap_terms(timeline, sets, design, 1, delta, intervals=theta_interval)
     return Edt(
         detected=bool(run),
         testable=gaps[-1].z is not None,
@@ -49,7 +49,11 @@ def significant_run(gaps: list[Gap], threshold: float) -> list[Gap]:
     return list(takewhile(lambda gap: gap.z is not None and abs(gap.z) > threshold, reversed(gaps)))
 
 
-def _gap_terms(timeline: Timeline, sets: MatchedSets, design: Design, gaps: int, width: float) -> list[Estimate]:
+def _gap_terms(
+    timeline: Timeline, sets: MatchedSets, design: Design, gaps: int, width: float, *, intervals: bool = True
+) -> list[Estimate]:
     """The treatment × gap terms of equation 6, which with one gap is equation 5."""
     periods = prior_with_gaps(timeline, sets, design, gaps, width)
-    return fit_contrasts(periods, [interaction(periods, gap) for gap in range(1, gaps + 1)], design)
+    return fit_contrasts(
+        periods, [interaction(periods, gap) for gap in range(1, gaps + 1)], design, intervals=intervals
+    )

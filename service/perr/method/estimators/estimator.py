@@ -29,6 +29,7 @@ class Fitting:
     within_patient: WithinPatientFit | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
+    intervals: bool = True  # A rematching needs only the HRs.
 
     @property
     def timeline(self) -> Timeline:

@@ -14,6 +14,7 @@ from perr.method.progress import StageProgress, silent
 from perr.result import Estimate, Notice, PerrEstimates, Result
 
 _BOOTSTRAP_STREAM = 1
+_DRAWS_AT_ONCE = 30_000  # Few enough to stay in the processor's cache
 
 
 class _FirstEventModel:
@@ -36,25 +37,15 @@ class _FirstEventModel:
         self._treated = periods.sets.treated
         self._weight = periods.sets.weight
         self._least_weight = float(self._weight.min(initial=1))
-        self._efron = efron
         self._scratch = np.empty((times_up_to[-1] + 1, 5 if efron else 4))
         self._name = periods.names[period]
 
-    def log_hr(self, copies: Ints, guess: float = 0.0) -> float:
-        """NaN when it is infinite or undefined."""
-        self._scratch[:] = 0
-        if not _tally(
-            self._start,
-            self._stop,
-            self._has_event,
-            self._treated,
-            self._weight,
-            self._least_weight,
-            copies,
-            self._scratch,
-        ):
-            return math.nan
-        return _solve(self._scratch, self._efron, guess)
+    def log_hrs(self, copies: Ints, guess: float = 0.0) -> Floats:
+        """One for each row of `copies`, and NaN where it is infinite or undefined."""
+        found = np.full(len(copies), np.nan)
+        rows = (self._start, self._stop, self._has_event, self._treated, self._weight, self._least_weight)
+        _fit_each(*rows, copies, self._scratch, guess, found)
+        return found
 
     def why_not_estimable(self) -> str:
         for group, members in (("controls", ~self._treated), ("treated", self._treated)):
@@ -67,16 +58,17 @@ def original_perr(periods: Periods, design: Design, progress: StageProgress = si
     """The estimates, and the number of bootstrap replicates in which the ratio had no finite value."""
     models = [_FirstEventModel(periods, period, design.ties == "efron") for period in (PRIOR, POST)]
     patients = len(periods.sets)
-    point = [model.log_hr(np.ones(patients, dtype=np.int64)) for model in models]
+    point = [float(model.log_hrs(np.ones((1, patients), dtype=np.int64))[0]) for model in models]
 
     random = np.random.default_rng([design.seed, _BOOTSTRAP_STREAM])
     replicates = np.full((2, design.bootstrap), np.nan)
-    for replicate in range(design.bootstrap):
-        progress(replicate / design.bootstrap)
-        copies = np.bincount(random.integers(patients, size=patients), minlength=patients)
+    at_once = max(1, _DRAWS_AT_ONCE // max(patients, 1))
+    for first in range(0, design.bootstrap, at_once):
+        progress(first / design.bootstrap)
+        copies = _count_copies(random.integers(patients, size=(min(at_once, design.bootstrap - first), patients)))
         for period, model in enumerate(models):
             if not math.isnan(point[period]):
-                replicates[period, replicate] = model.log_hr(copies, point[period])
+                replicates[period, first : first + at_once] = model.log_hrs(copies, point[period])
 
     prior, post = (
         Estimate(reason=model.why_not_estimable())
@@ -142,6 +134,34 @@ def _percentile_estimate(log_hr: float, draws: Floats, confidence_level: float) 
 
 
 @kernel
+def _count_copies(drawn: Ints) -> Ints:
+    copies = np.zeros_like(drawn)
+    for replicate in range(len(drawn)):
+        for patient in drawn[replicate]:
+            copies[replicate, patient] += 1
+    return copies
+
+
+@kernel
+def _fit_each(
+    start: Ints,
+    stop: Ints,
+    has_event: Flags,
+    treated: Flags,
+    weight: Floats,
+    least_weight: float,
+    copies: Ints,
+    counts: Floats,
+    guess: float,
+    found: Floats,
+) -> None:
+    for replicate in range(len(copies)):
+        counts[:] = 0
+        if _tally(start, stop, has_event, treated, weight, least_weight, copies[replicate], counts):
+            found[replicate] = _solve(counts, guess)
+
+
+@kernel
 def _tally(
     start: Ints,
     stop: Ints,
@@ -159,8 +179,8 @@ def _tally(
     for row in range(len(start)):
         group, mass = int(treated[row]), weight[row] * copies[row]
         counts[start[row], group] += mass
-        counts[stop[row], group] -= mass
-        counts[stop[row] - 1, 2 + group] += mass * has_event[row]
+        event = int(has_event[row])  # Those with an event leave in the sweep below, which spares a third look-up.
+        counts[stop[row] - event, group + 2 * event] += mass * (2 * event - 1)
         if counts.shape[1] > 4:
             counts[stop[row] - 1, 4] += copies[row] * has_event[row]
     controls = treated_at_risk = 0.0
@@ -172,11 +192,13 @@ def _tally(
         counts[time, 0], counts[time, 1] = controls * (controls > least_weight / 2), treated_at_risk
         bounded_above |= counts[time, 2] * treated_at_risk > 0
         bounded_below |= counts[time, 3] * counts[time, 0] > 0
+        controls -= counts[time, 2]
+        treated_at_risk -= counts[time, 3]
     return bounded_above and bounded_below
 
 
 @kernel
-def _solve(counts: Floats, efron: bool, log_hr: float) -> float:
+def _solve(counts: Floats, log_hr: float) -> float:
     """Newton's method on the score, which falls as the HR rises, so a bracket keeps it safe."""
     low, high = -math.inf, math.inf
     for _ in range(200):
@@ -184,13 +206,17 @@ def _solve(counts: Floats, efron: bool, log_hr: float) -> float:
         score = information = 0.0
         for time in range(len(counts)):
             tied = counts[time, 2] + counts[time, 3]
-            if tied == 0:
-                continue
             score += counts[time, 3]
-            denominators = int(counts[time, 4]) if efron else 1
+            if counts.shape[1] == 4:  # Breslow's. Skipping the times without events would cost more than it saves.
+                treated = hr * counts[time, 1]
+                share = treated / (treated + counts[time, 0] + (tied == 0))
+                score -= tied * share
+                information += tied * share * (1 - share)
+                continue
+            denominators = int(counts[time, 4])
             events_each = tied / denominators
             for denominator in range(denominators):
-                gone = denominator / denominators if denominator else 0.0
+                gone = denominator / denominators
                 treated = hr * (counts[time, 1] - gone * counts[time, 3])
                 share = treated / (treated + counts[time, 0] - gone * counts[time, 2])
                 score -= events_each * share

@@ -9,7 +9,9 @@ COX = Estimator(
     key="cox",
     label="PERR, first events",
     gloss="one Cox model",
-    fit=lambda fitting, _: fit_perr(fitting.strategy.periods, fitting.design, first_only=True),
+    fit=lambda fitting, _: fit_perr(
+        fitting.strategy.periods, fitting.design, first_only=True, intervals=fitting.intervals
+    ),
     methods=lambda _: (
         "The PERR on first events was the treatment-by-period interaction in a Cox model of each period’s first event."
     ),

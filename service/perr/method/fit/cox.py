@@ -12,7 +12,7 @@ from perr.design import Design
 from perr.method.fit.likelihood import PartialLikelihood
 from perr.method.fit.sandwich import add_influence
 from perr.method.fit.tally import Tally, cell, tally
-from perr.method.fit.wald import wald_estimate
+from perr.method.fit.wald import wald_estimate, without_interval
 from perr.method.periods import Periods
 from perr.result import Estimate
 
@@ -32,14 +32,14 @@ def interaction(periods: Periods, period: int) -> Floats:
 
 
 def fit_contrasts(
-    periods: Periods, wanted: Sequence[Floats], design: Design, *, first_only: bool = False
+    periods: Periods, wanted: Sequence[Floats], design: Design, *, first_only: bool = False, intervals: bool = True
 ) -> list[Estimate]:
     if not len(periods.sets):
         return [Estimate(reason="Nobody could be matched.") for _ in wanted]
     contrasts = np.array(wanted)
     counts = tally(periods, first_only)
     log_hr = np.zeros(len(contrasts))
-    influence = np.zeros((len(periods.sets), len(contrasts)))
+    influence = np.zeros((len(periods.sets) if intervals else 0, len(contrasts)))
     reasons: dict[int, str] = {}
 
     for cells in comparable_blocks(counts):
@@ -58,6 +58,8 @@ def fit_contrasts(
             continue
         log_hazard, top = maximum
         log_hr += in_block @ log_hazard
+        if not intervals:
+            continue
         add_influence(
             influence,
             treated=periods.sets.treated,
@@ -68,13 +70,16 @@ def fit_contrasts(
             contrasts=in_block,
         )
 
-    if periods.sets.weighted:
+    if intervals and periods.sets.weighted:
         influence *= periods.sets.weight[:, None]
     se = np.sqrt(np.einsum("iq,iq->q", influence, influence))
-    return [
-        Estimate(reason=reasons[q]) if q in reasons else wald_estimate(log_hr[q], se[q], design.confidence_level)
-        for q in range(len(contrasts))
-    ]
+
+    def estimate(q: int) -> Estimate:
+        if q in reasons:
+            return Estimate(reason=reasons[q])
+        return wald_estimate(log_hr[q], se[q], design.confidence_level) if intervals else without_interval(log_hr[q])
+
+    return [estimate(q) for q in range(len(contrasts))]
 
 
 def comparable_blocks(counts: Tally) -> list[Ints]:

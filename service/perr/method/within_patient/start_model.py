@@ -17,7 +17,7 @@ from perr.result import Recency, StartModel
 _RIDGE = 0.05
 _MAX_ITERATIONS, _USUAL_ITERATIONS = 100, 7
 _LARGEST_STEP = 3.0
-_CONVERGED = 1e-8
+_CONVERGED, _MAY_BE_ROUNDING = 1e-8, 1e-4
 _SURELY_UPHILL = 1e-3
 
 
@@ -93,7 +93,7 @@ def weigh_rows(
         return float(of_cases @ coefficients - sets.cases @ np.log(totals) - _RIDGE * coefficients @ coefficients)
 
     coefficients, covariance = np.zeros(columns), np.zeros((columns, columns))
-    likelihood = set_weights(coefficients)
+    likelihood, last_size = set_weights(coefficients), np.inf
     for iteration in range(_MAX_ITERATIONS):
         progress(1 - 0.5 ** (2 * iteration / _USUAL_ITERATIONS))
         set_sums, products = np.zeros((len(sets), columns)), np.zeros((columns, columns))
@@ -101,13 +101,15 @@ def weigh_rows(
         information = products + np.triu(products, 1).T - set_sums.T @ (set_sums / sets.cases[:, None])
         covariance[fitted] = np.linalg.inv((information + 2 * _RIDGE * np.eye(columns))[fitted])
         step = covariance @ (of_cases - set_sums.sum(axis=0) - 2 * _RIDGE * coefficients)
-        if (size := np.abs(step).max()) < _CONVERGED:
+        size = np.abs(step).max()
+        # Near the top each step is about the square of the last, until all that is left is the rounding of long sums.
+        if size < _CONVERGED or last_size / 2 < size < _MAY_BE_ROUNDING:
             model = FittedStarts(days, sets, terms, coefficients, covariance, sets.cases / totals)
             return WeightedRows(model, rows, x, weight, cases, case_rows)
         step *= min(1.0, _LARGEST_STEP / size)
         while (trial := set_weights(coefficients + step)) < likelihood and np.abs(step).max() > _SURELY_UPHILL:
             step /= 2
-        coefficients, likelihood = coefficients + step, trial
+        coefficients, likelihood, last_size = coefficients + step, trial, size
     raise NoEstimateError("The start model did not converge. Adjust for fewer covariates.")
 
 

@@ -3,7 +3,7 @@ TESTS ?= --numprocesses 3 --dist loadfile
 BIN := .venv/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 
-.PHONY: install demo test test-versions lint lock
+.PHONY: install demo test test-versions axe lint lock
 
 install: .venv/installed
 
@@ -22,6 +22,10 @@ test-on-%:
 	uv pip compile --quiet --python .venv/$* --resolution $* --no-header pyproject.toml > .venv/$*/versions.txt
 	uv pip install --quiet --python .venv/$* --overrides .venv/$*/versions.txt --editable '.[dev]'
 	.venv/$*/bin/pytest $(TESTS)
+
+# The checker for the web page's accessibility tests, which skip without it. Needs npm.
+axe:
+	npm install --silent --no-save --ignore-scripts --prefix build/axe axe-core@4.14.1
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

@@ -17,14 +17,14 @@ from perr_api.defaults import set_defaults_aside
 from perr_api.middleware import Frame
 from perr_api.problems import ProblemDetails, problem_for
 from perr_api.route_table import RouteTable
-from perr_api.routes import analyses, calibrations, cohorts, dashboards, exports, health, results, simulations
+from perr_api.routes import analyses, calibrations, cohorts, dashboards, exports, health, page, results, simulations
 
 _DESCRIPTION = """\
 Did a treatment change the rate of a recurrent event? Send a cohort, and get the prior event rate ratio (PERR)
 estimates, corrected for event-dependent treatment where that is found.
 
 To try it, send the example of `POST /v1/analyses` with `Prefer` set to `wait=30`, and then get
-`/v1/analyses/{id}/result` or `/report`. Errors are RFC 9457 problems.
+`/v1/analyses/{id}/result` or `/report`. Errors are RFC 9457 problems. [The web page](/) does the same with no code.
 """
 
 
@@ -46,8 +46,9 @@ def _bare_app() -> FastAPI:
         # Traces would carry URLs and the text of errors.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    for routes in (cohorts, analyses, results, exports, dashboards, simulations, calibrations, health):
+    for routes in (cohorts, analyses, results, exports, dashboards, simulations, calibrations, page, health):
         app.include_router(routes.router)
+    app.include_router(page.files_router)
     return app
 
 

@@ -33,16 +33,24 @@ class Form:
     def names(self) -> list[str]:
         return list(self._parts)
 
-    def check(self, *, files: Sequence[str], fields: Sequence[str], optional_files: Sequence[str] = ()) -> None:
+    def check(
+        self,
+        *,
+        files: Sequence[str],
+        fields: Sequence[str],
+        optional_files: Sequence[str] = (),
+        repeatable: Sequence[str] = (),
+    ) -> None:
         """`files` and `fields` are required, and `format` is allowed."""
         known = [*files, *optional_files, *fields, "format"]
         problems = [Problem(where=name, detail="is required") for name in (*files, *fields) if name not in self._parts]
-        for name, value in self._parts.items():
+        for name in self._parts:
+            values = self._parts.getlist(name)
             if name not in known:
                 detail = f"is not a known part; the parts are {', '.join(known)}"
-            elif len(self._parts.getlist(name)) > 1:
+            elif len(values) > 1 and name not in repeatable:
                 detail = "was sent more than once"
-            elif name in (*files, *optional_files) and isinstance(value, str):
+            elif name in (*files, *optional_files) and any(isinstance(value, str) for value in values):
                 detail = f"must be a file, sent with a file name (curl: -F {printable(name)}=@FILE)"
             else:
                 continue
@@ -51,10 +59,11 @@ class Form:
             raise InvalidInputError(problems)
 
     def source(self, name: str) -> Source:
-        upload = self._parts[name]
-        assert not isinstance(upload, str)
-        file_name = re.split(r"[/\\]", upload.filename or "")[-1]
-        return Source(printable(file_name) or name, upload.file)
+        return self.sources(name)[0]
+
+    def sources(self, name: str) -> list[Source]:
+        uploads = [upload for upload in self._parts.getlist(name) if not isinstance(upload, str)]
+        return [Source(printable(re.split(r"[/\\]", each.filename or "")[-1]) or name, each.file) for each in uploads]
 
     def _field(self, name: str) -> bytes:
         """Clients send a field as text or as a small file."""

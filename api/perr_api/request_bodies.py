@@ -59,12 +59,12 @@ def _file(description: str) -> dict[str, str]:
     return {"type": "string", "format": "binary", "description": description}
 
 
-def _form(files: dict[str, str], *, optional: str = "", other_files: str = "", **fields: object) -> dict[str, Any]:
-    """`optional` names the file that may be left out, and `other_files` describes those of any other name."""
+def _form(files: dict[str, str], /, *optional: str, other_files: str = "", **fields: object) -> dict[str, Any]:
+    """`optional` names the parts that may be left out, and `other_files` describes those of any other name."""
     parts = {name: _file(text) for name, text in files.items()}
     schema = {
         "type": "object",
-        "required": [name for name in (*files, *fields) if name != optional],
+        "required": [name for name in (*files, *fields) if name not in optional],
         "properties": {**parts, **fields, "format": _reference(FileFormat) | {"examples": [{}]}},
         "additionalProperties": _file(other_files) if other_files else False,
     }
@@ -85,13 +85,13 @@ COHORT = _body(
             "patients": "id, entry, exit, treatment_start, death_time, match_set, and covariates",
             "events": "id, time, end. Without it, `patients` is one long table with a row for each event",
         },
-        optional="events",
+        "events",
     )
 )
 OMOP = _body(
     _form(
         {name: f"The CDM's `{name}` table" for name in ("person", "observation_period", "cohort", "death")},
-        optional="death",
+        "death",
         treatment_cohort_id={"type": "integer", "description": "The treatment's cohort_definition_id"},
         outcome_cohort_id={"type": "integer", "description": "The event's cohort_definition_id"},
     )
@@ -99,9 +99,17 @@ OMOP = _body(
 EXTRACT = _body(
     _form(
         {"archive": "A zip of the tables, in place of a file for each"},
-        optional="archive",
+        "archive",
         other_files="A table, under the name that the extract gives it",
         extract=_reference(Extract) | {"examples": [_EXTRACT]},
+    )
+)
+PREVIEW = _body(
+    _form(
+        {"archive": "A zip of the tables, in place of `files`"},
+        "archive",
+        "files",
+        files={"type": "array", "items": _file("A table, or a workbook of tables")},
     )
 )
 ANALYSIS = _body(
@@ -126,6 +134,10 @@ ANALYSIS = _body(
         },
     )
 )
+# As a response model, FastAPI would describe the request's parts anew, by what they give out.
+EXAMPLE_ANSWER: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"application/json": {"schema": _reference(AnalysisRequest)}}}
+}
 SIMULATION = _body(
     _json(
         StudyRequest,

@@ -45,3 +45,9 @@ class Health(Output):
     status: Literal["ok", "degraded"]
     detail: str | None = None
     checks: dict[str, Literal["up", "down"]] = Field(default={})
+
+
+class Access(Output):
+    keys: bool = Field(description="Whether this server asks for API keys")
+    tenant: str
+    kind: Literal["full", "read_only", "masked"]

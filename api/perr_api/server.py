@@ -43,7 +43,7 @@ def run_server(backend: Backend, listener: socket.socket) -> None:
     url = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
     database = backend.database.engine.url
     log(
-        f"Serving on {url} (try the API at {url}/docs)",
+        f"Serving on {url} (open that in a browser; the API is described at {url}/docs)",
         auth="keys" if backend.requires_keys else "off",
         jobs="embedded" if backend.settings.broker_url is None else "celery",
         database=database.database if backend.settings.on_sqlite else "postgresql",

@@ -1,4 +1,4 @@
-"""From a multipart form to a stored cohort. A child process runs these."""
+"""From a multipart form to a preview or a stored cohort. A child process runs these."""
 
 from perr.app.intake import store_cohort
 from perr.app.processes.child import Context
@@ -8,6 +8,8 @@ from perr.cohort.extracts.omop.cohort_tables import cohort_from_omop
 from perr.cohort.extracts.tables.opening import extract_from_shelf, extract_from_zip
 from perr.cohort.extracts.tables.shelves import shelf_of_sources
 from perr.cohort.files import cohort_from_files
+from perr.cohort.preview.model import Preview
+from perr.cohort.preview.tables import preview_files, preview_zip
 from perr.errors import refusal
 from perr_api.form import opened_form
 
@@ -53,3 +55,13 @@ def store_extracted_cohort(
             shelf = shelf_of_sources({name: form.source(name) for name in names})
             cohort = extract_from_shelf(extract, shelf, context.settings)
     return store_cohort(context, caller, cohort, idempotency_key)
+
+
+def preview_uploads(context: Context, *, content_type: str) -> Preview:
+    with opened_form(context.body, content_type) as form:
+        form.check(files=(), fields=(), optional_files=["files", "archive"], repeatable=["files"])
+        if ("files" in form.names) == ("archive" in form.names):
+            raise refusal("body", "needs either one `files` part for each file, or one zip as `archive`")
+        if "archive" in form.names:
+            return preview_zip(form.source("archive"), form.file_format(), context.settings)
+        return preview_files(form.sources("files"), form.file_format(), context.settings)

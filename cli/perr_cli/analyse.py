@@ -5,10 +5,13 @@ from typing import Annotated
 
 import typer
 
+from perr_cli import design_flags as flags
+
 _OMOP = "OMOP"
 
 
 def analyse(
+    context: typer.Context,
     files: Annotated[
         list[str],
         typer.Argument(
@@ -23,7 +26,8 @@ def analyse(
         typer.Option(metavar="FILE", help="How to build the cohort from raw tables: a JSON file, or the JSON itself."),
     ] = None,
     design: Annotated[
-        str | None, typer.Option(metavar="FILE", help="The design: a JSON file, or the JSON itself.")
+        str | None,
+        typer.Option(metavar="FILE", help="The design: a JSON file, or the JSON itself. Its flags outrank it."),
     ] = None,
     format: Annotated[
         str | None,
@@ -35,6 +39,23 @@ def analyse(
     export: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the matched sets and episodes here, as CSV.")
     ] = None,
+    treatment_name: flags.TreatmentName = None,
+    outcome_name: flags.OutcomeName = None,
+    match_on: flags.MatchOn = None,
+    band: flags.Band = None,
+    ratio: flags.Ratio = None,
+    window: flags.Window = None,
+    prior_window: flags.PriorWindow = None,
+    post_window: flags.PostWindow = None,
+    gaps: flags.Gaps = None,
+    gap_width: flags.GapWidth = None,
+    stays: flags.Stays = None,
+    subgroup: flags.Subgroup = None,
+    adjust: flags.Adjust = None,
+    headline: flags.Headline = None,
+    time_unit: flags.TimeUnit = None,
+    sensitivity: flags.Sensitivity = None,
+    seed: flags.Seed = None,
     treatment_cohort_id: Annotated[
         int | None, typer.Option(metavar="ID", help="The treatment's cohort_definition_id.", rich_help_panel=_OMOP)
     ] = None,
@@ -52,17 +73,18 @@ def analyse(
     from perr.cohort.extracts.spec import Extract
     from perr.cohort.extracts.tables.opening import extract_from_place
     from perr.cohort.options import FileFormat
-    from perr.design import Design
     from perr.errors import InvalidInputError, NotAnalysableError
     from perr_cli import analyse_files as io
     from perr_cli.display import print_reading, print_result, print_warnings, progress_bar
-    from perr_cli.option_files import read_options
+    from perr_cli.option_files import read_object, read_options
 
     settings = load_settings()
-    chosen_design = read_options(design, Design, "design")
+    design_flags = flags.DesignFlags.of(context)
+    chosen_design = design_flags.applied_to(read_object(design, "design"))
     file_format = read_options(format, FileFormat, "format")
     chosen_extract = None if extract is None else read_options(extract, Extract, "extract").with_format(file_format)
-    design_checks.check_design(chosen_design, covariates=None, limits=settings)
+    with design_flags.named_in_errors():
+        design_checks.check_design(chosen_design, covariates=None, limits=settings)
     io.check_outputs(report, export, inputs=[Path(text) for text in (*files, design, format, extract) if text])
 
     with progress_bar("reading"):
@@ -73,7 +95,7 @@ def analyse(
     if cohort.reading and not as_json:
         print_reading(cohort.reading)
     try:
-        with progress_bar("matching") as progress:
+        with design_flags.named_in_errors(), progress_bar("matching") as progress:
             done = analysis.analyse(cohort, chosen_design, progress, mask_below=settings.mask_below)
     except (InvalidInputError, NotAnalysableError):
         print_warnings(cohort.warnings)  # They often hold the cause.

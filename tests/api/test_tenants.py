@@ -10,7 +10,7 @@ from tests.support.deployment import finished, submit
 from tests.support.requests import cohort, omop_tables, refused, store
 
 LABEL = "ours"
-OPEN_TO_ALL = {"/health/live", "/health/ready", "/metrics"}
+OPEN_TO_ALL = {"/", "/health/live", "/health/ready", "/metrics"}
 PATIENT_LEVEL = {"/v1/analyses/{id}/matches.csv", "/v1/analyses/{id}/episodes.csv"}
 TINY_STUDY = {"parameters": {"patients": 100}, "replicates": 1}
 OMOP = omop_tables(
@@ -45,6 +45,7 @@ def walk(client, owned):
         "/v1/cohorts": {"json": cohort(5)},
         "/v1/cohorts/omop": {"files": OMOP, "data": {"treatment_cohort_id": 1, "outcome_cohort_id": 2}},
         "/v1/cohorts/extract": {"files": {"archive": zipped()}, "data": {"extract": json.dumps(EXTRACT)}},
+        "/v1/previews": {"files": {"archive": zipped()}},
         "/v1/analyses": {"json": {"cohort_id": owned["cohorts"]}},
         "/v1/simulations": {"json": TINY_STUDY},
         "/v1/calibrations": {"json": {"analysis_id": owned["analyses"], "negative_control_ids": owned["controls"]}},
@@ -105,7 +106,7 @@ def test_a_masked_key_gets_no_json_with_counts(service, tenant, owned):
             assert answer.is_success, (method, path)
 
 
-def test_without_a_valid_key_only_health_answers(service):
+def test_without_a_valid_key_only_health_and_the_page_answer(service):
     some = dict.fromkeys(["cohorts", "analyses", "simulations", "controls"], "x")
     near_miss = service.key[:-1] + ("0" if service.key[-1] != "0" else "1")
     for key in (None, near_miss):

@@ -1,5 +1,6 @@
 """Pages, images and exports. They take too long for the server's own process, so a child runs them."""
 
+import json
 from collections.abc import Iterator
 from dataclasses import replace
 from datetime import datetime
@@ -25,6 +26,7 @@ from perr.disclosure import without_sparse_summaries
 from perr.method.summaries.episodes import EpisodeModel
 from perr.reporting.masking.counts import Mask
 from perr.result import Result
+from perr.simulation.example import EXAMPLE_DESIGN, EXAMPLE_LABEL, example_payload
 
 
 def result_for(caller: Caller, stored: str, mask_below: int) -> Result:
@@ -49,6 +51,11 @@ def figure(context: Context, *, result: str, name: str, format: Literal["svg", "
     from perr.reporting.figures import render_figure
 
     return render_figure(Result.model_validate_json(result), name, format, mask_below=context.settings.mask_below)
+
+
+def example(_: Context) -> bytes:
+    design = EXAMPLE_DESIGN.model_dump(mode="json", exclude_unset=True)
+    return json.dumps({"label": EXAMPLE_LABEL, "design": design, "cohort": example_payload()}).encode()
 
 
 def export(context: Context, *, job_id: str, cohort_id: str, design: Design, model: EpisodeModel | None) -> None:

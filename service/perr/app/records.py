@@ -1,7 +1,7 @@
 """Cohorts and jobs as the service describes them."""
 
 import json
-from datetime import datetime
+from datetime import date, datetime
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, PlainSerializer, WithJsonSchema
@@ -9,6 +9,7 @@ from pydantic import Field, JsonValue, PlainSerializer, WithJsonSchema
 from perr.app.store.lookup import Row
 from perr.cohort.model import Cohort
 from perr.cohort.reading import CovariateKind, Reading
+from perr.cohort.summary import cohort_summary
 from perr.design import Design
 from perr.result import AttritionRow, Notice, Output, TimeKind
 from perr.simulation.study import StudyRequest
@@ -42,9 +43,13 @@ class CohortDescription(Output):
     reading: Reading | None = Field(description="How each file and column was read; null for JSON and databases")
     extract: dict[str, JsonValue] | None = Field(default=None, description="How it was built from raw tables")
     attrition: list[AttritionRow] = Field(default=[], description="From the patients who were sent to these")
+    first_day: date | None = Field(default=None, description="Null for numeric times, and for older cohorts")
+    last_day: date | None = None
+    has_event_ends: bool = Field(default=False, description="Whether `not_at_risk.during_events` has ends to use")
 
     @classmethod
     def describing(cls, cohort: Cohort) -> Self:
+        summary = cohort_summary(cohort)
         return cls(
             patients=cohort.patient_count,
             events=cohort.event_count,
@@ -56,6 +61,9 @@ class CohortDescription(Output):
             reading=cohort.reading,
             extract=cohort.extract,
             attrition=cohort.attrition,
+            first_day=summary.first_day,
+            last_day=summary.last_day,
+            has_event_ends=cohort.event_ends is not None,
         )
 
 

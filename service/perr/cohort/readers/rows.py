@@ -42,6 +42,8 @@ def find_header(rows: Iterable[TextRow], layout: Layout) -> Header | None:
 
 def no_header(builder: TableBuilder) -> InvalidInputError:
     layout = builder.layout
+    if not layout.required:
+        return builder.place().refusal(f"has no row of headers in its first {HEADER_SEARCH_ROWS} rows")
     names = " and ".join(f"`{layout.given.get(name, name)}`" for name in layout.required)
     detail = f"has no header row with the columns {names} in its first {HEADER_SEARCH_ROWS} rows"
     if layout.mappable:

@@ -65,7 +65,7 @@ class FileTables:
 
     def _matches(self, table: str) -> list[int]:
         """With or without its ending, and with as many of its folders as the name has."""
-        for spelling in (str, _without_ending):
+        for spelling in (str, without_ending):
             paths = [spelling(file).split("/") for file in self._files]
             for depth in range(1, max(map(len, paths), default=0) + 1):
                 if found := find_name(table, ["/".join(path[-depth:]) for path in paths]):
@@ -75,7 +75,7 @@ class FileTables:
 
     def _file(self, selection: Selection) -> str:
         found = self._matches(selection.table)
-        known = self._files if found else list(map(_without_ending, self._files))
+        known = self._files if found else list(map(without_ending, self._files))
         return self._files[one_of(found, selection.table, known, path=selection.path("table"), thing="table")]
 
     def has(self, table: str) -> bool:
@@ -146,7 +146,7 @@ class FileTables:
         return [_described(reading, selection) for selection in selections]
 
 
-def _without_ending(file: str) -> str:
+def without_ending(file: str) -> str:
     return _ENDING.sub("", file)
 
 

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from datetime import date
 from typing import BinaryIO
 from zipfile import ZipFile
@@ -17,14 +18,25 @@ _MAX_SHEETS = 200
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
-def read_workbook(stream: BinaryIO, builder: TableBuilder) -> None:
+@contextmanager
+def _opened(stream: BinaryIO, builder: TableBuilder) -> Iterator[Sheets]:
     try:
         with ZipFile(stream) as archive:
-            _read(Sheets(stream, archive, builder), builder)
+            yield Sheets(stream, archive, builder)
     except BaseException as error:
         if type(error).__name__ == "PanicException":  # How calamine fails on some damaged files
             raise ValueError("damaged") from None
         raise
+
+
+def read_workbook(stream: BinaryIO, builder: TableBuilder) -> None:
+    with _opened(stream, builder) as sheets:
+        _read(sheets, builder)
+
+
+def sheet_names(stream: BinaryIO, builder: TableBuilder) -> list[str]:
+    with _opened(stream, builder) as sheets:
+        return list(sheets.names)
 
 
 def _read(sheets: Sheets, builder: TableBuilder) -> None:

@@ -1,0 +1,112 @@
+// Labelled controls. Each keeps its value in some `Entries`, under the path by which the service's errors name it.
+
+import { refusal } from "./api.js";
+import { h } from "./dom.js";
+import { isObject } from "./objects.js";
+
+export class Entries extends Map {
+  #entered = new Set();
+
+  /** Sets what a person chose, as against a guess. */
+  enter(path, value) {
+    this.#entered.add(path);
+    return this.set(path, value);
+  }
+
+  forget(isForgotten) {
+    for (const path of [...this.keys()].filter(isForgotten)) {
+      this.delete(path);
+      this.#entered.delete(path);
+    }
+  }
+
+  forgetUnder(prefix) {
+    this.forget((path) => path.startsWith(prefix));
+  }
+
+  forgetGuesses(prefix = "") {
+    this.forget((path) => path.startsWith(prefix) && !this.#entered.has(path));
+  }
+}
+
+let made = 0;
+
+function labelled(path, label, hint, control) {
+  control.id = `field-${++made}`;
+  if (hint) control.setAttribute("aria-describedby", `${control.id}-hint`);
+  const name = h("label", { for: control.id }, label);
+  return h(
+    "div",
+    { class: `field ${control.type}`, "data-path": path },
+    control.type === "checkbox" ? [control, name] : [name, control],
+    hint && h("span", { class: "hint", id: `${control.id}-hint` }, hint),
+  );
+}
+
+export function textField(values, path, label, { hint, start = "", then, tag = "input", ...attributes } = {}) {
+  if (!values.has(path)) values.set(path, start);
+  const oninput = ({ target }) => {
+    values.enter(path, target.value);
+    then?.();
+  };
+  const control = h(tag, { autocomplete: "off", spellcheck: "false", ...attributes, oninput });
+  control.value = values.get(path);
+  return labelled(path, label, hint, control);
+}
+
+/** Not `type="number"`, with which a browser drops what it cannot read. */
+export const numberField = (values, path, label, options) =>
+  textField(values, path, label, { inputmode: "decimal", class: "short", ...options });
+
+export const jsonField = (values, path, label, options) =>
+  textField(values, path, label, { tag: "textarea", rows: 3, ...options });
+
+export function tickField(values, path, label, { hint, start = false, then } = {}) {
+  if (!values.has(path)) values.set(path, start);
+  const onchange = ({ target }) => {
+    values.enter(path, target.checked);
+    then?.();
+  };
+  return labelled(path, label, hint, h("input", { type: "checkbox", checked: values.get(path), onchange }));
+}
+
+/** `options` are pairs of a value and its text. A value that is no longer among them gives way to `start`. */
+export function choiceField(values, path, label, options, { hint, start, then } = {}) {
+  const offered = options.map(([value]) => value);
+  values.set(
+    path,
+    [values.get(path), start, offered[0]].find((value) => offered.includes(value)),
+  );
+  const onchange = ({ target }) => {
+    values.enter(path, offered[target.selectedIndex]);
+    then?.();
+  };
+  const items = options.map(([value, text]) => h("option", { selected: value === values.get(path) }, text));
+  return labelled(path, label, hint, h("select", { onchange }, items));
+}
+
+export const group = (path, legend, ...children) =>
+  h("fieldset", { "data-path": path }, h("legend", {}, legend), children);
+
+export const row = (...fields) => h("div", { class: "row" }, fields);
+
+// What was entered, or undefined if that is nothing
+
+export const textIn = (values, path) => values.get(path)?.trim() || undefined;
+
+/** Text that is no number stays text, for the service to refuse by name. */
+export function numberIn(values, path) {
+  const text = textIn(values, path);
+  return /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d{1,2})?$/i.test(text) ? Number(text) : text;
+}
+
+export function jsonIn(values, path) {
+  const text = textIn(values, path);
+  try {
+    const value = text && JSON.parse(text);
+    if (value === undefined || isObject(value)) return value;
+  } catch (error) {
+    throw refusal(path, `is not JSON: ${error.message}`);
+  }
+  throw refusal(path, "must be one JSON object, in braces");
+}

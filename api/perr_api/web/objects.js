@@ -1,0 +1,35 @@
+// JSON objects whose keys may be a user's words, so none is ever assigned to.
+
+export const isObject = (value) => value !== null && typeof value === "object" && !Array.isArray(value);
+
+const own = (object, key) => (isObject(object) && Object.hasOwn(object, key) ? object[key] : undefined);
+
+/** Without what is undefined, and without the objects that this leaves empty. Undefined if nothing is left. */
+export function pruned(value) {
+  if (!isObject(value)) return value;
+  const entries = Object.entries(value).map(([key, each]) => [key, pruned(each)]);
+  const kept = entries.filter(([, each]) => each !== undefined);
+  return kept.length ? Object.fromEntries(kept) : undefined;
+}
+
+/** The second outranks the first, at every depth. */
+export function merged(first, second) {
+  if (!isObject(first) || !isObject(second)) return second === undefined ? first : second;
+  const keys = new Set([...Object.keys(first), ...Object.keys(second)]);
+  return Object.fromEntries([...keys].map((key) => [key, merged(own(first, key), own(second, key))]));
+}
+
+/** What differs from the defaults, or undefined. */
+export function changes(value, defaults) {
+  if (JSON.stringify(value) === JSON.stringify(defaults)) return undefined;
+  if (!isObject(value) || !isObject(defaults)) return value;
+  const entries = Object.entries(value).map(([key, each]) => [key, changes(each, own(defaults, key))]);
+  const kept = entries.filter(([, each]) => each !== undefined);
+  return kept.length ? Object.fromEntries(kept) : undefined;
+}
+
+export const at = (object, path) => path.split(".").reduce(own, object);
+
+export const nested = (path, value) => path.split(".").reduceRight((inner, key) => ({ [key]: inner }), value);
+
+export const orNothing = (list) => (list.length ? list : undefined);

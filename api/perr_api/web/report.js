@@ -1,0 +1,106 @@
+// A finished analysis's report, and what can be saved of it.
+
+import { download, getText, remove } from "./api.js";
+import { button, fill, folded, h, note } from "./dom.js";
+import { draft, forget } from "./draft.js";
+import { Entries, choiceField } from "./fields.js";
+import { actions } from "./navigation.js";
+import { outcome } from "./problems.js";
+
+const FIGURES = [
+  ["forest", "The estimates"],
+  ["around-start", "Event rates around the start"],
+  ["horizons", "The effect over time"],
+  ["subgroups", "Subgroups"],
+  ["start-model", "Starting after an event"],
+  ["start-rates", "Starting by time since entry"],
+  ["edt", "Event-dependent treatment"],
+  ["event-rates", "Event rates of the matched groups"],
+  ["first-event", "Time to the first event"],
+  ["balance", "Balance"],
+  ["sensitivity", "Sensitivity"],
+];
+
+/** The frame runs no script, and grows with the report, so that the page scrolls as one. */
+async function showReport(frame, loaded, html) {
+  await loaded;
+  const page = frame.contentDocument;
+  page.documentElement.innerHTML = html;
+  new ResizeObserver(() => (frame.height = Math.ceil(page.documentElement.getBoundingClientRect().height))).observe(
+    page.documentElement,
+  );
+  page.addEventListener("click", (event) => {
+    const target = page.getElementById(event.target.closest("a[href^='#']")?.hash.slice(1));
+    if (!target) return;
+    event.preventDefault(); // It would add a step for the Back button.
+    target.tabIndex = -1;
+    target.focus();
+    target.scrollIntoView();
+  });
+}
+
+function patientData(job, save, progress) {
+  const shown = h("div");
+  async function erase() {
+    await remove(`/v1/cohorts/${job.cohort_id}`).catch((problem) => problem.status === 404 || Promise.reject(problem));
+    if (draft.cohort?.id === job.cohort_id) forget();
+    fill(
+      shown,
+      h("p", { role: "status", tabindex: -1 }, "The patient data has been deleted. The report stays."),
+    ).firstChild.focus();
+  }
+  const question =
+    "Delete this cohort’s patient data from the server? Reports stay, but to run again you will need the files.";
+  return fill(
+    shown,
+    note("These two hold a row for each patient. Keep them as you keep the records."),
+    actions(
+      save("Matched sets (CSV)", "matches.csv", "matches.csv"),
+      save("Episodes (CSV)", "episodes.csv", "episodes.csv"),
+      button("Delete the patient data", () => confirm(question) && progress.run("Deleting…", erase), "danger"),
+    ),
+  );
+}
+
+export function reportWithDownloads(job, access, signal) {
+  const [path, progress, loading, figure] = [`/v1/analyses/${job.id}`, outcome(), outcome(), new Entries()];
+  const frame = h("iframe", {
+    title: "Report",
+    src: "/page/frame.html",
+    sandbox: "allow-same-origin allow-modals",
+    height: 0,
+  });
+  const loaded = new Promise((resolve) => frame.addEventListener("load", resolve, { once: true }));
+  const fetched = (route, name) =>
+    progress.run("Preparing the file…", () => download(`${path}/${route}`, `perr-${job.id.slice(0, 8)}-${name}`));
+  const save = (text, route, name) => button(text, () => fetched(route, name));
+  const saveFigure = (format) =>
+    button(`Figure (${format.toUpperCase()})`, () =>
+      fetched(`figures/${figure.get("figure")}.${format}`, `${figure.get("figure")}.${format}`),
+    );
+
+  loading.run("Drawing the report…", async () =>
+    showReport(frame, loaded, await getText(`${path}/report`, { signal })),
+  );
+  return [
+    folded(
+      "Downloads",
+      actions(
+        save("Report (HTML)", "report", "report.html"),
+        button("Print, or save as PDF", () => frame.contentWindow.print()),
+        access.kind !== "masked" && save("Every number (JSON)", "result", "result.json"),
+      ),
+      h(
+        "div",
+        { class: "beside ends" },
+        choiceField(figure, "figure", "Figure", FIGURES),
+        saveFigure("png"),
+        saveFigure("svg"),
+      ),
+      access.kind === "full" && patientData(job, save, progress),
+      progress.element,
+    ),
+    loading.element,
+    frame,
+  ];
+}

@@ -47,6 +47,7 @@ def test_the_wheel_holds_only_our_own_names(site):
     packages = sorted(path.name for path in site.iterdir() if not path.name.endswith(".dist-info"))
     assert packages == ["perr", "perr_api", "perr_cli", "perr_migrations", "perr_workers"]
     assert (site / "perr" / "py.typed").exists()
+    assert (site / "perr_api" / "web" / "main.js").exists()
 
 
 def test_the_demo_runs_from_the_wheel(python, site, tmp_path):

@@ -9,12 +9,14 @@ import { count, counted } from "./wording.js";
 const MOST_SHOWN = 100;
 const FEW = 12;
 
+const comparable = (text) => text.normalize("NFC").toLowerCase();
+
 /** An extract is blind to letter case, so values that differ only in that are counted together. */
 function valuesOf(column) {
   const found = new Map();
   for (const { value, rows } of column.common) {
-    const known = found.get(value.toLowerCase()) ?? { value, rows: 0 };
-    found.set(value.toLowerCase(), { value: known.value, rows: known.rows + rows });
+    const known = found.get(comparable(value)) ?? { value, rows: 0 };
+    found.set(comparable(value), { value: known.value, rows: known.rows + rows });
   }
   return [...found.values()].sort((a, b) => b.rows - a.rows);
 }
@@ -28,8 +30,8 @@ export function valueChooser(path, legend, column, { byText = true } = {}) {
   const isWhole = column.distinct === column.common.length;
   const [list, total] = [h("div", { class: "values" }), h("p", { class: "note", role: "status" })];
 
-  const search = () => textIn(values, `${path}.search`)?.toLowerCase() ?? "";
-  const found = () => all.filter(({ value }) => value.toLowerCase().includes(search()));
+  const search = () => comparable(textIn(values, `${path}.search`) ?? "");
+  const found = () => all.filter(({ value }) => comparable(value).includes(search()));
   const takesAllFound = () => values.get(`${path}.contains`);
 
   function showTotal() {

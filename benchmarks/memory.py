@@ -76,7 +76,7 @@ def post_json(service, fields, size=LIMITS.max_json_bytes):
 def readers(service):
     """The server's children that read and export. A call first, so that one is there."""
     store(service.client, cohort())
-    return set(service.server.children()) - set(service.server.job_children())
+    return service.server.children_running("perr.app.intake:prepare")
 
 
 @contextmanager

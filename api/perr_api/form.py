@@ -105,4 +105,7 @@ def opened_form(body: IO[bytes], content_type: str) -> Iterator[Form]:
             raise refusal("body", "ends before the form's last boundary, so a part may be cut short")
         yield Form(parts)
     finally:
-        asyncio.run(parts.close())
+        # The form's own `close` starts a thread, and waits for ever on one that memory is too short to run.
+        for _, part in parts.multi_items():
+            if not isinstance(part, str):
+                part.file.close()

@@ -2,12 +2,16 @@
 
 import asyncio
 import gzip
+import io
+import threading
 from contextlib import nullcontext
 
+import httpx
 import psutil
 import pytest
 
 from perr.limits import MIB
+from perr_api.form import opened_form
 from perr_api.spool import Spool
 from tests.support.deployment import embedded
 from tests.support.requests import cohort, refused, store
@@ -21,13 +25,21 @@ def test_input_that_cannot_fit_gets_a_413_and_smaller_input_still_works():
     with embedded() as service:
         for body in ({"files": files}, {"json": patients}):
             store(service.client, cohort())  # So that a child is there, and has imported all that it needs.
-            for child in set(service.server.children()) - set(service.server.job_children()):
+            for child in service.server.children_running("perr.app.intake:prepare"):
                 child.rlimit(psutil.RLIMIT_DATA, (child.memory_info().data + 48 * MIB, psutil.RLIM_INFINITY))
             answer = service.client.post("/v1/cohorts", **body)
             assert "memory" in refused(answer, 413, "too_large")["detail"]
             assert "Retry-After" not in answer.headers
         assert len(service.client.get("/v1/cohorts").json()["items"]) == 2
         store(service.client, cohort())
+
+
+def test_a_form_closes_without_a_new_thread_which_could_hang_once_memory_is_full(monkeypatch):
+    request = httpx.Request("POST", "http://localhost", files={"patients": ("p.csv", bytes(2 * MIB))})
+    with opened_form(io.BytesIO(request.read()), request.headers["Content-Type"]) as form:
+        monkeypatch.setattr(threading.Thread, "start", lambda _: pytest.fail("a thread was started"))
+        file = form.source("patients").content
+    assert file.closed
 
 
 @pytest.mark.parametrize("fails", [False, True])

@@ -63,8 +63,15 @@ class PerrProcess:
     def children(self):
         return psutil.Process(self.process.pid).children(recursive=True)
 
+    def children_running(self, preparation):
+        found = []
+        for child in self.children():
+            with suppress(psutil.NoSuchProcess):
+                found += [child] if is_running(child) and preparation in child.cmdline() else []
+        return found
+
     def job_children(self):
-        return [child for child in self.children() if is_running(child) and "perr.app.work:prepare" in child.cmdline()]
+        return self.children_running("perr.app.work:prepare")
 
     def kill(self):
         self.process.kill()

@@ -126,8 +126,11 @@ def _columns(payload: CohortPayload, limits: Limits, path: str, inspection: Insp
         return of_event
 
     ends = _event_ends(field("event_ends"), counts, place("event_ends"), inspection)
+    event_times = list(chain.from_iterable(events))
+    del events
 
     covariates = containers(field("covariates"), dict, place("covariates"), inspection)
+    covariates = covariates if any(covariates) else []
     columns = CohortColumns(
         id=json_column(field("id"), LABEL, place("id"), inspection),
         entry=json_column(field("entry"), TIME, place("entry"), inspection),
@@ -135,8 +138,8 @@ def _columns(payload: CohortPayload, limits: Limits, path: str, inspection: Insp
         treatment_start=json_column(field("treatment_start"), TIME, place("treatment_start"), inspection),
         match_set=json_column(field("match_set"), LABEL, place("match_set"), inspection),
         covariates=_covariate_columns(covariates, root, limits, inspection),
-        event_time=json_column(list(chain.from_iterable(events)), TIME, event_place("events"), inspection),
-        event_patient=np.repeat(np.arange(len(events)), counts),
+        event_time=json_column(event_times, TIME, event_place("events"), inspection),
+        event_patient=np.repeat(np.arange(len(counts)), counts),
         event_end=json_column(ends, TIME, event_place("event_ends"), inspection),
         death_time=json_column(field("death_time"), TIME, place("death_time"), inspection),
         data_until=payload.data_until,

@@ -115,6 +115,8 @@ class TableBuilder:
         rows = np.concatenate([*self._rows, np.empty(0, np.int64)])
         self._rows = []
         values = [_joined(self._batches.pop(0)) for _ in self.wanted]
+        if self._bytes > 2 * BATCH_BYTES:  # The batches leave holes that are too small for whole columns to use.
+            pa.default_memory_pool().release_unused()
         if kind == "csv":
             values = [_unwrapped(column) for column in values]
         if typed:  # The readers of text drop their own empty rows, as they also see the ignored columns.
@@ -127,7 +129,7 @@ class TableBuilder:
         def located(values: pa.Array, header: str) -> Column:
             return Column(values, lambda k: file_place(file, int(rows[k]), header), typed)
 
-        empty = _no_values(len(rows))
+        empty = cells.no_values(len(rows))
         fields = {name: located(empty, name) for name in self.layout.fields}
         covariates: dict[str, Column] = {}
         for k, column in zip(self.wanted, values, strict=True):
@@ -145,12 +147,6 @@ def packed_texts(texts: Iterable[str | None]) -> pa.Array:
     positions = [seen.setdefault(text, len(seen)) for text in texts]
     dictionary = pa.array([text or "" for text in seen], cells.TEXT)
     return pa.DictionaryArray.from_arrays(pa.array(positions, pa.int32()), dictionary)
-
-
-def _no_values(rows: int) -> pa.Array:
-    """As `pa.nulls`, but on zeros that take no memory until they are written to, which they never are."""
-    zeros = pa.py_buffer(np.zeros(rows + 1))
-    return pa.Array.from_buffers(pa.float64(), rows, [zeros, zeros], null_count=rows)
 
 
 def _unpacked_size(column: pa.Array) -> int:

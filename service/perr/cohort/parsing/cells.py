@@ -27,6 +27,12 @@ _SCAN_BYTES = 2**20
 _HASHED_AT_ONCE = 100_000
 
 
+def no_values(rows: int) -> pa.Array:
+    """As `pa.nulls`, but on zeros that take no memory until they are written to, which they never are."""
+    zeros = pa.py_buffer(np.zeros(rows + 1))
+    return pa.Array.from_buffers(pa.float64(), rows, [zeros, zeros], null_count=rows)
+
+
 def is_text(values: pa.Array) -> bool:
     return bool(values.type == TEXT)
 
@@ -83,7 +89,9 @@ def has_repeats(values: pa.Array) -> bool:
     # A hash table takes ten times its texts' memory. Equal texts end alike, so one ending at a time will do.
     endings = pc.dictionary_encode(pc.binary_slice(values.cast(pa.large_binary()), -1)).indices.to_numpy() % 8
     parts = (values.filter(endings == ending) for ending in range(8))
-    return any(len(pc.unique(part)) < len(part) for part in parts)
+    found = any(len(pc.unique(part)) < len(part) for part in parts)
+    pa.default_memory_pool().release_unused()
+    return found
 
 
 def parse_numbers(texts: pa.Array) -> Floats:

@@ -16,6 +16,7 @@ _DISGUISED_WHOLE = r"^-?((0|[1-9]\d{0,14})[.,]0|[1-9]([.,]\d{1,9})?e\+(0[5-9]|1[
 _ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?E\+\d\d$"
 _TOTALS = r"(?i)^((grand |sub)?totals?|sum|summe|gesamt|totaal|totale|average|mean):?$"
 _LOOSENESS = {"leading_zeros": "leading zeros", "id_case": "letter case"}  # By format option
+_MANY_ROWS = 1_000_000
 _NOT_AN_ID = "must be text or a whole number"
 
 
@@ -89,6 +90,8 @@ def find_patients(column: Column, ids: pa.Array, format: FileFormat | None, insp
     labels = read_labels(column, inspection)
     inspection.refuse(column, ~cells.present(labels), "is missing; every row needs its patient's id")
     position = pc.index_in(labels, value_set=ids, skip_nulls=True)
+    if len(labels) > _MANY_ROWS:
+        pa.default_memory_pool().release_unused()  # The hash table's
     if position.null_count and not column.typed:
         retried = pc.index_in(as_whole_numbers(labels), value_set=ids, skip_nulls=True)
         position = pc.coalesce(position, retried)

@@ -45,7 +45,7 @@ def containers(
 
 
 def json_column(values: list[Any], expected: Expected, place: Callable[[int], Place], inspection: Inspection) -> Column:
-    column = Column(pa.nulls(len(values), pa.float64()), place, typed=True)
+    column = Column(cells.no_values(len(values)), place, typed=True)
     types = set(map(type, values))
     if not types <= expected.types:
         inspection.refuse(column, ~_of_type(values, expected.types), expected.complaint)

@@ -20,7 +20,7 @@ test-versions: test-on-lowest-direct test-on-highest
 test-on-%:
 	uv venv --quiet --clear --python $(PYTHON) .venv/$*
 	uv pip compile --quiet --python .venv/$* --resolution $* --no-header pyproject.toml > .venv/$*/versions.txt
-	uv pip install --quiet --python .venv/$* --overrides .venv/$*/versions.txt --editable '.[dev]'
+	uv pip install --quiet --compile-bytecode --python .venv/$* --overrides .venv/$*/versions.txt --editable '.[dev]'
 	.venv/$*/bin/pytest $(TESTS)
 
 # The checker for the web page's accessibility tests, which skip without it. Needs npm.

@@ -61,7 +61,7 @@ class _Screen:
 @contextmanager
 def progress_bar(first_stage: str) -> Iterator[Progress]:
     """On standard error, and only if that is a terminal."""
-    console = Console(stderr=True)
+    console = _SideConsole(stderr=True)
     columns = (progress.TextColumn("{task.description:<12}"), progress.BarColumn(), progress.TimeElapsedColumn())
     with progress.Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         task = bar.add_task(first_stage, total=None)

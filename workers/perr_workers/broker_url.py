@@ -21,7 +21,7 @@ from perr.errors import SetupError
 _CELERY_NAMES = {"connect_timeout": "socket_connect_timeout", "userid": "username", "virtual_host": "db"}
 # These are valid, but only for another kind of broker or pool.
 _WITHOUT_EFFECT = ("heartbeat", "insist", "login_method", "timeout")
-_NUMBERS = {"db": int, "port": int, "socket_connect_timeout": float}
+_NUMBERS = {"db": int, "port": int, "socket_connect_timeout": float, "ssl_min_version": int}
 _TRANSPORT_OPTIONS = (
     "client_name",
     "health_check_interval",

@@ -27,7 +27,7 @@ _VALUES_OF_A_MEASUREMENT = 10  # With fewer, `3+` is one of a few categories.
 
 def common_spellings(texts: pa.Array, position: Ints) -> Ints:
     """For each distinct text, the position of the commonest text that differs from it only in how it was typed."""
-    keys = pc.utf8_lower(pc.utf8_normalize(texts, form="NFKC"))
+    keys = pc.utf8_lower(cells.normalised(texts, "NFKC"))
     for pattern, replacement in _ALIKE:
         keys = pc.replace_substring_regex(keys, pattern, replacement)
     known, group = cells.distinct(keys)

@@ -1,6 +1,8 @@
 """Operations on whole columns of cells."""
 
+import unicodedata
 from collections.abc import Collection
+from typing import Literal
 
 import numpy as np
 import pyarrow as pa
@@ -73,6 +75,15 @@ def trimmed(texts: pa.Array) -> pa.Array:
     if not only_of(texts, _VISIBLE_ASCII):
         texts = pc.utf8_trim_whitespace(texts)
     return without(texts, flags(pc.equal(pc.binary_length(texts), 0)))
+
+
+def normalised(texts: pa.Array, form: Literal["NFC", "NFKC"]) -> pa.Array:
+    """Before version 26, Arrow's own function takes letters apart and does not put them together again."""
+    others = flags(pc.invert(pc.string_is_ascii(texts)))
+    if not others.any():
+        return texts
+    composed = [unicodedata.normalize(form, text) for text in texts.filter(others).to_pylist()]
+    return pc.replace_with_mask(texts, others, pa.array(composed, texts.type))
 
 
 def distinct(values: pa.Array) -> tuple[pa.Array, Ints]:

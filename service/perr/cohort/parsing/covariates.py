@@ -95,7 +95,7 @@ def _read(
             "`missing`.",
             int(marked[position].sum()),
         )
-    texts = pc.utf8_normalize(texts, form="NFC")
+    texts = cells.normalised(texts, "NFC")
     if declared != "text":
         usual = texts.take(common_spellings(texts, position))
         if (changed := cells.flags(pc.not_equal(texts, usual))).any():

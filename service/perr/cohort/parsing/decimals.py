@@ -73,7 +73,7 @@ def _optional_columns(table: Table) -> list[Column]:
 def _narrow_digits(column: Column) -> None:
     """East Asian keyboards type digits and their marks in full width."""
     if (wide := cells.matching(column.values, _WIDE_DIGITS)).any():
-        column.values = pc.if_else(wide, pc.utf8_normalize(column.values, form="NFKC"), column.values)
+        column.values = pc.if_else(wide, cells.normalised(column.values, "NFKC"), column.values)
 
 
 def _is_plain(column: Column) -> bool:

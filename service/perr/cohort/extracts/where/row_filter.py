@@ -28,7 +28,7 @@ def as_texts(values: pa.Array) -> pa.Array:
 
 def folded(texts: pa.Array | Sequence[str]) -> pa.Array:
     texts = texts if isinstance(texts, pa.Array) else pa.array(texts, cells.TEXT)
-    return pc.utf8_lower(pc.utf8_normalize(texts, form="NFC"))
+    return pc.utf8_lower(cells.normalised(texts, "NFC"))
 
 
 def spelled(value: Value) -> str:

@@ -35,6 +35,7 @@ export function columnsStep({ signal }) {
     const request = kind().upload();
     await dropCohort();
     Object.assign(draft, { cohort: await upload(request), upload: request });
+    draft.design.forgetGuesses();
     try {
       kind().check?.(draft.cohort);
     } catch (problem) {

@@ -35,7 +35,7 @@ function matchingFields(values, covariates) {
     const width =
       kind === "number" &&
       numberField(values, `design.matching.bands.${name}`, "in bands of", {
-        start: isAge ? "5" : "",
+        start: isNew && isAge ? "5" : "",
         placeholder: "exact",
         "aria-label": `${name} in bands of`,
       });
@@ -210,7 +210,7 @@ export async function runAgain({ id, signal }) {
     if (![404, 409].includes(problem.status)) throw problem;
   });
   if (!cohort || draft.cohort?.id !== cohort.id) await startAgain();
-  const design = valuesOfJob(job, defaults, Object.keys(cohort?.covariates ?? {}));
+  const design = valuesOfJob(job, defaults);
   Object.assign(draft, { design }, cohort && { cohort, isAnalysed: true });
   redirect(cohort ? "#/design" : "#/?cohort=gone");
 }

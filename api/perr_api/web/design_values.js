@@ -44,11 +44,8 @@ function labelOf(values) {
 }
 
 /** What the controls hold for an earlier job. Whatever has no control goes into the field for JSON. */
-export function valuesOfJob({ label, design }, defaults, covariates) {
-  const values = new Entries([
-    ["label", label ?? ""],
-    ["isEarlier", true],
-  ]);
+export function valuesOfJob({ label, design }, defaults) {
+  const values = new Entries().enter("label", label ?? "").enter("isEarlier", true);
   const own = merged(changes(design, defaults) ?? {}, { time_unit: design.time_unit ?? undefined });
   let others = own;
   function take(path) {
@@ -56,19 +53,18 @@ export function valuesOfJob({ label, design }, defaults, covariates) {
     if (value !== undefined) others = without(others, path.split("."));
     return value;
   }
-  for (const path of [...TEXTS, ...NUMBERS]) values.set(`design.${path}`, String(take(path) ?? ""));
-  for (const path of CHOICES) values.set(`design.${path}`, take(path));
-  for (const path of TICKS) values.set(`design.${path}`, take(path) ?? false);
-  for (const list of LISTS) for (const name of take(list) ?? []) values.set(`design.${list}.${spelled(name)}`, true);
-  for (const name of covariates) values.set(`design.matching.bands.${name}`, "");
+  for (const path of [...TEXTS, ...NUMBERS]) values.enter(`design.${path}`, String(take(path) ?? ""));
+  for (const path of CHOICES) values.enter(`design.${path}`, take(path));
+  for (const path of TICKS) values.enter(`design.${path}`, take(path) ?? false);
+  for (const list of LISTS) for (const name of take(list) ?? []) values.enter(`design.${list}.${spelled(name)}`, true);
   for (const [name, width] of Object.entries(take("matching.bands") ?? {})) {
     values
-      .set(`design.matching.exact.${spelled(name)}`, true)
-      .set(`design.matching.bands.${spelled(name)}`, String(width));
+      .enter(`design.matching.exact.${spelled(name)}`, true)
+      .enter(`design.matching.bands.${spelled(name)}`, String(width));
   }
   if (own.sensitivity && !changes(own.sensitivity, USUAL_GRID))
-    values.set("design.sensitivity", Boolean(take("sensitivity")));
-  return values.set("design", pruned(others) ? JSON.stringify(pruned(others)) : "");
+    values.enter("design.sensitivity", Boolean(take("sensitivity")));
+  return values.enter("design", pruned(others) ? JSON.stringify(pruned(others)) : "");
 }
 
 function without(object, [key, ...rest]) {

@@ -4,7 +4,9 @@ from datetime import UTC, date, datetime
 import pytest
 
 from perr.analysis import analyse
-from perr.app.estimate_rows import Digest, EstimateRow
+from perr.app.estimate_rows import Digest, EstimateRow, masked
+from perr.reporting.masking.counts import Mask
+from perr.result import Notice
 from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of
 
 NOW = datetime(2026, 1, 1, tzinfo=UTC)
@@ -28,6 +30,14 @@ def test_each_row_has_the_verdict_and_the_treated_of_its_own_estimate(headline):
     assert found.pop("within_patient") == (ours.verdict.status, ours.verdict.concerns, ours.treated)
     assert list(found.values()) == [(paper.status, paper.concerns, result.matching.treated)] * len(found)
     assert {"ag", "risk_set"} <= set(found)
+
+
+def test_a_masked_row_withholds_the_treated_that_the_report_withholds():
+    result = result_of(random_patients(1, 600))
+    row = rows_of(Digest.of(result).model_dump_json())["within_patient"]
+    assert masked(row, result, Mask(5)).treated == row.treated
+    result.warnings.append(Notice(code="missing_adjustment_value", message="Left out.", count=2))
+    assert masked(row, result, Mask(5)).treated is None
 
 
 def test_a_digest_of_the_first_release_opens():

@@ -13,6 +13,10 @@ export class Entries extends Map {
     return this.set(path, value);
   }
 
+  wasEntered(path) {
+    return this.#entered.has(path);
+  }
+
   forget(isForgotten) {
     for (const path of [...this.keys()].filter(isForgotten)) {
       this.delete(path);

@@ -137,7 +137,7 @@ export function checkReading({ reading }) {
   for (const { table, columns } of reading.files) {
     for (const { role, header } of columns) {
       const path = `format.columns.${role in LABELS.patients ? table : "events"}.${role}`;
-      if (draft.columns.get(path) === "") {
+      if (draft.columns.wasEntered(path) && !draft.columns.get(path)) {
         throw refusal(path, `perr always reads a column \`${header}\` as this. Choose it, or rename it in the file`);
       }
     }

@@ -12,6 +12,7 @@ from perr.app.exports import spreadsheet_text
 from perr.app.records import NextCursor, Timestamp
 from perr.reporting.masking.counts import Mask
 from perr.reporting.masking.flow import mask_flow
+from perr.reporting.masking.treated import mask_starters
 from perr.result import Estimate, EstimatorKey, HeadlineEstimator, Output, Result, Verdict
 
 VerdictStatus = Literal["pass", "warn", "fail"]
@@ -115,12 +116,9 @@ class MaskedEstimateRows(Output):
 
 def masked(row: EstimateRow, result: Result, mask: Mask) -> MaskedEstimateRow:
     """A count is shown only where the report, which the same key can read, shows it exactly."""
-    flow, matching = mask_flow(result, mask), result.matching
-    treated_shown = flow.sizes["treated"].exact
-    if row.treated != matching.treated:  # Nearly the same patients, so a difference could be a small count.
-        differences = (row.treated - matching.treated, row.treated - matching.eligible_treated)
-        treated_shown = flow.exact_in("matching") and not mask.small(row.treated, *differences)
-    shown = {"treated": treated_shown, "controls": flow.sizes["control"].exact}
+    flow = mask_flow(result, mask)
+    treated = mask_starters(result, flow, mask) if row.estimator == "within_patient" else flow.sizes["treated"]
+    shown = {"treated": treated.exact, "controls": flow.sizes["control"].exact}
     return MaskedEstimateRow(**dict(row) | {name: None for name in shown if not shown[name]})
 
 

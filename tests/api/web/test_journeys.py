@@ -276,6 +276,17 @@ def test_a_ready_cohort_in_one_file_is_that_of_two(user, api, tmp_path, shape):
     expect(user.field("Before treatment (weeks)")).to_be_visible()
 
 
+def test_intervals_with_the_headers_of_stays_are_read_as_a_plain_upload_reads_them(user, api, tmp_path):
+    files = write(
+        tmp_path,
+        patients="id,entry,exit,treatment_start\na,2020-01-01,2020-12-31,2020-06-01\n",
+        events="id,start_date,end_date,status\na,2020-01-01,2020-03-01,1\na,2020-03-01,2020-12-31,0\n",
+    )
+    user.give(*files)
+    user.build()
+    assert (stored(api)["events"], stored(api)["sha256"]) == (1, perr.read_cohort(*files).sha256)
+
+
 def test_a_job_shows_its_progress_and_can_be_cancelled(user, api, deployed_service):
     location = submit(api, {"cohort": cohort(), "design": QUICK | ENDLESS})
     user.page.goto(f"{deployed_service.url}/#{location.removeprefix('/v1')}")

@@ -101,9 +101,10 @@ def test_syntheas_tables_are_guessed_from_a_zip_as_from_files():
         )
 
 
-def test_a_number_is_not_taken_for_a_time_by_part_of_a_word():
-    (table,) = preview({"a.csv": "id,gender,attendances,weekend_visits\n1,2,3,4\n"}).tables
-    assert table.suggested == {"id": "id"}
+def test_a_number_is_not_taken_for_a_time_by_part_of_a_word_or_if_it_is_a_flag():
+    rows = "".join(f"{row},{row},{row},{row % 2},{row % 2},{row % 5},{300 + row}\n" for row in range(50))
+    (table,) = preview({"a.csv": f"id,spending,attendances,treated,died,admissions,last_seen\n{rows}"}).tables
+    assert table.suggested == {"id": "id", "exit": "last_seen", "end": "last_seen"}
 
 
 def test_names_are_distinct_and_fit_a_form():

@@ -20,6 +20,7 @@ _CATEGORY = (
     "^(description|drug|medication|service)$|(drug|medication)name",
     "type|kind|categ|depart|descr",
 )
+_FEWEST_TIMES = 20
 _PARTS = {
     "observation": ("enrol|payertrans|observationperiod", "regist|coverage|eligib|spell"),
     "treatment": ("medic|prescri|drug", "refer|treat|therap", "procedure|order"),
@@ -44,11 +45,18 @@ def recognised_columns(headers: Sequence[str]) -> RecognisedColumns:
     )
 
 
+def _may_be_times(column: ColumnPreview, kind: str) -> bool:
+    """Numbers with few values are flags or counts, such as `treated` or `admissions`."""
+    if column.holds == "number":
+        return kind == "number" and (column.distinct is None or column.distinct >= _FEWEST_TIMES)
+    return column.holds in (kind, "nothing")
+
+
 def suggested_columns(columns: Sequence[ColumnPreview]) -> Guesses:
     named = [column for column in columns if column.header]
     found = {"id": _best(_ID, [column.header for column in named if column.holds != "date"])}
     kind = "date" if any(column.holds == "date" for column in named) else "number"
-    times = [column.header for column in named if column.holds in (kind, "nothing") and column.header != found["id"]]
+    times = [column.header for column in named if _may_be_times(column, kind) and column.header != found["id"]]
 
     def take(field: str, header: str | None) -> None:
         found[field] = header

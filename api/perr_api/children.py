@@ -10,7 +10,7 @@ from typing import IO, Any, Self, TypeVar
 from anyio import CapacityLimiter, to_thread
 
 from perr.app.processes.pool import Child, ChildPool
-from perr.app.processes.protocol import ChildDiedError
+from perr.app.processes.protocol import OUT_OF_MEMORY, ChildDiedError
 from perr.app.settings import Settings
 from perr.errors import TooLargeError
 
@@ -37,7 +37,9 @@ def _kills_for_memory() -> int:
 def _died_of_memory(child: Child, kills_before: int) -> bool:
     """Compiled libraries abort when they are refused memory."""
     status = child.process.returncode
-    return status == -signal.SIGABRT or (status == -signal.SIGKILL and _kills_for_memory() > kills_before)
+    return status in (OUT_OF_MEMORY, -signal.SIGABRT) or (
+        status == -signal.SIGKILL and _kills_for_memory() > kills_before
+    )
 
 
 class ChildTimeoutError(Exception):

@@ -15,7 +15,7 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from perr.app.logs import configure_logging, log_context, log_error
-from perr.app.processes.protocol import ChildFailedError, DatabaseLostError, send
+from perr.app.processes.protocol import OUT_OF_MEMORY, ChildFailedError, DatabaseLostError, send
 from perr.app.settings import Settings
 from perr.app.store.database import Database, is_outage
 from perr.errors import InvalidInputError, RefusedError, TooLargeError
@@ -55,6 +55,8 @@ def _listen(incoming: IO[bytes], calls: queue.SimpleQueue[tuple[bytes, IO[bytes]
             calls.put((call, body))
     except EOFError:
         pass
+    except MemoryError:
+        os._exit(OUT_OF_MEMORY)
     except Exception as error:
         log_error("a child process could not receive its work", error)
     finally:
@@ -80,8 +82,10 @@ def _answer(call: bytes, context: Context, outgoing: IO[bytes]) -> None:
     with log_context(**log_fields), context.body:
         try:
             send(outgoing, ("return", function(context, **arguments)))
+            return
         except Exception as error:
-            send(outgoing, ("raise", _for_parent(error)))
+            failure = _for_parent(error)
+        send(outgoing, ("raise", failure))  # Only now is the memory free that the call held through its traceback.
 
 
 def main() -> None:
@@ -103,6 +107,8 @@ def main() -> None:
             call, body = calls.get()
             context = Context(settings, database, body, lambda value: send(outgoing, ("emit", value)))
             _answer(call, context, outgoing)
+    except MemoryError:
+        os._exit(OUT_OF_MEMORY)
     except Exception as error:
         log_error("a child process stopped", error)
     finally:

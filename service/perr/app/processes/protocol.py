@@ -3,6 +3,8 @@
 import pickle
 from typing import IO
 
+OUT_OF_MEMORY = 12  # The exit status of a child that had too little memory even to say so
+
 
 class ChildDiedError(Exception):
     """The process ended, or never started."""

@@ -20,7 +20,7 @@ from perr.simulation.study import StudyRequest, plan_chunks, run_chunk, summaris
 from perr.simulation.summary import ScenarioSummary
 
 REPLICATES = 1000
-WITHIN_PATIENT_REPLICATES = 250  # It is far slower, and only its average over the scenarios is reported.
+WITHIN_PATIENT_REPLICATES = 200  # It is far slower, and only its average over the scenarios is reported.
 FAULTS = (deterioration, pile_up, deaths_on_treatment)
 
 

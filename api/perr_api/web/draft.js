@@ -27,7 +27,7 @@ export async function dropCohort() {
 
 export async function startAgain() {
   await dropCohort();
-  Object.assign(draft, empty());
+  forget();
 }
 
 export function forget() {

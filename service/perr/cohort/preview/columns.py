@@ -6,6 +6,7 @@ import pyarrow.compute as pc
 
 from perr.cohort.extracts.time_cells import without_clock
 from perr.cohort.extracts.where.row_filter import as_texts
+from perr.cohort.extracts.where.spec import LONGEST_VALUE
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing import cells
 from perr.cohort.parsing.dates import best_orders, depends_on_order, iso_dates, parse_dates
@@ -13,7 +14,6 @@ from perr.cohort.parsing.times import YEAR_1901_TO_2199, outside
 from perr.cohort.preview.model import ColumnPreview, CommonValue, Holds
 
 MOST_COUNTED, MOST_LISTED = 50_000, 2_000
-LONGEST_VALUE = 1_000  # An extract can name none that is longer.
 _SAMPLE, _USUAL_SHARE = 1_000, 0.9
 _ANY_NUMBER = r"^[+-]?[\d.,]*\d([eE][+-]?\d+)?$"
 

@@ -85,9 +85,9 @@ def guess_parts(tables: Sequence[TablePreview]) -> tuple[PreviewKind, Guesses]:
         ready = [
             each.name for each in tables if {"exit", "treatment_start"} <= {*each.suggested, *each.recognised.long}
         ]
-        if patients := (ready[0] if ready else _best(_PARTS["patients"], names) or names[0]):
-            names.remove(patients)
-            return "cohort", {"patients": patients} | ({"events": names[0]} if names else {})
+        patients = ready[0] if ready else _best(_PARTS["patients"], names) or names[0]
+        names.remove(patients)
+        return "cohort", {"patients": patients} | ({"events": names[0]} if names else {})
     is_omop = _best(("^person$",), names) and _best(("^observationperiod$",), names)
     parts = {}
     for part, patterns in _PARTS.items():

@@ -9,11 +9,12 @@ from typing import BinaryIO, cast
 from perr.cohort.extracts.tables.files import without_ending
 from perr.cohort.extracts.tables.shelves import shelf_of_zip
 from perr.cohort.extracts.where.row_filter import as_texts
+from perr.cohort.extracts.where.spec import LONGEST_VALUE
 from perr.cohort.inspection import Inspection, file_place
 from perr.cohort.options import FileFormat
 from perr.cohort.parsing.layout import Layout
 from perr.cohort.parsing.names import ID_NAMES, MAX_NAME_LENGTH, letters_of, printable
-from perr.cohort.preview.columns import LONGEST_VALUE, MOST_LISTED, ColumnTally
+from perr.cohort.preview.columns import MOST_LISTED, ColumnTally
 from perr.cohort.preview.guesses import guess_parts, recognised_columns, suggested_columns
 from perr.cohort.preview.model import Preview, TablePreview
 from perr.cohort.readers.excel.workbook import sheet_names

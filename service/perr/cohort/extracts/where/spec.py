@@ -11,7 +11,7 @@ from pydantic import Field, PlainValidator, model_validator
 from perr.design import Options
 
 Value = str | float | bool | None
-_MOST_VALUES, _MOST_PATTERNS, _LONGEST_VALUE = 100_000, 1_000, 1_000
+_MOST_VALUES, _MOST_PATTERNS, LONGEST_VALUE = 100_000, 1_000, 1_000
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
@@ -24,7 +24,7 @@ def _is_number(value: object) -> bool:
 
 
 def _is_text(value: object) -> bool:
-    return isinstance(value, str) and 0 < len(value.strip()) <= _LONGEST_VALUE and not _UNSTORABLE.search(value)
+    return isinstance(value, str) and 0 < len(value.strip()) <= LONGEST_VALUE and not _UNSTORABLE.search(value)
 
 
 def _values(given: object) -> object:

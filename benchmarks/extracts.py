@@ -48,7 +48,7 @@ EXTRACTS = {"Spells": SPELLS, "Span of all encounters": SPAN}
 # A process of its own, so that the peak is this extract's. Loading the libraries is not timed.
 MEASURE = """
 import json, re, sys, time
-import pandas, perr, perr.cohort.extracts.tables.database, perr.cohort.extracts.tables.opening
+import pandas, perr, perr.inputs.extracts.tables.database, perr.inputs.extracts.tables.opening
 extract, wall, cpu = perr.extract, time.perf_counter(), time.process_time()
 cohort = extract(json.loads(sys.argv[1]), sys.argv[2])
 wall, cpu = time.perf_counter() - wall, time.process_time() - cpu

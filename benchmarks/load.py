@@ -23,8 +23,8 @@ import psutil
 from benchmarks.pages import fill, hardware, table
 from benchmarks.workloads import OWN_MATCHING, main_cohort
 from perr.analysis import analyse
-from perr.cohort.payload import CohortPayload, cohort_from_payload
 from perr.design import Design
+from perr.inputs.payload import CohortPayload, cohort_from_payload
 from perr.limits import MIB, Limits
 from perr.simulation.files import as_payload, write_csv_files
 from tests.support.deployment import WAIT, finished, full_stack, submit

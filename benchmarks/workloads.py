@@ -11,7 +11,7 @@ from perr.method.estimators.original import original_perr
 from perr.method.matching.draw import match
 from perr.method.strategy import fit_perr, run_strategy
 from perr.method.timeline import build_timeline
-from perr.method.within_patient.days import lay_days
+from perr.method.within_patient.day_grid import build_day_grid
 from perr.method.within_patient.rows import MOST_ROWS_UNSAMPLED, form_risk_sets
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.parameters import Parameters
@@ -39,7 +39,7 @@ def largest_unsampled():
 
     def rows(patients):
         cohort = hospital_cohort(patients)
-        days = lay_days(cohort, build_timeline(cohort, design), design)
+        days = build_day_grid(cohort, build_timeline(cohort, design), design)
         sets = form_risk_sets(days, design.edt.gaps * days.whole(design.edt.gap_width))
         return (sets.end - sets.first).sum()
 

@@ -14,7 +14,7 @@ from perr_api import request_bodies
 from perr_api.backend import Backend
 from perr_api.browsers import allow_listed_origins
 from perr_api.defaults import set_defaults_aside
-from perr_api.middleware import Frame
+from perr_api.middleware import RequestMiddleware
 from perr_api.problems import ProblemDetails, problem_for
 from perr_api.route_table import RouteTable
 from perr_api.routes import analyses, calibrations, cohorts, dashboards, exports, health, page, results, simulations
@@ -69,6 +69,6 @@ def create_app(backend: Backend) -> FastAPI:
     document = openapi_document()
     app.openapi = lambda: document  # type: ignore[method-assign]
     app.state.backend = backend
-    app.add_middleware(Frame, backend=backend, routes=RouteTable(document))
+    app.add_middleware(RequestMiddleware, backend=backend, routes=RouteTable(document))
     allow_listed_origins(app, backend.settings)
     return app

@@ -9,11 +9,11 @@ from typing import IO
 from starlette.datastructures import FormData, Headers
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from perr.cohort.extracts.spec import Extract
-from perr.cohort.files import Source
-from perr.cohort.options import FileFormat
-from perr.cohort.parsing.names import printable
 from perr.errors import InvalidInputError, Problem, refusal
+from perr.inputs.extracts.spec import Extract
+from perr.inputs.files import TableFile
+from perr.inputs.options import FileFormat
+from perr.inputs.parsing.names import printable
 from perr.json_input import parse_json, validated
 from perr.limits import MIB
 
@@ -58,12 +58,14 @@ class Form:
         if problems:
             raise InvalidInputError(problems)
 
-    def source(self, name: str) -> Source:
+    def source(self, name: str) -> TableFile:
         return self.sources(name)[0]
 
-    def sources(self, name: str) -> list[Source]:
+    def sources(self, name: str) -> list[TableFile]:
         uploads = [upload for upload in self._parts.getlist(name) if not isinstance(upload, str)]
-        return [Source(printable(re.split(r"[/\\]", each.filename or "")[-1]) or name, each.file) for each in uploads]
+        return [
+            TableFile(printable(re.split(r"[/\\]", each.filename or "")[-1]) or name, each.file) for each in uploads
+        ]
 
     def _field(self, name: str) -> bytes:
         """Clients send a field as text or as a small file."""

@@ -20,7 +20,7 @@ _DEFAULT_HEADERS = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosn
 _POLLED = ("/health/live", "/health/ready", "/metrics")
 
 
-class Frame:
+class RequestMiddleware:
     def __init__(self, app: ASGIApp, backend: Backend, routes: RouteTable) -> None:
         self._app = app
         self._backend = backend

@@ -5,9 +5,9 @@ from typing import Any
 from pydantic import BaseModel
 
 from perr.app.requests import AnalysisRequest, CalibrationRequest
-from perr.cohort.extracts.spec import Extract
-from perr.cohort.options import FileFormat
-from perr.cohort.payload import CohortPayload
+from perr.inputs.extracts.spec import Extract
+from perr.inputs.options import FileFormat
+from perr.inputs.payload import CohortPayload
 from perr.simulation.study import StudyRequest
 
 MODELS: tuple[type[BaseModel], ...] = (CohortPayload, FileFormat, AnalysisRequest, StudyRequest, CalibrationRequest)

@@ -4,13 +4,13 @@ from perr.app.intake import store_cohort
 from perr.app.processes.child import Context
 from perr.app.records import StoredCohort
 from perr.app.store.audit import Caller
-from perr.cohort.extracts.omop.cohort_tables import cohort_from_omop
-from perr.cohort.extracts.tables.opening import extract_from_shelf, extract_from_zip
-from perr.cohort.extracts.tables.shelves import shelf_of_sources
-from perr.cohort.files import cohort_from_files
-from perr.cohort.preview.model import Preview
-from perr.cohort.preview.tables import preview_files, preview_zip
 from perr.errors import refusal
+from perr.inputs.extracts.omop.cohort_tables import cohort_from_omop
+from perr.inputs.extracts.tables.opening import extract_from_table_files, extract_from_zip
+from perr.inputs.extracts.tables.table_files import table_files_of_sources
+from perr.inputs.files import cohort_from_files
+from perr.inputs.preview.model import Preview
+from perr.inputs.preview.tables import preview_files, preview_zip
 from perr_api.form import opened_form
 
 
@@ -52,8 +52,8 @@ def store_extracted_cohort(
         if names == ["archive"]:
             cohort = extract_from_zip(extract, form.source("archive"), context.settings)
         else:
-            shelf = shelf_of_sources({name: form.source(name) for name in names})
-            cohort = extract_from_shelf(extract, shelf, context.settings)
+            table_files = table_files_of_sources({name: form.source(name) for name in names})
+            cohort = extract_from_table_files(extract, table_files, context.settings)
     return store_cohort(context, caller, cohort, idempotency_key)
 
 

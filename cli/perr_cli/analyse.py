@@ -68,12 +68,13 @@ def analyse(
         raise typer.BadParameter("with --extract, give one folder, zip or database URL, and no cohort ids")
     omop_ids = None if extract is not None else _omop_ids(files, treatment_cohort_id, outcome_cohort_id)
 
-    from perr import analysis, design_checks
+    from perr import analysis
     from perr.app.settings import load_settings
-    from perr.cohort.extracts.spec import Extract
-    from perr.cohort.extracts.tables.opening import extract_from_place
-    from perr.cohort.options import FileFormat
     from perr.errors import InvalidInputError, NotAnalysableError
+    from perr.inputs.extracts.spec import Extract
+    from perr.inputs.extracts.tables.opening import extract_from_place
+    from perr.inputs.options import FileFormat
+    from perr.method import design_checks
     from perr_cli import analyse_files as io
     from perr_cli.display import print_reading, print_result, print_warnings, progress_bar
     from perr_cli.option_files import read_object, read_options

@@ -8,13 +8,13 @@ from typing import get_args
 
 from perr.analysis import Analysis
 from perr.app.exports import episodes_csv, matches_csv
-from perr.cohort.extracts.omop.cohort_tables import cohort_from_omop
-from perr.cohort.files import FileFormat, cohort_from_files
-from perr.cohort.inspection import file_place
 from perr.cohort.model import Cohort
-from perr.cohort.parsing.names import printable
-from perr.cohort.sources import explained, opened
 from perr.design import Design
+from perr.inputs.extracts.omop.cohort_tables import cohort_from_omop
+from perr.inputs.files import FileFormat, cohort_from_files
+from perr.inputs.parsing.names import printable
+from perr.inputs.problems import file_place
+from perr.inputs.table_file import file_errors, opened
 from perr.limits import Limits
 from perr.method.summaries.episodes import EpisodeModel
 
@@ -43,7 +43,7 @@ def check_outputs(report: Path | None, export: Path | None, inputs: list[Path]) 
         place = file_place(printable(str(path)))
         if os.path.realpath(path) in read:
             raise place.refusal("is one of the input files; choose another name")
-        with explained(path, "written"):
+        with file_errors(path, "written"):
             if path.is_dir():
                 raise place.refusal("is a folder; name a file")
             folder = next(parent for parent in path.absolute().parents if parent.exists())
@@ -52,7 +52,7 @@ def check_outputs(report: Path | None, export: Path | None, inputs: list[Path]) 
 
 
 def write(path: Path, chunks: Iterable[bytes]) -> None:
-    with explained(path, "written"):
+    with file_errors(path, "written"):
         path.parent.mkdir(parents=True, exist_ok=True)
         with path.open("wb") as file:
             file.writelines(chunks)

@@ -9,14 +9,14 @@ from rich.padding import Padding
 from rich.table import Table
 from rich.text import Text
 
-from perr.answers import answers, grouped_checks, reported_warnings
-from perr.cohort.parsing.names import printable
 from perr.cohort.reading import Reading
-from perr.display import in_words
+from perr.inputs.parsing.names import printable
 from perr.method.estimators import reported_fits
 from perr.method.progress import Progress
+from perr.reporting.estimates import answers, grouped_checks, reported_warnings
+from perr.reporting.notebook import in_words
 from perr.result import Diagnostic, Estimate, Notice, Result
-from perr.wording import ratio, sureness
+from perr.result.wording import ratio, sureness
 from perr_cli.facts import facts
 
 _STYLES = {"pass": "green", "warn": "yellow", "fail": "red", "not_evaluated": "dim"}

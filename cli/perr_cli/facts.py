@@ -2,10 +2,10 @@
 
 from collections.abc import Iterator, Sequence
 
-from perr.answers import nothing_matched_on
 from perr.method.estimators import reported_fits
+from perr.reporting.estimates import nothing_matched_on
 from perr.result import Estimate, Result, Subgroups
-from perr.wording import Words, avoided, level, percent, plain, ratio, sureness, with_interval
+from perr.result.wording import Words, avoided, level, percent, plain, ratio, sureness, with_interval
 
 Facts = Iterator[tuple[str, str]]
 

@@ -5,9 +5,9 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from perr.cohort.inspection import Place
-from perr.cohort.parsing.names import printable
-from perr.cohort.sources import explained
+from perr.inputs.parsing.names import printable
+from perr.inputs.problems import Place
+from perr.inputs.table_file import file_errors
 from perr.json_input import Model, validated
 from perr.limits import MIB
 
@@ -31,7 +31,7 @@ def read_object(argument: str | None, name: str) -> dict[str, Any]:
 
     content: str | bytes = argument
     if not inline:
-        with explained(Path(argument), "read"), Path(argument).open("rb") as file:
+        with file_errors(Path(argument), "read"), Path(argument).open("rb") as file:
             content = file.read(16 * MIB)
     try:
         data = json.loads(content, object_pairs_hook=without_repeats)  # It knows UTF-16 and byte-order marks.

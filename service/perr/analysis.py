@@ -6,19 +6,19 @@ import numpy as np
 import pyarrow as pa
 
 from perr import __version__
-from perr.cohort.cautions import cohort_warnings
 from perr.cohort.model import Cohort, assemble_cohort
 from perr.cohort.summary import cohort_summary
 from perr.design import Design
-from perr.design_checks import require_suited_cohort
-from perr.disclosure import without_sparse_summaries
 from perr.errors import NotAnalysableError
-from perr.method.companions import run_companions
+from perr.inputs.cautions import cohort_warnings
+from perr.method.companions import fit_within_patient_and_placebo
+from perr.method.design_checks import require_suited_cohort
 from perr.method.diagnostics import diagnose
-from perr.method.diagnostics.check import Evidence
+from perr.method.diagnostics.check import CheckInputs
 from perr.method.diagnostics.verdict import applying_to, verdict
+from perr.method.disclosure import without_sparse_summaries
 from perr.method.estimators import ESTIMATORS
-from perr.method.estimators.estimator import Fitting
+from perr.method.estimators.estimator import FitInputs
 from perr.method.matching.draw import match
 from perr.method.matching.sets import MatchedSets, StoredSets
 from perr.method.progress import Progress, Stages, silent
@@ -69,10 +69,10 @@ def analyse(
 
     stages.begin("fitting")
     strategy = run_strategy(timeline, sets, design)
-    within_patient, placebo = run_companions(cohort, timeline, design, stages)
+    within_patient, placebo = fit_within_patient_and_placebo(cohort, timeline, design, stages)
 
     stages.begin("diagnostics")
-    evidence = Evidence(
+    evidence = CheckInputs(
         cohort=cohort,
         design=design,
         strategy=strategy,
@@ -84,7 +84,7 @@ def analyse(
         edt_warnings=list(edt_warnings(strategy, design)) if len(sets) else [],
     )
     diagnostics = diagnose(evidence)
-    fitting = Fitting(cohort, design, strategy, within_patient, diagnostics)
+    fitting = FitInputs(cohort, design, strategy, within_patient, diagnostics)
     estimates = _fit_estimators(fitting, stages)
 
     stability = grid = None
@@ -147,7 +147,7 @@ def _match(cohort: Cohort, timeline: Timeline, design: Design) -> tuple[MatchedS
         return MatchedSets.none(timeline), [Notice(code=error.code, message=message)]
 
 
-def _fit_estimators(fitting: Fitting, stages: Stages) -> Estimates:
+def _fit_estimators(fitting: FitInputs, stages: Stages) -> Estimates:
     fits = dict.fromkeys(ESTIMATORS)
     for key, estimator in ESTIMATORS.items():
         if estimator.wanted(fitting.design):

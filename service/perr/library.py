@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
 from pydantic import ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
-from perr.cohort.files import cohort_from_files
 from perr.cohort.model import Cohort
-from perr.cohort.options import FileFormat
-from perr.cohort.readers.arrow import as_arrow
-from perr.cohort.sources import Source, explained, opened
 from perr.design import Design
 from perr.errors import InvalidInputError, Problem, RefusedError, TooLargeError, refusal
+from perr.inputs.files import cohort_from_files
+from perr.inputs.options import FileFormat
+from perr.inputs.readers.arrow import as_arrow
+from perr.inputs.table_file import TableFile, file_errors, opened
 from perr.json_input import parse_json, validated
 from perr.limits import Limits
 from perr.result import Result
@@ -47,12 +47,12 @@ def _limits() -> Limits:
 
 
 @contextmanager
-def _source(table: TableLike, name: str, limits: Limits) -> Iterator[Source]:
+def _source(table: TableLike, name: str, limits: Limits) -> Iterator[TableFile]:
     if isinstance(table, str | os.PathLike):
         with opened(Path(table).expanduser(), limits) as source:
             yield source
     else:
-        yield Source(name, as_arrow(table, name))
+        yield TableFile(name, as_arrow(table, name))
 
 
 def _require(value: object, kind: type, name: str, maker: str) -> None:
@@ -118,19 +118,19 @@ def extract(
         >>> perr.extract(extract, {"people": people, "drugs": drugs, "visits": visits})
         <Cohort of 2 patients (1 treated) and 1 events; covariates: age; warnings: 0>
     """
-    from perr.cohort.extracts.spec import Extract
-    from perr.cohort.extracts.tables.opening import extract_from_place, extract_from_shelf
+    from perr.inputs.extracts.spec import Extract
+    from perr.inputs.extracts.tables.opening import extract_from_place, extract_from_table_files
 
     given: object = dict(extract) if isinstance(extract, Mapping) else extract
     if isinstance(given, str | os.PathLike):
-        with explained(Path(given), "read"):
+        with file_errors(Path(given), "read"):
             given = parse_json(Path(given).expanduser().read_bytes(), "extract")
     chosen = validated(Extract, given, "extract").with_format(validated(FileFormat, format, "format"))
     limits = _limits()
     try:
         if isinstance(tables, Mapping):
-            shelf = {str(name): partial(_source, table, str(name), limits) for name, table in tables.items()}
-            return extract_from_shelf(chosen, shelf, limits, is_own_disk=True)
+            table_files = {str(name): partial(_source, table, str(name), limits) for name, table in tables.items()}
+            return extract_from_table_files(chosen, table_files, limits, is_own_disk=True)
         if isinstance(tables, str | os.PathLike):
             return extract_from_place(chosen, os.fspath(tables), limits)
     except (TooLargeError, RefusedError) as error:
@@ -162,7 +162,8 @@ def analyse(
         >>> result.edt.detected
         True
     """
-    from perr import analysis, design_checks
+    from perr import analysis
+    from perr.method import design_checks
 
     _require(cohort, Cohort, "cohort", "read_cohort")
     chosen = validated(
@@ -196,7 +197,7 @@ def report(result: Result, path: PathLike | None = None, *, label: str | None = 
 
 
 def _save(path: PathLike, content: bytes) -> None:
-    with explained(Path(path), "written"):
+    with file_errors(Path(path), "written"):
         Path(path).expanduser().write_bytes(content)
 
 

@@ -12,8 +12,8 @@ from perr.app.settings import load_settings
 from perr.errors import InvalidInputError
 from perr.simulation.example import example_cohort
 from perr.simulation.raw_tables import raw_tables
-from tests.cohort.extracts.hospital import EXTRACT, TABLES, changed, in_folder, in_postgres, zipped
-from tests.cohort.extracts.test_omop_cohort_tables import COHORT, PERIODS, PERSON
+from tests.inputs.extracts.hospital import EXTRACT, TABLES, changed, in_folder, in_postgres, zipped
+from tests.inputs.extracts.test_omop_cohort_tables import COHORT, PERIODS, PERSON
 from tests.support.deployment import finished, full_stack, result_at, submit
 from tests.support.requests import places, refused
 from tests.support.servers import Postgres, free_port, wait_until

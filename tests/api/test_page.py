@@ -3,7 +3,7 @@
 import re
 
 import perr
-from tests.cohort.extracts.hospital import TABLES, zipped
+from tests.inputs.extracts.hospital import TABLES, zipped
 from tests.support.deployment import result_of
 from tests.support.reference import ROOT
 from tests.support.requests import places, refused

@@ -5,7 +5,7 @@ import uuid
 
 import pytest
 
-from tests.cohort.extracts.hospital import EXTRACT, zipped
+from tests.inputs.extracts.hospital import EXTRACT, zipped
 from tests.support.deployment import finished, submit
 from tests.support.requests import cohort, omop_tables, refused, store
 

@@ -4,7 +4,7 @@ from datetime import UTC, date, datetime
 import pytest
 
 from perr.analysis import analyse
-from perr.app.estimate_rows import Digest, EstimateRow, masked
+from perr.app.estimate_rows import EstimateRow, ResultSummary, masked
 from perr.reporting.masking.counts import Mask
 from perr.result import Notice
 from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of
@@ -14,7 +14,7 @@ NOW = datetime(2026, 1, 1, tzinfo=UTC)
 
 def rows_of(digest):
     job = {"analysis_id": "a", "label": None, "cohort_id": "c", "created_at": NOW, "finished_at": NOW}
-    return {row["estimator"]: EstimateRow(**job, **row) for row in Digest.model_validate_json(digest).flat()}
+    return {row["estimator"]: EstimateRow(**job, **row) for row in ResultSummary.model_validate_json(digest).flat()}
 
 
 @pytest.mark.parametrize("headline", ["paper", "within_patient"])
@@ -24,7 +24,7 @@ def test_each_row_has_the_verdict_and_the_treated_of_its_own_estimate(headline):
     assert ours.verdict.concerns != paper.concerns
     assert ours.treated != result.matching.treated
 
-    rows = rows_of(Digest.of(result).model_dump_json())
+    rows = rows_of(ResultSummary.of(result).model_dump_json())
     assert [key for key, row in rows.items() if row.headline] == [result.headline.estimator]
     found = {key: (row.verdict, row.concerns.split(), row.treated) for key, row in rows.items()}
     assert found.pop("within_patient") == (ours.verdict.status, ours.verdict.concerns, ours.treated)
@@ -34,7 +34,7 @@ def test_each_row_has_the_verdict_and_the_treated_of_its_own_estimate(headline):
 
 def test_a_masked_row_withholds_the_treated_that_the_report_withholds():
     result = result_of(random_patients(1, 600))
-    row = rows_of(Digest.of(result).model_dump_json())["within_patient"]
+    row = rows_of(ResultSummary.of(result).model_dump_json())["within_patient"]
     assert masked(row, result, Mask(5)).treated == row.treated
     result.warnings.append(Notice(code="missing_adjustment_value", message="Left out.", count=2))
     assert masked(row, result, Mask(5)).treated is None
@@ -57,5 +57,5 @@ def test_the_data_last_until_anyone_was_last_observed():
     ]
     result = analyse(cohort_of(patients), design_with()).result
     assert (result.cohort.first_day, result.cohort.last_day) == (date(2020, 1, 5), date(2021, 3, 4))
-    assert rows_of(Digest.of(result).model_dump_json())["ag"].data_until == date(2021, 3, 4)
+    assert rows_of(ResultSummary.of(result).model_dump_json())["ag"].data_until == date(2021, 3, 4)
     assert result_of(random_patients(1, 40)).cohort.last_day is None

@@ -12,7 +12,7 @@ from perr.analysis import analyse
 from perr.app.exports import episodes_csv, matches_csv, spreadsheet_text
 from perr.design import Design
 from perr.method.summaries.episodes import episodes, episodes_in_parts
-from tests.cohort.loading import from_json
+from tests.inputs.loading import from_json
 from tests.method.cohorts import cohort_of, design_with, random_patients
 from tests.support.reference import CASES, TOLERANCE, case, design_of, payload_of
 

@@ -9,7 +9,7 @@ import pytest
 from typer.testing import CliRunner
 
 from perr_cli.main import app
-from tests.cohort.extracts.hospital import in_postgres
+from tests.inputs.extracts.hospital import in_postgres
 from tests.support.reference import ROOT
 
 OPTIONS = ["--extract", "example/extract.json", "--design", "example/design.json", "--json"]

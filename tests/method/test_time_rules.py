@@ -111,7 +111,7 @@ def test_times_that_rounding_would_blur_are_refused(patients, design):
         result_of(patients, **design)
 
 
-def test_a_stand_in_for_an_open_end_warns():
+def test_a_placeholder_for_an_open_end_warns():
     patients = random_patients(3)
     assert "follow_up_beyond_records" not in codes(result_of(patients).warnings)
     open_ended = [each | {"exit": 99999} for each in patients[:30]] + patients[30:]

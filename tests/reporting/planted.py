@@ -6,7 +6,7 @@ import numpy as np
 import pyarrow as pa
 
 from perr.analysis import analyse
-from perr.cohort.extracts.patients import Roster
+from perr.inputs.extracts.patients import Roster
 from tests.method.cohorts import cohort_of, design_with, patient
 
 # The correction is given, and moves the index of an overshooting control only.

@@ -1,4 +1,4 @@
-from perr.cohort.extracts.spec import Extract
+from perr.inputs.extracts.spec import Extract
 from perr.reporting.extract import extract_in_words
 
 

@@ -6,9 +6,9 @@ from typing import get_args
 import numpy as np
 import pytest
 
-from perr.disclosure import without_sparse_summaries
 from perr.method.diagnostics import CHECKS
 from perr.method.diagnostics.check import ValueKind
+from perr.method.disclosure import without_sparse_summaries
 from perr.reporting.masking.counts import Mask
 from perr.reporting.masking.steps import merge_runs
 from perr.reporting.methods import methods_paragraphs

@@ -5,9 +5,9 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from perr.answers import reported_warnings
+from perr.reporting.estimates import reported_warnings
 from perr.reporting.view import build_view
-from perr.wording import GROUPS, PERIODS
+from perr.result.wording import GROUPS, PERIODS
 from tests.method.cohorts import random_patients
 from tests.reporting.planted import extracted_result
 

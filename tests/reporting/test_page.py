@@ -5,9 +5,9 @@ from functools import cache
 
 import pytest
 
-from perr.answers import all_checks
 from perr.design import Design
 from perr.reporting.answer import title
+from perr.reporting.estimates import all_checks
 from perr.reporting.page import render_report
 from perr.reporting.view import build_view
 from perr.result import Result

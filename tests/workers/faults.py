@@ -6,8 +6,8 @@ from functools import cache
 import psutil
 
 from perr.analysis import analyse
-from perr.cohort.payload import CohortPayload, cohort_from_payload
 from perr.design import Design
+from perr.inputs.payload import CohortPayload, cohort_from_payload
 from perr.limits import Limits
 from tests.support.deployment import is_running, result_at, submit
 from tests.support.requests import cohort

@@ -9,11 +9,11 @@ from perr_api.backend import Services
 from perr_api.bodies import with_json
 from perr_api.problems import documented
 from perr_api.routes.common import (
-    Answer,
     Cursor,
     FoundAnalysis,
     Id,
     IdempotencyKey,
+    JobReply,
     Label,
     PageSize,
     StatusFilter,
@@ -31,7 +31,7 @@ router = router_for("analyses")
     openapi_extra=request_bodies.ANALYSIS,
 )
 async def submit_analysis(
-    request: Request, backend: Services, caller: FullKey, answer: Answer, key: IdempotencyKey = None
+    request: Request, backend: Services, caller: FullKey, answer: JobReply, key: IdempotencyKey = None
 ) -> AnalysisJob:
     """Start an analysis. `Location` names the job."""
     job = await with_json(request, backend, intake.submit_analysis, caller=caller, idempotency_key=key)
@@ -55,7 +55,7 @@ def list_analyses(
 
 
 @router.get("/v1/analyses/{id}", responses=documented(404))
-async def get_analysis(job: FoundAnalysis, answer: Answer) -> AnalysisJob:
+async def get_analysis(job: FoundAnalysis, answer: JobReply) -> AnalysisJob:
     """The job's status and progress."""
     return await answer.current("analysis", AnalysisJob.of(job))
 

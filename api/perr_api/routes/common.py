@@ -69,7 +69,7 @@ FoundAnalysis = Annotated[Row, Depends(job_lookup("analysis"))]
 FoundSimulation = Annotated[Row, Depends(job_lookup("simulation"))]
 
 
-class JobAnswer:
+class JobReplier:
     """Answers with a job, after waiting for its end if the client prefers."""
 
     def __init__(
@@ -105,4 +105,4 @@ class JobAnswer:
         return job
 
 
-Answer = Annotated[JobAnswer, Depends()]
+JobReply = Annotated[JobReplier, Depends()]

@@ -5,7 +5,7 @@ from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
 from perr.app import outputs
-from perr.app.estimate_rows import Digest
+from perr.app.estimate_rows import ResultSummary
 from perr.app.records import AnalysisJob
 from perr.app.store import results
 from perr.app.store.audit import Caller, record_access
@@ -60,6 +60,6 @@ async def export_episodes(
     """A row for each interval (start, stop] of a model, to refit it in R or Stata."""
     if model == "corrected":
         stored = await to_thread.run_sync(results.stored_result, backend.database, job)
-        if "corrected" not in Digest.model_validate_json(stored.digest).estimates:
+        if "corrected" not in ResultSummary.model_validate_json(stored.digest).estimates:
             raise ConflictError("not_corrected", "The correction was not applied to this analysis. Use `model=ag`.")
     return await _export(request, backend, caller, job, model)

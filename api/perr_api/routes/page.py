@@ -8,9 +8,9 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from perr.app import outputs
-from perr.cohort.preview.model import Preview
 from perr.design import Design, TimeUnit
 from perr.errors import NotFoundError
+from perr.inputs.preview.model import Preview
 from perr_api import request_bodies, uploads
 from perr_api.access import AnyKey, FullKey
 from perr_api.backend import Services

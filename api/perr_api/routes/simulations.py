@@ -12,11 +12,11 @@ from perr_api.bodies import with_json
 from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
 from perr_api.routes.common import (
-    Answer,
     Cursor,
     FoundSimulation,
     Id,
     IdempotencyKey,
+    JobReply,
     PageSize,
     StatusFilter,
     router_for,
@@ -30,7 +30,7 @@ router = router_for("simulations")
     "/v1/simulations", status_code=202, responses=documented(413, 415, 429), openapi_extra=request_bodies.SIMULATION
 )
 async def submit_simulation(
-    request: Request, backend: Services, caller: FullKey, answer: Answer, key: IdempotencyKey = None
+    request: Request, backend: Services, caller: FullKey, answer: JobReply, key: IdempotencyKey = None
 ) -> SimulationJob:
     """Start a simulation study. Its replicates are spread over the workers."""
     job, parts = await with_json(request, backend, intake.submit_simulation, caller=caller, idempotency_key=key)
@@ -49,7 +49,7 @@ def list_simulations(
 
 
 @router.get("/v1/simulations/{id}", responses=documented(404))
-async def get_simulation(job: FoundSimulation, answer: Answer) -> SimulationJob:
+async def get_simulation(job: FoundSimulation, answer: JobReply) -> SimulationJob:
     """The job's status and progress."""
     return await answer.current("simulation", SimulationJob.of(job))
 

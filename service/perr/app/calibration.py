@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from perr.app.estimate_rows import Digest
+from perr.app.estimate_rows import ResultSummary
 from perr.app.processes.child import Context
 from perr.app.requests import CalibratedAnalysis, CalibrationRequest
 from perr.app.store import jobs, results
@@ -37,7 +37,7 @@ class _Found:
 
 
 def _found(database: Database, job: Row, request: CalibrationRequest) -> _Found:
-    digest = Digest.model_validate_json(results.stored_result(database, job).digest)
+    digest = ResultSummary.model_validate_json(results.stored_result(database, job).digest)
     estimator = digest.headline if request.estimator == "headline" else request.estimator
     standing = digest.standing_of(estimator)
     return _Found(

@@ -18,7 +18,7 @@ from perr.result import Estimate, EstimatorKey, HeadlineEstimator, Output, Resul
 VerdictStatus = Literal["pass", "warn", "fail"]
 
 
-class Standing(Output):
+class VerdictSummary(Output):
     """How far an estimate can be trusted, and how many treated patients it rests on."""
 
     verdict: VerdictStatus
@@ -26,11 +26,11 @@ class Standing(Output):
     treated: int
 
     @classmethod
-    def under(cls, verdict: Verdict, treated: int) -> "Standing":
-        return Standing(verdict=verdict.status, concerns=verdict.concerns, treated=treated)
+    def under(cls, verdict: Verdict, treated: int) -> "VerdictSummary":
+        return VerdictSummary(verdict=verdict.status, concerns=verdict.concerns, treated=treated)
 
 
-class Digest(Standing):
+class ResultSummary(VerdictSummary):
     """Stored beside a result, so that a calibration on hundreds does not mean reading each one whole.
 
     Its standing is that of the paper's estimate, and holds for every estimator that has none in `own`.
@@ -42,30 +42,30 @@ class Digest(Standing):
     edt_detected: bool
     delta: float | None
     controls: int
-    own: dict[EstimatorKey, Standing] = Field(default={})
+    own: dict[EstimatorKey, VerdictSummary] = Field(default={})
     data_until: date | None = None
 
     @classmethod
     def of(cls, result: Result) -> Self:
         ours = result.estimates.within_patient
         return cls(
-            **dict(Standing.under(result.paper_verdict, result.matching.treated)),
+            **dict(VerdictSummary.under(result.paper_verdict, result.matching.treated)),
             estimates={name: found.perr for name, found in result.estimates if found is not None},
             headline=result.headline.estimator,
             confidence_level=result.provenance.design.confidence_level,
             edt_detected=result.edt.detected,
             delta=result.edt.delta,
             controls=result.matching.controls,
-            own={"within_patient": Standing.under(ours.verdict, ours.treated)} if ours else {},
+            own={"within_patient": VerdictSummary.under(ours.verdict, ours.treated)} if ours else {},
             data_until=result.cohort.last_day,
         )
 
-    def standing_of(self, estimator: EstimatorKey) -> Standing:
+    def standing_of(self, estimator: EstimatorKey) -> VerdictSummary:
         return self.own.get(estimator, self)
 
     def flat(self) -> list[dict[str, object]]:
         """A row for each estimator, without the columns that come from the job."""
-        shared = self.model_dump(exclude={"estimates", "headline", "own", *Standing.model_fields})
+        shared = self.model_dump(exclude={"estimates", "headline", "own", *VerdictSummary.model_fields})
         rows = []
         for estimator, estimate in self.estimates.items():
             standing = self.standing_of(estimator)

@@ -10,9 +10,9 @@ import pyarrow.csv
 
 from perr.arrays import Ints
 from perr.cohort.model import Cohort
-from perr.cohort.parsing import cells
-from perr.cohort.parsing.dates import iso_dates
 from perr.design import Design
+from perr.inputs.parsing import cells
+from perr.inputs.parsing.dates import iso_dates
 from perr.method.matching.sets import StoredSets
 from perr.method.summaries.episodes import EpisodeModel, episodes_in_parts
 

@@ -14,14 +14,14 @@ from perr.app.store.audit import Caller
 from perr.app.store.cohorts import NewCohort
 from perr.app.store.jobs import NewJob
 from perr.app.store.parquet import cohort_to_parquet
-from perr.cohort.extracts.build import check_extract
 from perr.cohort.model import Cohort
-from perr.cohort.payload import CohortPayload, cohort_from_payload
 from perr.design import Design
-from perr.design_checks import check_design
 from perr.errors import InvalidInputError
+from perr.inputs.extracts.build import check_extract
+from perr.inputs.payload import CohortPayload, cohort_from_payload
 from perr.json_input import parse_json, validated
 from perr.limits import Limits
+from perr.method.design_checks import check_design
 from perr.simulation.study import StudyRequest, check_study, plan_chunks
 
 

@@ -22,7 +22,7 @@ from perr.app.store.audit import Caller
 from perr.app.store.estimates import Selection, select_estimates
 from perr.app.store.parquet import cohort_from_parquet, matches_from_parquet
 from perr.design import Design
-from perr.disclosure import without_sparse_summaries
+from perr.method.disclosure import without_sparse_summaries
 from perr.method.summaries.episodes import EpisodeModel
 from perr.reporting.masking.counts import Mask
 from perr.result import Result

@@ -4,9 +4,9 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from perr.cohort.extracts.spec import Extract
-from perr.cohort.payload import CohortPayload
 from perr.design import Design, Options
+from perr.inputs.extracts.spec import Extract
+from perr.inputs.payload import CohortPayload
 from perr.method.calibration import Calibration
 from perr.result import EstimatorKey
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import TypeVar
 
 from perr.analysis import analyse, warm_up
-from perr.app.estimate_rows import Digest
+from perr.app.estimate_rows import ResultSummary
 from perr.app.intake import packed
 from perr.app.processes.child import Context
 from perr.app.records import CohortDescription
@@ -16,10 +16,10 @@ from perr.app.store import cohorts, extractions, patient_data, queue
 from perr.app.store.database import is_outage
 from perr.app.store.parquet import cohort_from_parquet, matches_to_parquet
 from perr.app.store.queue import Claim, Outcome
-from perr.cohort.extracts.spec import Extract
-from perr.cohort.extracts.tables.database import extract_from_database
 from perr.design import Design
 from perr.errors import NotAnalysableError
+from perr.inputs.extracts.spec import Extract
+from perr.inputs.extracts.tables.database import extract_from_database
 from perr.result import RESULT_FORMAT
 from perr.simulation.study import ChunkResult, StudyRequest, plan_chunks, run_chunk, summarise_study
 
@@ -36,7 +36,7 @@ def run_job(context: Context, *, claim: Claim) -> bool:
     return run(context, claim)
 
 
-def _patiently(action: Callable[[], T]) -> T:
+def retry_on_outage(action: Callable[[], T]) -> T:
     """Sit out an outage of the database, however long, rather than lose the work. The parent can still stop us."""
     while True:
         try:
@@ -62,7 +62,7 @@ def _progress_reporter(context: Context) -> Callable[[str, float], None]:
 
 def _read_source(context: Context, claim: Claim) -> bool:
     """Store the job's cohort, if that is still to be read from a source. False if the claim was lost meanwhile."""
-    job = _patiently(lambda: extractions.pending_extraction(context.database, claim))
+    job = retry_on_outage(lambda: extractions.pending_extraction(context.database, claim))
     if job is None:
         return True
     context.emit(("extracting", 0.0))
@@ -76,7 +76,7 @@ def _read_source(context: Context, claim: Claim) -> bool:
         seconds=source.timeout_seconds,
     )
     cohort = packed(extracted)
-    return _patiently(lambda: extractions.store_extracted(context.database, claim, cohort))
+    return retry_on_outage(lambda: extractions.store_extracted(context.database, claim, cohort))
 
 
 def _run_analysis(context: Context, claim: Claim) -> bool:
@@ -84,15 +84,15 @@ def _run_analysis(context: Context, claim: Claim) -> bool:
     database, cohort_id = context.database, str(claim.cohort_id)
     if not _read_source(context, claim):
         return False
-    description = _patiently(lambda: cohorts.description_of(database, cohort_id))
+    description = retry_on_outage(lambda: cohorts.description_of(database, cohort_id))
     if description is None:
         return False
-    cohort = cohort_from_parquet(_patiently(lambda: patient_data.read(database, cohort_id=cohort_id)))
+    cohort = cohort_from_parquet(retry_on_outage(lambda: patient_data.read(database, cohort_id=cohort_id)))
     cohort = replace(cohort, warnings=CohortDescription.model_validate_json(description).warnings)
     design = Design.model_validate_json(claim.request)
     analysis = analyse(cohort, design, _progress_reporter(context), mask_below=context.settings.mask_below)
     result = analysis.result
-    digest = Digest.of(result)
+    digest = ResultSummary.of(result)
     outcome = Outcome(
         format=RESULT_FORMAT,
         body=result.model_dump_json(),
@@ -101,7 +101,7 @@ def _run_analysis(context: Context, claim: Claim) -> bool:
         matches=matches_to_parquet(analysis.matches),
     )
     seconds = time.monotonic() - started
-    return _patiently(lambda: queue.finish(database, claim, outcome, seconds=seconds))
+    return retry_on_outage(lambda: queue.finish(database, claim, outcome, seconds=seconds))
 
 
 def _run_study_chunk(context: Context, claim: Claim) -> bool:
@@ -117,4 +117,4 @@ def _run_study_chunk(context: Context, claim: Claim) -> bool:
         return Outcome(format=summary.result_format, body=summary.model_dump_json())
 
     seconds = time.monotonic() - started
-    return _patiently(lambda: queue.finish_part(context.database, claim, output, combine, seconds=seconds))
+    return retry_on_outage(lambda: queue.finish_part(context.database, claim, output, combine, seconds=seconds))

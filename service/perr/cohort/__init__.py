@@ -1,1 +1,1 @@
-"""Payloads and files in, one validated columnar Cohort out. Import from the modules."""
+"""The Cohort, its streams, and the one assembler that every input goes through."""

@@ -22,7 +22,7 @@ def rounding_tolerance(times: Floats) -> float:
 
 
 def rounding_in_play(entry: Floats, exit: Floats, start: Floats, event_times: Floats, event_counts: Ints) -> float:
-    """Entries and exits stay out of the tolerance: a stand-in such as 9999-12-31 would widen it."""
+    """Entries and exits stay out of the tolerance: a placeholder such as 9999-12-31 would widen it."""
     observed = (event_times > np.repeat(entry, event_counts)) & (event_times <= np.repeat(exit, event_counts))
     return rounding_tolerance(np.concatenate([event_times[observed], start[(start > entry) & (start < exit)]]))
 

@@ -13,8 +13,8 @@ from pydantic import JsonValue
 
 from perr.arrays import Floats, Ints
 from perr.cohort.eligibility import rounding_in_play, treatment_groups
-from perr.cohort.parsing.names import names_death
 from perr.cohort.reading import CovariateKind, Reading
+from perr.inputs.parsing.names import names_death
 from perr.result import AttritionRow, Notice, TimeKind
 
 

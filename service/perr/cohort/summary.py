@@ -16,5 +16,5 @@ def cohort_summary(cohort: Cohort) -> CohortSummary:
 
 
 def _as_date(days_since_1970: float) -> date:
-    """Typed files can hold days beyond the years 1 to 9999, as stand-ins for an open end."""
+    """Typed files can hold days beyond the years 1 to 9999, as placeholders for an open end."""
     return date.fromordinal(int(min(max(date(1970, 1, 1).toordinal() + days_since_1970, 1), date.max.toordinal())))

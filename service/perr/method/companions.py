@@ -8,13 +8,13 @@ from perr.method.diagnostics.who_starts import run_up_status
 from perr.method.placebo import placebo_test
 from perr.method.progress import Stages, part_of
 from perr.method.timeline import Timeline
-from perr.method.within_patient.days import NoEstimateError
+from perr.method.within_patient.day_grid import NoEstimateError
 from perr.method.within_patient.fit import WithinPatientFit, fit_start_model, fit_within_patient
 from perr.method.within_patient.washouts import longer_washouts
 from perr.result import Estimate, Placebo
 
 
-def run_companions(
+def fit_within_patient_and_placebo(
     cohort: Cohort, timeline: Timeline, design: Design, stages: Stages
 ) -> tuple[WithinPatientFit | None, Placebo | None]:
     """Each is None if the design skips it."""

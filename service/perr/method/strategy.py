@@ -13,7 +13,7 @@ from perr.result import Edt, Estimate, PaperEstimator, PerrEstimates
 
 
 @dataclass(frozen=True)
-class Strategy:
+class PaperFit:
     periods: Periods
     ag: PerrEstimates
     edt: Edt
@@ -34,15 +34,15 @@ class Strategy:
         return (self.corrected or self.ag).perr
 
 
-def run_strategy(timeline: Timeline, sets: MatchedSets, design: Design, *, intervals: bool = True) -> Strategy:
+def run_strategy(timeline: Timeline, sets: MatchedSets, design: Design, *, intervals: bool = True) -> PaperFit:
     periods = prior_and_post(timeline, sets, design)
     ag = fit_perr(periods, design, intervals=intervals)
     edt = detect_edt(timeline, sets, design, theta_interval=intervals)
     if (correction := _correct(timeline, sets, design, edt)) is None:
-        return Strategy(periods, ag, edt)
+        return PaperFit(periods, ag, edt)
     # The windows go around the moved index. Keeping their old edges would undo most of the correction.
     moved = prior_and_post(timeline, correction.sets, design)
-    return Strategy(periods, ag, edt, correction, moved, fit_perr(moved, design, intervals=intervals))
+    return PaperFit(periods, ag, edt, correction, moved, fit_perr(moved, design, intervals=intervals))
 
 
 def headline_alone(timeline: Timeline, sets: MatchedSets, design: Design) -> Estimate:

@@ -71,7 +71,7 @@ class Timeline:
         )
 
 
-class _Histories(NamedTuple):
+class _ScaledTimes(NamedTuple):
     """On the design's time scale. `owner` and `times` are of the events that count."""
 
     entry: Floats
@@ -88,7 +88,7 @@ def _treatment_start(cohort: Cohort, design: Design) -> Floats:
     return cohort.treatment_start - (design.day if design.index_day == "post" else 0.0)
 
 
-def _histories(cohort: Cohort, design: Design, tolerance: float) -> _Histories:
+def _histories(cohort: Cohort, design: Design, tolerance: float) -> _ScaledTimes:
     entry, start = cohort.observed_after, _treatment_start(cohort, design)
     exit_, times = cohort.observed_until + 0.0, cohort.event_times + 0.0
     owner = cohort.event_owners
@@ -101,7 +101,7 @@ def _histories(cohort: Cohort, design: Design, tolerance: float) -> _Histories:
         lengths = pause_lengths(cohort, design.not_at_risk)
         pauses, swallowed = lay_pauses(cohort.event_offsets, owner, times, lengths, tolerance)
         counted = observed & ~swallowed
-    return _Histories(entry, exit_, start, owner[counted], times[counted], pauses, observed, counted)
+    return _ScaledTimes(entry, exit_, start, owner[counted], times[counted], pauses, observed, counted)
 
 
 def clock_of(cohort: Cohort, design: Design, patients_at_once: int) -> Clock:

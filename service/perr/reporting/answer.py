@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from perr.answers import Answer
 from perr.method.summaries.headline import finding
+from perr.reporting.estimates import ReportedEstimate
 from perr.reporting.view import View
 from perr.result import Estimate
-from perr.wording import avoided, capital, change, ratio, sentence, with_interval
+from perr.result.wording import avoided, capital, change, ratio, sentence, with_interval
 
 _CONCERNS = {"fail": "Checks that fail", "warn": "Checks that warn", "not_evaluated": "Not evaluated"}
 
@@ -19,7 +19,7 @@ class Statement:
 
 @dataclass(frozen=True)
 class Card:
-    answer: Answer
+    answer: ReportedEstimate
     meaning: str
     basis: str
     trust: Statement
@@ -54,7 +54,7 @@ def _meaning(estimate: Estimate) -> str:
     return f"The data fit a rate anywhere from {change(estimate.ci_low)} to {change(estimate.ci_high)}."
 
 
-def _basis(answer: Answer, view: View) -> str:
+def _basis(answer: ReportedEstimate, view: View) -> str:
     if answer.estimate.hr is None:
         return ""
     if answer.approach == "within_patient" and view.within_patient:
@@ -67,7 +67,7 @@ def _basis(answer: Answer, view: View) -> str:
     return f"{compared}, before and after." + " Nothing was matched on." * view.nothing_matched_on
 
 
-def _trust(answer: Answer, view: View) -> Statement:
+def _trust(answer: ReportedEstimate, view: View) -> Statement:
     titles = {"pass": "No check raised a concern", "warn": "Read with caution", "fail": "Do not rely on it"}
     verdict = answer.verdict
     own = [check for check in view.checks.values() if answer.approach in check.applies_to]

@@ -3,7 +3,17 @@
 from perr.reporting.masking.subgroups import MaskedSubgroups
 from perr.reporting.view import View
 from perr.result import Difference
-from perr.wording import GROUP_NAMES, PERIOD_NAMES, capital, fixed, listed, number, ratio, sureness, with_interval
+from perr.result.wording import (
+    GROUP_NAMES,
+    PERIOD_NAMES,
+    capital,
+    fixed,
+    listed,
+    number,
+    ratio,
+    sureness,
+    with_interval,
+)
 
 
 def describe_figure(view: View, name: str) -> str:

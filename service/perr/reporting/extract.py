@@ -3,7 +3,7 @@
 import json
 from typing import Any
 
-from perr.wording import listed, plain
+from perr.result.wording import listed, plain
 
 _MOST_VALUES = 8
 _TESTS = {

@@ -14,9 +14,9 @@ from perr.reporting.captions import describe_figure
 from perr.reporting.plots.balance import draw_balance
 from perr.reporting.plots.canvas import INK, MUTED, SMALL_TYPE, NothingToDrawError, placeholder
 from perr.reporting.plots.first_event import draw_first_event
+from perr.reporting.plots.fonts import FONT, add_fallback_fonts
 from perr.reporting.plots.forest import draw_forest, draw_horizons
 from perr.reporting.plots.gaps import draw_gaps
-from perr.reporting.plots.lettering import FONT, add_fallback_fonts
 from perr.reporting.plots.rates import draw_around_start, draw_event_rates, draw_start_rates
 from perr.reporting.plots.sensitivity import draw_sensitivity
 from perr.reporting.plots.start_model import draw_start_model

@@ -1,7 +1,7 @@
 """A manuscript's methods, from the design and what the analysis did."""
 
 from perr.reporting.view import View
-from perr.wording import listed, plain, setting
+from perr.result.wording import listed, plain, setting
 
 CITATION = (
     "Ma X, Yang GM, Zhuang Q, Cheung YB. Strategy to control biases in prior event rate ratio method, with "

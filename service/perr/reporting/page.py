@@ -9,7 +9,6 @@ from datetime import UTC, datetime
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
-from perr import wording
 from perr.method.estimators import ESTIMATORS
 from perr.reporting import answer
 from perr.reporting.captions import caption, sensitivity_range, subgroup_tests
@@ -19,7 +18,7 @@ from perr.reporting.methods import CITATION, methods_paragraphs
 from perr.reporting.plots.balance import least_balanced
 from perr.reporting.plots.canvas import NothingToDrawError
 from perr.reporting.view import View, build_view
-from perr.result import Result, Stability
+from perr.result import Result, Stability, wording
 
 
 def _with_code(message: str) -> Markup:

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from datetime import date
 
-from perr.answers import Answer, answers, grouped_checks, nothing_matched_on
 from perr.design import Design
 from perr.method.estimators import ESTIMATORS, reported_fits
+from perr.reporting.estimates import ReportedEstimate, answers, grouped_checks, nothing_matched_on
 from perr.reporting.masking.balance import BalanceLine, mask_balance
 from perr.reporting.masking.checks import MaskedDiagnostic, mask_checks
 from perr.reporting.masking.counts import Count, Mask
@@ -25,7 +25,7 @@ from perr.result import (
     Stability,
     TimeKind,
 )
-from perr.wording import Group, Period, Words, level
+from perr.result.wording import Group, Period, Words, level
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class EstimatorLine:
 class View:
     """What was run is told by these fields, not by the design, which fills an older result's gaps with defaults."""
 
-    answers: list[Answer]
+    answers: list[ReportedEstimate]
     recommendation: Recommendation | None
     paper: Estimate
     within_patient: WithinPatient | None
@@ -86,7 +86,7 @@ class View:
         return {check.code: check for _, checks in self.check_groups for check in checks}
 
     @property
-    def recommended(self) -> Answer | None:
+    def recommended(self) -> ReportedEstimate | None:
         """The headline, where the result recommends nothing."""
         use = self.recommendation.use if self.recommendation else self.answers[0].approach
         return next((answer for answer in self.answers if answer.approach == use), None)

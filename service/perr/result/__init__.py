@@ -198,18 +198,18 @@ class Result(Output):
 
     def to_frame(self) -> "pd.DataFrame":
         """A pandas table with a row for each estimator."""
-        from perr.display import as_frame
+        from perr.reporting.notebook import as_frame
 
         return as_frame(self)
 
     def __str__(self) -> str:
-        from perr.display import as_text
+        from perr.reporting.notebook import as_text
 
         return as_text(self)
 
     __repr__ = __str__
 
     def _repr_html_(self) -> str:
-        from perr.display import as_html
+        from perr.reporting.notebook import as_html
 
         return as_html(self)

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Self
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serializer, model_validator
 
 from perr.design import Design, Options, Whole
-from perr.design_checks import check_design
 from perr.errors import InvalidInputError, Problem
 from perr.limits import Limits
+from perr.method.design_checks import check_design
 from perr.simulation.parameters import Parameters, check_parameters
 from perr.simulation.scenarios import HOSPITAL, Scenario, custom_scenario, overridden, scenarios, tables
 

@@ -11,7 +11,7 @@ import pytest
 from playwright.sync_api import expect
 
 import perr
-from tests.cohort.extracts.hospital import TABLES
+from tests.inputs.extracts.hospital import TABLES
 from tests.support.deployment import embedded, finished, result_at, result_of, submit
 from tests.support.requests import ENDLESS, cohort, omop_tables
 

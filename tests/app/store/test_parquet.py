@@ -6,7 +6,7 @@ import pytest
 from perr.analysis import analyse
 from perr.app.store import parquet
 from perr.design import Design
-from tests.cohort.loading import from_json
+from tests.inputs.loading import from_json
 from tests.support.reference import case, payload_of
 
 

@@ -7,9 +7,9 @@ import pytest
 from scipy.stats import chisquare
 
 from perr.analysis import analyse
-from perr.design_checks import check_design
 from perr.errors import InvalidInputError, NotAnalysableError
 from perr.limits import Limits
+from perr.method.design_checks import check_design
 from perr.method.matching.draw import match
 from perr.method.timeline import build_timeline
 from tests.method.cohorts import codes, cohort_of, design_with, patient, random_patients, result_of

@@ -112,7 +112,7 @@ def risk_sets_of(people, w):
     return [rows for rows in sets if not all(row.is_case for row in rows)]
 
 
-def broken_line(values, of_cases, pieces):
+def linear_spline(values, of_cases, pieces):
     knots = np.unique(np.quantile(of_cases, np.arange(pieces + 1) / pieces))
     return [np.interp(values, knots, np.arange(len(knots)) == k) for k in range(1, len(knots))]
 
@@ -168,11 +168,11 @@ class Plain:
                 levels = sorted({each.covariates[name] for each in self.people})
                 columns += [[value == level for value in values] for level in levels]
             else:
-                columns += broken_line(values, [row.person.covariates[name] for row in self.cases], 2)
+                columns += linear_spline(values, [row.person.covariates[name] for row in self.cases], 2)
         return np.array(columns, float).reshape(len(columns), len(people)).T
 
     def terms(self, rows):
-        since_entry = broken_line(
+        since_entry = linear_spline(
             [row.s - row.person.a for row in rows], [row.s - row.person.a for row in self.cases], 5
         )
         recency = np.array([self.recency(row) for row in rows], float)

@@ -11,7 +11,7 @@ from perr.app.logs import log
 from perr.app.store import audit, patient_data
 from perr.app.store.audit import Caller
 from perr.app.store.database import Database, now
-from perr.app.store.endings import UNFINISHED, end_job
+from perr.app.store.job_completion import UNFINISHED, end_job
 from perr.app.store.lookup import Row, new_id, owned, page
 from perr.app.store.tables import cohorts, jobs
 from perr.errors import ConflictError, NotFoundError, refusal

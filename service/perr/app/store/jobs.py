@@ -11,7 +11,7 @@ from perr.app.store import audit
 from perr.app.store.audit import Caller
 from perr.app.store.cohorts import NewCohort, find_cohort, insert_cohort
 from perr.app.store.database import Database, now
-from perr.app.store.endings import UNFINISHED, end_job
+from perr.app.store.job_completion import UNFINISHED, end_job
 from perr.app.store.lookup import Query, Row, new_id, newest_first, owned, page
 from perr.app.store.tables import job_parts, jobs
 from perr.errors import ConflictError, InvalidInputError, NotFoundError, Problem, TooManyJobsError

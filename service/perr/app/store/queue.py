@@ -11,7 +11,7 @@ import sqlalchemy as sa
 from perr.app.logs import log
 from perr.app.store import patient_data
 from perr.app.store.database import Database, now
-from perr.app.store.endings import end_job, record_event
+from perr.app.store.job_completion import end_job, record_event
 from perr.app.store.lookup import Row
 from perr.app.store.tables import cohorts, estimates, job_parts, jobs, results
 

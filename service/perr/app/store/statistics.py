@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import sqlalchemy as sa
 
 from perr.app.store.database import Database, now
-from perr.app.store.endings import UNFINISHED
+from perr.app.store.job_completion import UNFINISHED
 from perr.app.store.lookup import Row
 from perr.app.store.tables import job_events, jobs
 from perr.app.store.workers import count_alive

@@ -9,13 +9,13 @@ from perr.method.diagnostics import (
     who_starts,
     within_patient,
 )
-from perr.method.diagnostics.check import Check, Evidence
+from perr.method.diagnostics.check import Check, CheckInputs
 from perr.result import Diagnostic
 
 _MODULES = (records, who_starts, matched_groups, assumptions, pile_ups, second_opinion, within_patient)
 CHECKS: dict[str, Check] = {check.code: check for module in _MODULES for check in module.CHECKS}
 
 
-def diagnose(evidence: Evidence) -> list[Diagnostic]:
-    wanted = [each for each in CHECKS.values() if evidence.within_patient or "paper" in each.applies_to]
-    return [check.grade(check.take(evidence)) for check in wanted]
+def diagnose(inputs: CheckInputs) -> list[Diagnostic]:
+    wanted = [each for each in CHECKS.values() if inputs.within_patient or "paper" in each.applies_to]
+    return [check.grade(check.take(inputs)) for check in wanted]

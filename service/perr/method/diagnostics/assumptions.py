@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from perr.method.diagnostics.check import Check, Evidence
+from perr.method.diagnostics.check import Check, CheckInputs
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 from perr.method.fit.cox import fit_contrasts, interaction
 from perr.method.fit.wald import binomial_tail, two_sided_p
@@ -23,9 +23,9 @@ _MORE_DEATHS = Condition(
 )
 
 
-def _prior_trend(evidence: Evidence) -> Measurement | str:
+def _prior_trend(inputs: CheckInputs) -> Measurement | str:
     """The group HR in the later half of each prior period over that in the earlier half, outside δ."""
-    strategy, design = evidence.strategy, evidence.design
+    strategy, design = inputs.strategy, inputs.design
     periods = strategy.periods
     start = periods.edges[:, PRIOR]
     # The search often stops a gap or two short of a weak dependence, and what it missed would pass for a trend.
@@ -57,9 +57,9 @@ PRIOR_TRENDS = Check(
 )
 
 
-def _follow_up(evidence: Evidence) -> Measurement | str:
+def _follow_up(inputs: CheckInputs) -> Measurement | str:
     """The treated's mean time in the post period over their own controls', with a paired test."""
-    periods = evidence.strategy.periods
+    periods = inputs.strategy.periods
     sets, lengths = periods.sets, periods.lengths[:, POST]
     control_set = sets.match_set[~sets.treated]
     own_set = sets.match_set[sets.treated]
@@ -70,17 +70,17 @@ def _follow_up(evidence: Evidence) -> Measurement | str:
     difference = treated - controls
     se = max(difference.std(ddof=1) / math.sqrt(len(difference)), periods.timeline.tolerance, 1e-300)
     ratio, p = float(treated.mean() / controls.mean()), two_sided_p(difference.mean() / se)
-    holds = _MORE_DEATHS.when(_one_group_dies_sooner(evidence))
-    if evidence.within_patient and (support := evidence.within_patient.support):
+    holds = _MORE_DEATHS.when(_one_group_dies_sooner(inputs))
+    if inputs.within_patient and (support := inputs.within_patient.support):
         unlike = _AGAINST_COMPARATORS.crossed_by(Measurement(support.follow_up.hr, support.follow_up.p))
         holds |= _UNLIKE_COMPARATORS.when(unlike)
     return Measurement(ratio, p, holds=holds)
 
 
-def _one_group_dies_sooner(evidence: Evidence) -> bool:
-    if (deaths := evidence.deaths) is None:
+def _one_group_dies_sooner(inputs: CheckInputs) -> bool:
+    if (deaths := inputs.deaths) is None:
         return False
-    periods = evidence.strategy.periods
+    periods = inputs.strategy.periods
     treated, lengths = periods.sets.treated, periods.lengths[:, POST]
     return any(
         died > _COMMON_DEATH * group.sum()

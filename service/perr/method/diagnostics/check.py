@@ -7,7 +7,7 @@ from typing import Literal
 from perr.cohort.model import Cohort
 from perr.design import Approach, Design
 from perr.method.diagnostics.thresholds import Bound, Measurement, Threshold
-from perr.method.strategy import Strategy
+from perr.method.strategy import PaperFit
 from perr.method.timeline import Timeline
 from perr.method.within_patient.fit import WithinPatientFit
 from perr.result import Balance, Deaths, Diagnostic, Notice, Placebo, Status
@@ -43,12 +43,12 @@ _WHICH_TO_BELIEVE = {
 
 
 @dataclass(frozen=True)
-class Evidence:
+class CheckInputs:
     """What the checks look at."""
 
     cohort: Cohort
     design: Design
-    strategy: Strategy
+    strategy: PaperFit
     within_patient: WithinPatientFit | None
     placebo: Placebo | None
     balance: Balance
@@ -68,7 +68,7 @@ class Check:
     measure: str
     kind: ValueKind
     applies_to: tuple[Approach, ...] = PAPER
-    take: Callable[[Evidence], Measurement | str]  # Text says why it is not evaluated.
+    take: Callable[[CheckInputs], Measurement | str]  # Text says why it is not evaluated.
     warn: tuple[Threshold, ...]  # Any one is enough.
     fail: tuple[Threshold, ...] = ()
     if_passed: str

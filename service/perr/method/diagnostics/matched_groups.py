@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from perr.method.diagnostics.check import Check, Evidence
+from perr.method.diagnostics.check import Check, CheckInputs
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement
 from perr.method.summaries.balance import OTHER_LEVELS
 from perr.result import BalanceRow, Estimate
-from perr.wording import plain
+from perr.result.wording import plain
 
 _POWER_Z = 2.80  # 1.96 for a two-sided 5% test, and 0.84 for 80% power.
 _SMALL_DIFFERENCE = 0.1
@@ -22,7 +22,7 @@ EVENTS_PER_CELL = Check(
     title="Events in each cell",
     measure="Fewest events in any group and period of the paper's model",
     kind="cell_events",
-    take=lambda evidence: Measurement(evidence.strategy.fitted_periods.fewest_events),
+    take=lambda inputs: Measurement(inputs.strategy.fitted_periods.fewest_events),
     warn=(Bound(low=20),),
     fail=(Bound(low=5),),
     if_passed="Each group has enough events in each period.",
@@ -35,7 +35,7 @@ MATCHED_TREATED = Check(
     title="Number of treated patients",
     measure="Treated patients in the paper's model",
     kind="matched_treated",
-    take=lambda evidence: Measurement(int(evidence.strategy.fitted_periods.sets.treated.sum())),
+    take=lambda inputs: Measurement(int(inputs.strategy.fitted_periods.sets.treated.sum())),
     warn=(Bound(low=30),),
     fail=(Bound(low=10),),
     if_passed="There are enough treated patients for robust errors.",
@@ -53,7 +53,7 @@ DETECTABLE_HR = Check(
     title="Smallest detectable effect",
     measure="HR (or its inverse) detectable with 80% power, exp(2.80 × se)",
     kind="ratio",
-    take=lambda evidence: detectable_hr(evidence.strategy.headline),
+    take=lambda inputs: detectable_hr(inputs.strategy.headline),
     warn=(Bound(high=2, inclusive=True),),
     fail=(
         Bound(high=10, inclusive=True),
@@ -64,8 +64,8 @@ DETECTABLE_HR = Check(
 )
 
 
-def _unmatched_treated(evidence: Evidence) -> Measurement:
-    periods = evidence.strategy.periods
+def _unmatched_treated(inputs: CheckInputs) -> Measurement:
+    periods = inputs.strategy.periods
     eligible = int(periods.timeline.treated.sum())
     return Measurement((eligible - int(periods.sets.treated.sum())) / eligible)
 
@@ -86,8 +86,8 @@ UNMATCHED_TREATED = Check(
 )
 
 
-def _correction_dropped(evidence: Evidence) -> Measurement | str:
-    strategy = evidence.strategy
+def _correction_dropped(inputs: CheckInputs) -> Measurement | str:
+    strategy = inputs.strategy
     if strategy.correction is None or not len(strategy.periods.sets):
         return "No correction was applied."
     kept, sets = strategy.correction.sets, int(strategy.periods.sets.treated.sum())
@@ -132,7 +132,7 @@ BALANCE = Check(
     title="Covariate balance",
     measure="Largest absolute standardised difference after matching",
     kind="imbalance",
-    take=lambda evidence: largest_imbalance(evidence.balance.after),
+    take=lambda inputs: largest_imbalance(inputs.balance.after),
     warn=(
         BEYOND_CHANCE,
         Bound(high=0.25),

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from perr.arrays import Floats
-from perr.method.diagnostics.check import BOTH, Check, Evidence
+from perr.method.diagnostics.check import BOTH, Check, CheckInputs
 from perr.method.diagnostics.thresholds import Bound, Measurement
 from perr.method.fit.wald import binomial_tail
 from perr.method.matching.sets import MatchedSets
@@ -14,20 +14,20 @@ from perr.method.periods import cut_periods
 _TOLERATED_PILE_UP = 1.5
 
 
-def _day(evidence: Evidence) -> float:
-    width, step = evidence.design.edt.gap_width, evidence.design.within_patient_step
+def _day(inputs: CheckInputs) -> float:
+    width, step = inputs.design.edt.gap_width, inputs.design.within_patient_step
     # Records kept by the week, or in seconds at midnight, put a whole week's or day's events on the index.
-    return max(evidence.timeline.clock.grain, step if width >= 5 * step else width / 10)
+    return max(inputs.timeline.clock.grain, step if width >= 5 * step else width / 10)
 
 
-def _pile_up(evidence: Evidence, treated: MatchedSets, day_ends: Floats) -> Measurement | str:
+def _pile_up(inputs: CheckInputs, treated: MatchedSets, day_ends: Floats) -> Measurement | str:
     """The treated's event rate on one day, over the higher of those on either side.
 
     Either side alone would mistake the step from the prior rate to the post rate for a pile-up. The
     test is against a tolerated ratio, not 1, because under EDT the rate climbs gently all the way to the index.
     """
-    timeline, day = evidence.timeline, _day(evidence)
-    side = day * max(4, math.floor(evidence.design.edt.gap_width / day + 1e-9) - 1)
+    timeline, day = inputs.timeline, _day(inputs)
+    side = day * max(4, math.floor(inputs.design.edt.gap_width / day + 1e-9) - 1)
     edges = np.clip(
         day_ends[:, None] + np.array([-day - side, -day, 0, side]),
         timeline.entry[treated.patient, None],
@@ -45,10 +45,10 @@ def _pile_up(evidence: Evidence, treated: MatchedSets, day_ends: Floats) -> Meas
     return Measurement(float(ratio), p)
 
 
-def _on_index_day(evidence: Evidence) -> Measurement | str:
-    sets, design = evidence.strategy.periods.sets, evidence.design
+def _on_index_day(inputs: CheckInputs) -> Measurement | str:
+    sets, design = inputs.strategy.periods.sets, inputs.design
     treated = sets.where(sets.treated)
-    return _pile_up(evidence, treated, treated.index_time + (design.day if design.index_day == "post" else 0.0))
+    return _pile_up(inputs, treated, treated.index_time + (design.day if design.index_day == "post" else 0.0))
 
 
 PILE_UP = Check(
@@ -67,12 +67,12 @@ PILE_UP = Check(
 )
 
 
-def _after_start(evidence: Evidence) -> Measurement | str:
-    timeline = evidence.timeline
+def _after_start(inputs: CheckInputs) -> Measurement | str:
+    timeline = inputs.timeline
     patient = np.flatnonzero(timeline.treated)
     start = timeline.treatment_start[patient]
     treated = MatchedSets(patient, patient, timeline.treated[patient], start, np.ones(len(patient)))
-    return _pile_up(evidence, treated, start + _day(evidence))
+    return _pile_up(inputs, treated, start + _day(inputs))
 
 
 AFTER_START = Check(

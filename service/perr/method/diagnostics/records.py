@@ -5,24 +5,24 @@ import math
 import numpy as np
 from scipy.special import pdtr
 
-from perr.method.diagnostics.check import BOTH, Check, Evidence
+from perr.method.diagnostics.check import BOTH, Check, CheckInputs
 from perr.method.diagnostics.thresholds import Bound, Measurement
 
 _NOTABLE_SHARE_IN_EVENTS = 0.01
 
 
-def _second_events(evidence: Evidence) -> Measurement | str:
+def _second_events(inputs: CheckInputs) -> Measurement | str:
     """Patients differ in their rates, which only adds repeats, so one rate for all gives the fewest to expect."""
-    timeline = evidence.timeline
+    timeline = inputs.timeline
     events, follow_up = np.diff(timeline.event_offsets), timeline.exit - timeline.entry
     if not events.any():
         return "The cohort has no events."
-    # A stand-in for an open end must not thin the rate out.
+    # A placeholder for an open end must not thin the rate out.
     follow_up = np.minimum(follow_up, 10 * np.median(follow_up))
     mean = follow_up * (events.sum() / follow_up.sum())
     expected = float((-np.expm1(-mean) - mean * np.exp(-mean)).sum())
     observed = int((events > 1).sum()) + timeline.counts.events_in_pauses
-    if evidence.design.not_at_risk.after_events > np.median(follow_up) / 2:
+    if inputs.design.not_at_risk.after_events > np.median(follow_up) / 2:
         return "The pause after each event leaves little time for a second."
     return Measurement(observed / expected, float(pdtr(observed, expected)))
 
@@ -45,12 +45,12 @@ FIRST_EVENTS_ONLY = Check(
 )
 
 
-def _merged_events(evidence: Evidence) -> Measurement | str:
+def _merged_events(inputs: CheckInputs) -> Measurement | str:
     """Events at one time are either copies of a row, which is harmless, or separate events that the times blur.
 
     Blurred events also fall on neighbouring times, and those show the loss even if repeats were taken out beforehand.
     """
-    timeline = evidence.timeline
+    timeline = inputs.timeline
     events, grain = len(timeline.event_ticks), timeline.clock.grain
     if not events:
         return "The cohort has no events."
@@ -59,7 +59,7 @@ def _merged_events(evidence: Evidence) -> Measurement | str:
     followed = int(neighbours.sum()) / events
     implied = 1 + followed / math.log1p(-followed) if followed else 0.0  # Of a Poisson process
     seen = timeline.counts.events_repeated / (events + timeline.counts.events_repeated)
-    is_coarse = grain > 1.5 * evidence.design.day and events > 3 * len(timeline.clock)
+    is_coarse = grain > 1.5 * inputs.design.day and events > 3 * len(timeline.clock)
     return Measurement(max(seen if implied > seen / 4 else implied, implied if is_coarse else 0.0))
 
 
@@ -79,13 +79,13 @@ COARSE_TIMES = Check(
 )
 
 
-def _time_not_at_risk(evidence: Evidence) -> Measurement:
-    cohort, codes = evidence.cohort, {"death_time_unused", "exits_in_future", "exits_after_last_event"}
+def _time_not_at_risk(inputs: CheckInputs) -> Measurement:
+    cohort, codes = inputs.cohort, {"death_time_unused", "exits_in_future", "exits_after_last_event"}
     if cohort.event_ends is not None:
         in_events = np.nansum(np.minimum(cohort.event_ends, cohort.exit[cohort.event_owners]) - cohort.event_times)
         if in_events > _NOTABLE_SHARE_IN_EVENTS * (cohort.observed_until - cohort.observed_after).clip(0).sum():
             codes.add("event_ends_unused")
-    found = [each.message for each in evidence.record_warnings if each.code in codes]
+    found = [each.message for each in inputs.record_warnings if each.code in codes]
     return Measurement(len(found)).saying(" ".join(found))
 
 

@@ -2,7 +2,7 @@
 
 import math
 
-from perr.method.diagnostics.check import SKIPPED, Check, Evidence
+from perr.method.diagnostics.check import SKIPPED, Check, CheckInputs
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 
 _FEWEST_DRAWS = 10
@@ -12,12 +12,12 @@ _UNCORRECTED = Condition(
 _OPPOSITE = Condition("opposite", "if both are significant in opposite directions")
 
 
-def _edt_search(evidence: Evidence) -> Measurement:
-    edt = evidence.strategy.edt
+def _edt_search(inputs: CheckInputs) -> Measurement:
+    edt = inputs.strategy.edt
     # A user who gives δ = 0 vouches for it, unless the gaps say otherwise.
     in_doubt = edt.detected or bool(edt.delta) or not (edt.testable or edt.delta_given)
-    left_uncorrected = in_doubt and evidence.strategy.corrected is None
-    return Measurement(len(evidence.edt_warnings), holds=_UNCORRECTED.when(left_uncorrected))
+    left_uncorrected = in_doubt and inputs.strategy.corrected is None
+    return Measurement(len(inputs.edt_warnings), holds=_UNCORRECTED.when(left_uncorrected))
 
 
 EDT_SEARCH = Check(
@@ -35,10 +35,10 @@ EDT_SEARCH = Check(
 )
 
 
-def _agreement(evidence: Evidence) -> Measurement | str:
-    if evidence.within_patient is None:
+def _agreement(inputs: CheckInputs) -> Measurement | str:
+    if inputs.within_patient is None:
         return SKIPPED
-    headline, second = evidence.strategy.headline, evidence.within_patient.perr
+    headline, second = inputs.strategy.headline, inputs.within_patient.perr
     if headline.log_hr is None or headline.se is None or second.log_hr is None or second.se is None:
         return "One of the two estimates has no interval."
     # The two share their patients, so their difference varies less than either; the larger error is a safe bound.
@@ -67,27 +67,27 @@ AGREEMENT = Check(
 )
 
 
-def _placebo_bias(evidence: Evidence) -> Measurement | str:
-    placebo, se = evidence.placebo, evidence.strategy.headline.se
+def _placebo_bias(inputs: CheckInputs) -> Measurement | str:
+    placebo, se = inputs.placebo, inputs.strategy.headline.se
     if placebo is None or placebo.hr is None:
-        return _why_no_placebo(evidence)
+        return _why_no_placebo(inputs)
     if se is None:
         return "The paper's estimate has no interval."
     return Measurement(placebo.hr, errors=abs(math.log(placebo.hr)) / se)
 
 
-def _placebo_coverage(evidence: Evidence) -> Measurement | str:
-    placebo = evidence.placebo
+def _placebo_coverage(inputs: CheckInputs) -> Measurement | str:
+    placebo = inputs.placebo
     if placebo is None or placebo.coverage is None:
-        return _why_no_placebo(evidence)
+        return _why_no_placebo(inputs)
     if placebo.draws < _FEWEST_DRAWS:
         return f"It needs at least {_FEWEST_DRAWS} made-up treatments that give an interval."
     # Rescaled, so that one threshold serves every confidence level.
-    return Measurement(min(placebo.coverage * 0.95 / min(evidence.design.confidence_level, 0.95), 1.0))
+    return Measurement(min(placebo.coverage * 0.95 / min(inputs.design.confidence_level, 0.95), 1.0))
 
 
-def _why_no_placebo(evidence: Evidence) -> str:
-    return str(evidence.placebo.reason) if evidence.placebo else "The design skips the placebo test."
+def _why_no_placebo(inputs: CheckInputs) -> str:
+    return str(inputs.placebo.reason) if inputs.placebo else "The design skips the placebo test."
 
 
 PLACEBO_BIAS = Check(

@@ -3,11 +3,11 @@
 import math
 from itertools import pairwise
 
-from perr.method.diagnostics.check import BOTH, SKIPPED, Check, Evidence
+from perr.method.diagnostics.check import BOTH, SKIPPED, Check, CheckInputs
 from perr.method.diagnostics.thresholds import Measurement, fold
 from perr.method.within_patient.washouts import has_settled
 from perr.result import Estimate, WashoutTrial
-from perr.wording import with_interval
+from perr.result.wording import with_interval
 
 
 def _distance_from_1(estimate: Estimate) -> Measurement | str:
@@ -20,11 +20,11 @@ def run_up_status(run_up: Estimate) -> str:
     return RUN_UP.grade(_distance_from_1(run_up)).status
 
 
-def _run_up(evidence: Evidence) -> Measurement | str:
-    if (fit := evidence.within_patient) is None:
+def _run_up(inputs: CheckInputs) -> Measurement | str:
+    if (fit := inputs.within_patient) is None:
         return SKIPPED
     found = _distance_from_1(fit.run_up)
-    unit = evidence.design.time_unit or ("days" if evidence.cohort.time_kind == "date" else None)
+    unit = inputs.design.time_unit or ("days" if inputs.cohort.time_kind == "date" else None)
     return found if isinstance(found, str) else found.saying(_remedy(fit.longer_washouts, f" {unit}" if unit else ""))
 
 
@@ -69,8 +69,8 @@ RUN_UP = Check(
 )
 
 
-def _hidden_indication(evidence: Evidence) -> Measurement | str:
-    if (fit := evidence.within_patient) is None:
+def _hidden_indication(inputs: CheckInputs) -> Measurement | str:
+    if (fit := inputs.within_patient) is None:
         return SKIPPED
     if fit.hidden is None or fit.perr.hr is None or fit.perr.se is None:
         return "It needs a within-patient estimate, earlier events, and starts on at least 20 different days."

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from perr.arrays import Floats
-from perr.method.diagnostics.check import WITHIN_PATIENT, Check, Evidence
+from perr.method.diagnostics.check import WITHIN_PATIENT, Check, CheckInputs
 from perr.method.diagnostics.matched_groups import (
     BEYOND_CHANCE,
     DETECTABLE_HR,
@@ -27,19 +27,19 @@ _MANY_SOON_TREATED = 0.25
 
 
 def _needing_a_model(
-    take: Callable[[Evidence, FittedStarts, Support], Measurement | str],
-) -> Callable[[Evidence], Measurement | str]:
-    def guarded(evidence: Evidence) -> Measurement | str:
-        fit = evidence.within_patient
+    take: Callable[[CheckInputs, FittedStarts, Support], Measurement | str],
+) -> Callable[[CheckInputs], Measurement | str]:
+    def guarded(inputs: CheckInputs) -> Measurement | str:
+        fit = inputs.within_patient
         if fit is None or fit.model is None or fit.support is None:
             return "There is no within-patient estimate."
-        return take(evidence, fit.model, fit.support)
+        return take(inputs, fit.model, fit.support)
 
     return guarded
 
 
-def _starters_events(evidence: Evidence) -> Measurement | str:
-    if (fit := evidence.within_patient) is None:
+def _starters_events(inputs: CheckInputs) -> Measurement | str:
+    if (fit := inputs.within_patient) is None:
         return "There is no within-patient estimate."
     fewest = min(fit.support.prior_events, fit.support.post_events) if fit.support else None
     return Measurement(fewest, holds=NO_INTERVAL.when(fit.perr.se is None)).saying(fit.perr.reason or "")
@@ -73,8 +73,8 @@ STARTERS = Check(
 )
 
 
-def _precision(evidence: Evidence) -> Measurement | str:
-    fit = evidence.within_patient
+def _precision(inputs: CheckInputs) -> Measurement | str:
+    fit = inputs.within_patient
     return detectable_hr(fit.perr) if fit and fit.perr.se else "There is no within-patient interval."
 
 
@@ -87,8 +87,8 @@ PRECISION = replace(
 )
 
 
-def _left_out(evidence: Evidence, model: FittedStarts, _: Support) -> Measurement:
-    return Measurement(1 - int(model.sets.is_case.sum()) / int(evidence.timeline.treated.sum()))
+def _left_out(inputs: CheckInputs, model: FittedStarts, _: Support) -> Measurement:
+    return Measurement(1 - int(model.sets.is_case.sum()) / int(inputs.timeline.treated.sum()))
 
 
 TREATED_LEFT_OUT = Check(
@@ -111,7 +111,7 @@ def _effective_number(weight: Floats) -> float:
     return float(weight.sum() ** 2 / max(weight @ weight, 1e-300))
 
 
-def _weights(_: Evidence, model: FittedStarts, support: Support) -> Measurement:
+def _weights(_: CheckInputs, model: FittedStarts, support: Support) -> Measurement:
     cases, weight = int(model.sets.is_case.sum()), support.comparator_weight
     return Measurement(_effective_number(weight) / cases, holds=_NO_OVERLAP.when(weight.sum() < cases / 4))
 
@@ -133,11 +133,11 @@ EXTREME_WEIGHTS = Check(
 )
 
 
-def _weighted_balance(evidence: Evidence, model: FittedStarts, support: Support) -> Measurement | str:
+def _weighted_balance(inputs: CheckInputs, model: FittedStarts, support: Support) -> Measurement | str:
     position, weight = model.days.timeline.cohort_position, support.comparator_weight
     cases, others = Group(position[model.sets.is_case]), np.flatnonzero(weight)
     groups = [cases, Group(position[others]), cases, Group(position[others], weight[others])]
-    rows = compare_groups(evidence.cohort, evidence.design, groups).after
+    rows = compare_groups(inputs.cohort, inputs.design, groups).after
     return largest_imbalance(rows, controls=_effective_number(weight))
 
 
@@ -158,10 +158,10 @@ WEIGHTED_BALANCE = Check(
 )
 
 
-def _step(evidence: Evidence) -> Measurement:
-    timeline, step = evidence.timeline, evidence.design.within_patient_step
+def _step(inputs: CheckInputs) -> Measurement:
+    timeline, step = inputs.timeline, inputs.design.within_patient_step
     steps = float(np.median(timeline.exit - timeline.entry)) / step
-    return Measurement(steps, holds=_STEP_OVER_GAP.when(step > evidence.design.edt.gap_width * (1 + 1e-9)))
+    return Measurement(steps, holds=_STEP_OVER_GAP.when(step > inputs.design.edt.gap_width * (1 + 1e-9)))
 
 
 STEP = Check(
@@ -180,7 +180,7 @@ STEP = Check(
 )
 
 
-def _changing_effect(_: Evidence, __: FittedStarts, support: Support) -> Measurement | str:
+def _changing_effect(_: CheckInputs, __: FittedStarts, support: Support) -> Measurement | str:
     change = support.change_over_time
     if support.soon_treated < _MANY_SOON_TREATED:
         return Measurement(change.hr)

@@ -7,7 +7,7 @@ from typing import Protocol
 from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.method.progress import StageProgress
-from perr.method.strategy import Strategy
+from perr.method.strategy import PaperFit
 from perr.method.timeline import Timeline
 from perr.method.within_patient.fit import WithinPatientFit
 from perr.result import Diagnostic, Estimate, EstimatorKey, Notice, Result
@@ -20,12 +20,12 @@ class Fit(Protocol):
 
 
 @dataclass(frozen=True)
-class Fitting:
+class FitInputs:
     """What every estimator is given. It may add to `warnings`."""
 
     cohort: Cohort
     design: Design
-    strategy: Strategy
+    strategy: PaperFit
     within_patient: WithinPatientFit | None = None
     diagnostics: list[Diagnostic] = field(default_factory=list)
     warnings: list[Notice] = field(default_factory=list)
@@ -41,7 +41,7 @@ class Estimator:
     key: EstimatorKey
     label: str
     gloss: str  # A few words under the label
-    fit: Callable[[Fitting, StageProgress], Fit | None]  # None where it does not apply
+    fit: Callable[[FitInputs, StageProgress], Fit | None]  # None where it does not apply
     methods: Callable[[Result], str] = lambda _: ""  # Its sentences in a manuscript's methods
     reported: bool = True  # If not, it is only in the JSON, the flat rows, the data frame and studies.
     wanted: Callable[[Design], bool] = lambda _: True

@@ -7,7 +7,7 @@ import numpy as np
 from perr.arrays import Flags, Floats, Ints
 from perr.design import Design
 from perr.method.compiled import kernel
-from perr.method.estimators.estimator import Estimator, Fitting
+from perr.method.estimators.estimator import Estimator, FitInputs
 from perr.method.fit.wald import two_sided_p, without_interval
 from perr.method.periods import POST, PRIOR, Periods
 from perr.method.progress import StageProgress, silent
@@ -84,14 +84,14 @@ def original_perr(periods: Periods, design: Design, progress: StageProgress = si
     return PerrEstimates(perr=perr, prior=prior, post=post), int(np.isnan(ratios).sum())
 
 
-def _fit(fitting: Fitting, progress: StageProgress) -> PerrEstimates:
-    estimates, failed = original_perr(fitting.strategy.periods, fitting.design, progress)
+def _fit(inputs: FitInputs, progress: StageProgress) -> PerrEstimates:
+    estimates, failed = original_perr(inputs.strategy.periods, inputs.design, progress)
     if failed:
         message = (
             "Some bootstrap replicates of the original PERR had no finite value, and count as extreme in both "
             "tails. Rely on the Andersen-Gill estimate."
         )
-        fitting.warnings.append(Notice(code="bootstrap_replicates_failed", message=message, count=failed))
+        inputs.warnings.append(Notice(code="bootstrap_replicates_failed", message=message, count=failed))
     return estimates
 
 

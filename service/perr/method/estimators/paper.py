@@ -3,15 +3,13 @@
 from perr.method.estimators.estimator import Estimator
 from perr.method.strategy import fit_perr
 from perr.result import Estimate, Result
-from perr.wording import Words, interval, level, ratio, setting
+from perr.result.wording import Words, interval, level, ratio, setting
 
 COX = Estimator(
     key="cox",
     label="PERR, first events",
     gloss="one Cox model",
-    fit=lambda fitting, _: fit_perr(
-        fitting.strategy.periods, fitting.design, first_only=True, intervals=fitting.intervals
-    ),
+    fit=lambda inputs, _: fit_perr(inputs.strategy.periods, inputs.design, first_only=True, intervals=inputs.intervals),
     methods=lambda _: (
         "The PERR on first events was the treatment-by-period interaction in a Cox model of each period’s first event."
     ),
@@ -20,7 +18,7 @@ AG = Estimator(
     key="ag",
     label="PERR, all events",
     gloss="Andersen-Gill model",
-    fit=lambda fitting, _: fitting.strategy.ag,
+    fit=lambda inputs, _: inputs.strategy.ag,
     methods=lambda result: (
         "The PERR on all events was that interaction in an Andersen-Gill model, with "
         f"{result.provenance.design.ties.capitalize()}’s method for ties and robust standard errors clustered on "
@@ -31,7 +29,7 @@ CORRECTED = Estimator(
     key="corrected",
     label="Corrected PERR",
     gloss="for event dependence",
-    fit=lambda fitting, _: fitting.strategy.corrected,
+    fit=lambda inputs, _: inputs.strategy.corrected,
     methods=lambda result: " ".join([*_detection(result), *_correction(result)]),
     stands_in="ag",  # As in the paper's tables, it is the whole strategy: uncorrected where that finds no EDT.
 )

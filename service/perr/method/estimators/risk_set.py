@@ -11,7 +11,7 @@ import numpy as np
 
 from perr.arrays import Floats
 from perr.design import Design, RiskSetDesign
-from perr.method.estimators.estimator import Estimator, Fitting
+from perr.method.estimators.estimator import Estimator, FitInputs
 from perr.method.estimators.risk_set_grid import Grid, GridTooFineError, lay_grid
 from perr.method.estimators.risk_set_sweep import comparator_influence, expected_events
 from perr.method.fit.wald import wald_estimate
@@ -71,9 +71,9 @@ def risk_set_warnings(timeline: Timeline, estimates: RiskSetEstimates) -> Iterat
         )
 
 
-def _fit(fitting: Fitting, _: StageProgress) -> RiskSetEstimates:
-    estimates = risk_set_perr(fitting.timeline, fitting.design, fitting.design.risk_set or RiskSetDesign())
-    fitting.warnings.extend(risk_set_warnings(fitting.timeline, estimates))
+def _fit(inputs: FitInputs, _: StageProgress) -> RiskSetEstimates:
+    estimates = risk_set_perr(inputs.timeline, inputs.design, inputs.design.risk_set or RiskSetDesign())
+    inputs.warnings.extend(risk_set_warnings(inputs.timeline, estimates))
     return estimates
 
 

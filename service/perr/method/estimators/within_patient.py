@@ -1,18 +1,18 @@
 """The within-patient estimator's record. `method/within_patient` fits it."""
 
 from perr.method.diagnostics.verdict import applying_to, verdict
-from perr.method.estimators.estimator import Estimator, Fitting
+from perr.method.estimators.estimator import Estimator, FitInputs
 from perr.method.progress import StageProgress
 from perr.method.within_patient.hidden_indication import start_rates
 from perr.result import Result, WithinPatientEstimates
-from perr.wording import Words, listed, plain
+from perr.result.wording import Words, listed, plain
 
 
-def _fit(fitting: Fitting, _: StageProgress) -> WithinPatientEstimates | None:
-    if (fit := fitting.within_patient) is None:
+def _fit(inputs: FitInputs, _: StageProgress) -> WithinPatientEstimates | None:
+    if (fit := inputs.within_patient) is None:
         return None
-    design, model = fitting.design, fit.model
-    diagnostics = applying_to("within_patient", fitting.diagnostics)
+    design, model = inputs.design, fit.model
+    diagnostics = applying_to("within_patient", inputs.diagnostics)
     return WithinPatientEstimates(
         perr=fit.perr,
         run_up=fit.run_up,

@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
-from perr.cohort.parsing.names import covariate_name
 from perr.design import Design
+from perr.inputs.parsing.names import covariate_name
 from perr.method.matching.sets import MatchedSets
 from perr.method.timeline import Timeline
 from perr.result import Balance, BalanceRow

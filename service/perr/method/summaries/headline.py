@@ -3,14 +3,14 @@
 import math
 
 from perr.design import Design
-from perr.method.strategy import Strategy
+from perr.method.strategy import PaperFit
 from perr.result import Estimate, Headline, Recommendation, Verdict, WithinPatientEstimates
-from perr.wording import change, listed, plain, ratio, sentence
+from perr.result.wording import change, listed, plain, ratio, sentence
 
 _NARROW = 0.25  # An interval within this of 1 is a finding, not a lack of one.
 
 
-def headline(strategy: Strategy, within_patient: WithinPatientEstimates | None, design: Design) -> Headline:
+def headline(strategy: PaperFit, within_patient: WithinPatientEstimates | None, design: Design) -> Headline:
     ours = within_patient if design.headline == "within_patient" else None
     estimate = ours.perr if ours else strategy.headline
     summary = finding(estimate, design)
@@ -43,7 +43,7 @@ def finding(estimate: Estimate, design: Design, *, with_figures: bool = True) ->
     return f"The data do not show whether {treatment} raised or lowered the {rate}{figures}"
 
 
-def _basis(strategy: Strategy) -> str:
+def _basis(strategy: PaperFit) -> str:
     if strategy.corrected:
         return "after correcting for event-dependent treatment"
     if not strategy.edt.testable:

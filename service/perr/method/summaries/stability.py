@@ -6,16 +6,16 @@ from statistics import median
 from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.method.estimators import ESTIMATORS
-from perr.method.estimators.estimator import Fitting
+from perr.method.estimators.estimator import FitInputs
 from perr.method.matching.draw import match
 from perr.method.progress import StageProgress, silent
-from perr.method.strategy import Strategy, run_strategy
+from perr.method.strategy import PaperFit, run_strategy
 from perr.method.timeline import Timeline
 from perr.result import DeltaChoice, Spread, Stability
 
 
 def repeat_matching(
-    cohort: Cohort, timeline: Timeline, design: Design, first: Strategy, repeats: int, progress: StageProgress
+    cohort: Cohort, timeline: Timeline, design: Design, first: PaperFit, repeats: int, progress: StageProgress
 ) -> Stability:
     """Redo matching, detection and correction. Repeat r is the analysis that seed + r would give."""
     no_bootstrap = design.model_copy(update={"bootstrap": 0})
@@ -30,7 +30,7 @@ def repeat_matching(
             strategy = run_strategy(timeline, sets, design, intervals=False)
         hrs["headline"].append(strategy.headline.hr)
         for key, each in matched.items():
-            fit = each.fit(Fitting(cohort, no_bootstrap, strategy, intervals=False), silent)
+            fit = each.fit(FitInputs(cohort, no_bootstrap, strategy, intervals=False), silent)
             hrs[key].append(fit.perr.hr if fit else None)
         deltas[strategy.edt.delta] += 1
     return Stability(

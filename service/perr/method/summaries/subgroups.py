@@ -10,9 +10,9 @@ from scipy.special import chdtrc
 
 from perr.arrays import Ints
 from perr.cohort.model import Cohort
-from perr.cohort.parsing.names import covariate_name
 from perr.design import Design
 from perr.errors import NotAnalysableError
+from perr.inputs.parsing.names import covariate_name
 from perr.method.fit.wald import critical_z
 from perr.method.matching.draw import match
 from perr.method.matching.strata import matching_values, number_values
@@ -21,10 +21,10 @@ from perr.method.ragged import expand, offsets_of
 from perr.method.strategy import run_strategy
 from perr.method.timeline import Timeline, build_timeline
 from perr.method.within_patient.comparison import compare, main_spans, starters_events
-from perr.method.within_patient.days import NoEstimateError
+from perr.method.within_patient.day_grid import NoEstimateError
 from perr.method.within_patient.fit import fit_start_model
 from perr.result import Difference, Estimate, SubgroupLevel, Subgroups
-from perr.wording import setting
+from perr.result.wording import setting
 
 _MOST_LEVELS = 50
 # Below these a whole cohort's verdict fails. Such an interval is too narrow, and would sway the test of the others.

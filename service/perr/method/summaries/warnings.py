@@ -10,7 +10,7 @@ from perr.method.edt.detection import significant_run
 from perr.method.matching.sets import MatchedSets
 from perr.method.matching.strata import MISSING
 from perr.method.periods import Periods, prior_with_gaps
-from perr.method.strategy import Strategy
+from perr.method.strategy import PaperFit
 from perr.method.timeline import Timeline
 from perr.method.within_patient.fit import WithinPatientFit
 from perr.result import Notice, Placebo
@@ -123,11 +123,11 @@ def follow_up_warnings(periods: Periods) -> Iterator[Notice]:
         yield Notice(
             code="follow_up_beyond_records",
             message="Some follow-up reaches far beyond the first or last event of the whole cohort, as it does when "
-            "a stand-in such as 9999 marks an open end. Rates are then too low. Give the real entry and exit.",
+            "a placeholder such as 9999 marks an open end. Rates are then too low. Give the real entry and exit.",
         )
 
 
-def edt_warnings(strategy: Strategy, design: Design) -> Iterator[Notice]:
+def edt_warnings(strategy: PaperFit, design: Design) -> Iterator[Notice]:
     edt = strategy.edt
     run = significant_run(edt.gaps, edt.z_threshold)
     if not edt.testable and _only_controls_have_events_in_last_gap(strategy, design):
@@ -173,7 +173,7 @@ def edt_warnings(strategy: Strategy, design: Design) -> Iterator[Notice]:
         )
 
 
-def _only_controls_have_events_in_last_gap(strategy: Strategy, design: Design) -> bool:
+def _only_controls_have_events_in_last_gap(strategy: PaperFit, design: Design) -> bool:
     sets = strategy.periods.sets
     events = prior_with_gaps(strategy.periods.timeline, sets, design, 1, design.edt.gap_width).event_counts[:, 1]
     return bool(events[~sets.treated].any() and not events[sets.treated].any())

@@ -10,7 +10,7 @@ from perr.arrays import Flags, Floats, Ints
 from perr.design import Design
 from perr.method.compiled import kernel
 from perr.method.fit.wald import student_estimate
-from perr.method.within_patient.days import NEVER, Histories
+from perr.method.within_patient.day_grid import NEVER, DayHistories
 from perr.method.within_patient.rows import SetNumbers
 from perr.method.within_patient.start_model import WeightedRows
 from perr.result import Estimate
@@ -93,7 +93,7 @@ def compare(weighted: WeightedRows, spans: Spans, level: float, *, by_horizon: b
             comparisons.append(Comparison(Estimate(reason=each)))
             continue
         as_comparator, extra_as_case = next(errors)
-        weighted.take_off_fit(as_comparator)
+        weighted.residualise(as_comparator)
         influence = np.empty(len(days))
         layout = (rows.offsets, rows.risk_set, sets.cases, sets.is_case, weighted.weight)
         _sum_influence(*layout, as_comparator, extra_as_case, influence)
@@ -131,7 +131,7 @@ def _solve(sums: Floats, bins: int) -> _Solution | str:
 
 @kernel
 def _count(
-    histories: Histories,
+    histories: DayHistories,
     set_day: Ints,
     is_case: Flags,
     offsets: Ints,

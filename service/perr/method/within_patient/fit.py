@@ -8,7 +8,7 @@ from perr.method.fit.wald import student_error
 from perr.method.progress import StageProgress, silent
 from perr.method.timeline import Timeline
 from perr.method.within_patient.comparison import Comparison, Spans, compare, main_spans, run_up, starters_events
-from perr.method.within_patient.days import lay_days
+from perr.method.within_patient.day_grid import build_day_grid
 from perr.method.within_patient.hidden_indication import if_hidden_indication
 from perr.method.within_patient.rates import rates_around_start
 from perr.method.within_patient.start_model import FittedStarts, WeightedRows, weigh_rows
@@ -32,7 +32,7 @@ class WithinPatientFit:
 
 def fit_start_model(cohort: Cohort, timeline: Timeline, design: Design, progress: StageProgress) -> WeightedRows:
     """Raises NoEstimateError."""
-    days = lay_days(cohort, timeline, design)
+    days = build_day_grid(cohort, timeline, design)
     return weigh_rows(days, design, gaps=design.edt.gaps, gap_days=days.whole(design.edt.gap_width), progress=progress)
 
 

@@ -9,7 +9,7 @@ from perr.design import Design
 from perr.method.compiled import kernel
 from perr.method.ragged import offsets_of
 from perr.method.within_patient.comparison import post_days
-from perr.method.within_patient.days import Histories
+from perr.method.within_patient.day_grid import DayHistories
 from perr.method.within_patient.rows import SetNumbers
 from perr.method.within_patient.start_model import WeightedRows
 from perr.result import BinnedRates, RatesAroundStart, WeightedRates
@@ -46,7 +46,7 @@ def rates_around_start(weighted: WeightedRows, design: Design) -> RatesAroundSta
 
 @kernel
 def _tally(
-    histories: Histories,
+    histories: DayHistories,
     set_day: Ints,
     offsets: Ints,
     risk_set: SetNumbers,

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from perr.arrays import Flags, Floats, Ints
 from perr.method.compiled import kernel
 from perr.method.ragged import offsets_of, stable_order
-from perr.method.within_patient.days import Days, NoEstimateError
+from perr.method.within_patient.day_grid import DayGrid, NoEstimateError
 
 MOST_ROWS_UNSAMPLED = 10_000_000
 _FEWEST_BY_DEFAULT = 15
@@ -54,7 +54,7 @@ class Rows:
         return cls(offsets, risk_set)
 
 
-def form_risk_sets(days: Days, washout: int) -> RiskSets:
+def form_risk_sets(days: DayGrid, washout: int) -> RiskSets:
     entry, exit_, start = days.histories[:3]
     is_starter = (start < exit_) & (start - 1 - washout > entry)
     if not is_starter.any():

@@ -9,7 +9,7 @@ from perr.design import Design
 from perr.method.compiled import kernel
 from perr.method.fit.wald import wald_estimate
 from perr.method.progress import StageProgress, silent
-from perr.method.within_patient.days import Days, NoEstimateError
+from perr.method.within_patient.day_grid import DayGrid, NoEstimateError
 from perr.method.within_patient.rows import RiskSets, Rows, SetNumbers, form_risk_sets, list_rows
 from perr.method.within_patient.terms import Matrix, Terms, add_moments, add_product, add_transposed_product
 from perr.result import Recency, StartModel
@@ -25,7 +25,7 @@ _SURELY_UPHILL = 1e-3
 class FittedStarts:
     """All that it takes to give any patient a chance of starting on any risk set's day."""
 
-    days: Days
+    days: DayGrid
     sets: RiskSets
     terms: Terms
     coefficients: Floats  # γ
@@ -56,7 +56,7 @@ class WeightedRows:
         """Take each risk set's weighted mean off its rows' values."""
         _centre(self.rows.risk_set, self.weight, self.model.sets.cases, values)
 
-    def take_off_fit(self, values: Floats) -> None:
+    def residualise(self, values: Floats) -> None:
         """Leave what the risk sets and the terms do not explain, which is e′ − ê of step 5."""
         self.centre(values)
         products = np.zeros(len(self.model.coefficients))
@@ -66,7 +66,7 @@ class WeightedRows:
 
 
 def weigh_rows(
-    days: Days, design: Design, *, gaps: int, gap_days: int, progress: StageProgress = silent
+    days: DayGrid, design: Design, *, gaps: int, gap_days: int, progress: StageProgress = silent
 ) -> WeightedRows:
     sets = form_risk_sets(days, min(gaps * gap_days, days.whole(None)))
     rows = list_rows(sets, design.within_patient.comparators if design.within_patient else None, design.seed)

@@ -10,7 +10,7 @@ from perr.design import Design
 from perr.method.compiled import kernel
 from perr.method.fit.wald import student_estimate, wald_estimate
 from perr.method.within_patient.comparison import Comparison, Spans, post_days, starters_events
-from perr.method.within_patient.days import Histories
+from perr.method.within_patient.day_grid import DayHistories
 from perr.method.within_patient.rows import SetNumbers
 from perr.method.within_patient.start_model import WeightedRows
 from perr.result import Estimate
@@ -57,7 +57,7 @@ def _change_over_time(horizons: list[Comparison]) -> Estimate:
 
 @kernel
 def _sum_weights(
-    histories: Histories,
+    histories: DayHistories,
     offsets: Ints,
     risk_set: SetNumbers,
     set_day: Ints,

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from perr.arrays import Flags, Floats, Ints
 from perr.method.compiled import kernel
-from perr.method.within_patient.days import Days, Histories, NoEstimateError
+from perr.method.within_patient.day_grid import DayGrid, DayHistories, NoEstimateError
 from perr.method.within_patient.rows import RiskSets, Rows, SetNumbers
 
 _PIECES_OF_TIME, _PIECES_OF_A_NUMBER = 5, 2
@@ -25,7 +25,7 @@ class Matrix(NamedTuple):
     recency: NDArray[np.int16]  # Its column, or -1 with no recent event
     recent_events: NDArray[np.int32]
     frequency_column: int
-    time_column: NDArray[np.int16]  # A broken line is 1 − share in this column, and share in the next.
+    time_column: NDArray[np.int16]  # A linear spline is 1 − share in this column, and share in the next.
     time_share: Floats
     patient_columns: Ints
     patient_values: Floats
@@ -38,14 +38,14 @@ class Terms:
     time_knots: Floats
     patient_columns: Ints  # Patients × their terms that may not be 0
     patient_values: Floats
-    fitted: Flags  # Each broken line's first knot has a column too, whose coefficient stays 0.
+    fitted: Flags  # Each linear spline's first knot has a column too, whose coefficient stays 0.
 
     @property
     def washout(self) -> int:
         return self.gaps * self.gap_days
 
     @classmethod
-    def of(cls, days: Days, sets: RiskSets, gaps: int, gap_days: int) -> Self:
+    def of(cls, days: DayGrid, sets: RiskSets, gaps: int, gap_days: int) -> Self:
         cases = sets.is_case
         time_knots, fitted = _knots(days.histories.start[cases] - days.histories.entry[cases], _PIECES_OF_TIME)
         fitted = [True] * (gaps + 2) + fitted
@@ -75,7 +75,7 @@ class Terms:
         patient_values = np.array(values, dtype=np.float64).reshape(-1, len(days)).T.copy()
         return cls(gaps, gap_days, time_knots, patient_columns, patient_values, np.array(fitted))
 
-    def matrix(self, histories: Histories, set_day: Ints, rows: Rows, patients: Ints) -> Matrix:
+    def matrix(self, histories: DayHistories, set_day: Ints, rows: Rows, patients: Ints) -> Matrix:
         """For rows that belong to these patients, in this order."""
         count = len(rows)
         matrix = Matrix(
@@ -98,14 +98,14 @@ class Terms:
 
 
 def _knots(of_cases: Floats | Ints, pieces: int) -> tuple[Floats, list[bool]]:
-    """A broken line's knots, and which of its columns are fitted. A line of one knot is flat."""
+    """A linear spline's knots, and which of its columns are fitted. A line of one knot is flat."""
     knots = np.unique(np.quantile(of_cases, np.arange(pieces + 1) / pieces)).astype(np.float64)
     return knots, [False, *([True] * (len(knots) - 1) or [False])]
 
 
 @kernel
 def _describe_rows(
-    x: Matrix, histories: Histories, patients: Ints, set_day: Ints, washout: int, gap_days: int, knots: Floats
+    x: Matrix, histories: DayHistories, patients: Ints, set_day: Ints, washout: int, gap_days: int, knots: Floats
 ) -> None:
     event_day = histories.event_day
     for position, patient in enumerate(patients):

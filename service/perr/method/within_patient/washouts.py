@@ -7,14 +7,14 @@ from perr.design import Design
 from perr.method.progress import StageProgress, part_of, silent
 from perr.method.timeline import Timeline
 from perr.method.within_patient.comparison import compare, main_spans, run_up
-from perr.method.within_patient.days import Days, NoEstimateError, lay_days
+from perr.method.within_patient.day_grid import DayGrid, NoEstimateError, build_day_grid
 from perr.method.within_patient.start_model import weigh_rows
 from perr.result import Estimate, WashoutTrial
 
 _LONGER_BY = (2, 3, 4, 6, 8)
 
 
-def try_washout(days: Days, design: Design, gap_days: int, progress: StageProgress = silent) -> WashoutTrial:
+def try_washout(days: DayGrid, design: Design, gap_days: int, progress: StageProgress = silent) -> WashoutTrial:
     """With the design's number of gaps, each this wide. At 0, the start model has only the day itself."""
     gaps = design.edt.gaps if gap_days else 0
     try:
@@ -34,7 +34,7 @@ def for_washouts(
     if not washouts:
         return []
     try:
-        days = lay_days(cohort, timeline, design)
+        days = build_day_grid(cohort, timeline, design)
     except NoEstimateError as error:
         none = Estimate(reason=str(error))
         return [
@@ -49,7 +49,7 @@ def for_washouts(
 
 
 def longer_washouts(
-    days: Days, design: Design, passes: Callable[[Estimate], bool], progress: StageProgress
+    days: DayGrid, design: Design, passes: Callable[[Estimate], bool], progress: StageProgress
 ) -> list[WashoutTrial]:
     """Ever longer ones, until one passes its run-up and the next gives about the same estimate.
 

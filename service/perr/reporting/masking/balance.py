@@ -7,7 +7,7 @@ from itertools import groupby
 from perr.reporting.masking.counts import WITHHELD, Mask
 from perr.reporting.masking.flow import Flow
 from perr.result import BalanceRow, Result
-from perr.wording import fixed, number, percent, plain
+from perr.result.wording import fixed, number, percent, plain
 
 Pair = tuple[BalanceRow, BalanceRow]  # Before and after matching.
 NO_VALUE = "none"

@@ -3,16 +3,16 @@
 import math
 from dataclasses import dataclass
 
-from perr.answers import all_checks
 from perr.design import Approach
 from perr.method.diagnostics import CHECKS
+from perr.reporting.estimates import all_checks
 from perr.reporting.masking.balance import BalanceLine
 from perr.reporting.masking.counts import WITHHELD, Mask
 from perr.reporting.masking.events import PeriodEvents
 from perr.reporting.masking.flow import Flow
 from perr.reporting.masking.treated import eligible_is_safe, mask_starters
 from perr.result import Diagnostic, Result, Status
-from perr.wording import Period, fixed, number, percent, plain, ratio, sureness
+from perr.result.wording import Period, fixed, number, percent, plain, ratio, sureness
 
 
 @dataclass(frozen=True)

@@ -32,12 +32,12 @@ class Mask:
             return Count(f"<{self.below}", f"fewer than {self.below}")
         return Count(f"{count:,}", f"{count:,}", exact=True)
 
-    def stand_in(self, count: int) -> int:
+    def placeholder(self, count: int) -> int:
         """The same value for every small count, so that a total made from it says nothing of the true one."""
         return self.below // 2 if self.small(count) else count
 
 
 def about(total: int) -> Count:
-    """A total made from stand-ins. Rounding a true total would not do: chains of them can be solved."""
+    """A total made from placeholders. Rounding a true total would not do: chains of them can be solved."""
     rounded = max(10, (total + 5) // 10 * 10)
     return Count(f"≈{rounded:,}", f"about {rounded:,}")

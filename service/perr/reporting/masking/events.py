@@ -9,7 +9,7 @@ from perr.reporting.masking.counts import WITHHELD, Count, Mask
 from perr.reporting.masking.flow import Flow
 from perr.reporting.masking.steps import Bins, RateStep, merge_runs
 from perr.result import BinnedRates, IncidenceCell, LifeTable, Result
-from perr.wording import GROUPS, PERIODS, Group, Period, Words, number
+from perr.result.wording import GROUPS, PERIODS, Group, Period, Words, number
 
 
 @dataclass(frozen=True)

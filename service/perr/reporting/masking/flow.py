@@ -6,10 +6,10 @@ reader sees them, so they hold nothing that subtraction could bring out.
 
 from dataclasses import dataclass
 
-from perr.answers import all_checks
+from perr.reporting.estimates import all_checks
 from perr.reporting.masking.counts import WITHHELD, Count, Mask, about
 from perr.result import AttritionRow, Result
-from perr.wording import Group, plain
+from perr.result.wording import Group, plain
 
 SHORT_SETS = "fewer_controls_than_ratio"
 _MAY_BE_UNMATCHED_TREATED = ("missing_matching_value", "no_match_set", "treated_without_control")
@@ -79,7 +79,7 @@ def mask_flow(result: Result, mask: Mask) -> Flow:
 
 
 def _term(count: int, mask: Mask) -> _Term:
-    return _Term(mask.show(count), mask.stand_in(count))
+    return _Term(mask.show(count), mask.placeholder(count))
 
 
 def _total(added: list[_Term], taken: list[_Term]) -> Count:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from perr.reporting.masking.counts import Mask
-from perr.wording import Period
+from perr.result.wording import Period
 
 
 @dataclass(frozen=True)

@@ -3,12 +3,12 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from perr.cohort.parsing.names import covariate_name
+from perr.inputs.parsing.names import covariate_name
 from perr.reporting.masking.counts import WITHHELD, Count, Mask
 from perr.reporting.masking.flow import Flow
 from perr.reporting.masking.treated import eligible_is_safe, treated_totals
 from perr.result import Difference, Estimate, Result, SubgroupLevel, Subgroups
-from perr.wording import plain
+from perr.result.wording import plain
 
 
 @dataclass(frozen=True)

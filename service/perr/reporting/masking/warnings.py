@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
-from perr.answers import reported_warnings
+from perr.reporting.estimates import reported_warnings
 from perr.reporting.masking.counts import WITHHELD, Count, Mask
 from perr.reporting.masking.flow import SHORT_SETS, Flow
 from perr.reporting.masking.treated import LACKING_ADJUSTMENT
 from perr.result import Result
-from perr.wording import plain
+from perr.result.wording import plain
 
 # No row or total of the attrition table adds up with these.
 _EVENTS = ("events_outside_observation", "repeated_events", "events_in_pauses", "event_ends_missing")

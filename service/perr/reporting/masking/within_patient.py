@@ -17,7 +17,7 @@ from perr.result import (
     WashoutTrial,
     WithinPatientEstimates,
 )
-from perr.wording import PERIODS, Group, Period, Words
+from perr.result.wording import PERIODS, Group, Period, Words
 
 Rates = dict[Period, dict[Group, list[RateStep]] | None]  # None: masked
 

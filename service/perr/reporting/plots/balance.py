@@ -17,7 +17,7 @@ from perr.reporting.plots.canvas import (
     plain_ticks,
     sheet,
 )
-from perr.reporting.plots.lettering import fitted, text_width
+from perr.reporting.plots.fonts import fitted, text_width
 from perr.reporting.view import View
 
 MOST_ROWS = 20

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from perr.wording import GROUP_NAMES, GROUPS, setting
+from perr.result.wording import GROUP_NAMES, GROUPS, setting
 
 # Narrow enough that the type stays readable when a phone shrinks the figure.
 WIDTH = 5.4

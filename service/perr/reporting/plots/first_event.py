@@ -17,9 +17,9 @@ from perr.reporting.plots.canvas import (
     plain_ticks,
     sheet,
 )
-from perr.reporting.plots.lettering import fitted
+from perr.reporting.plots.fonts import fitted
 from perr.reporting.view import View
-from perr.wording import GROUPS, PERIOD_NAMES, PERIODS
+from perr.result.wording import GROUPS, PERIOD_NAMES, PERIODS
 
 
 def draw_first_event(view: View) -> Figure:

@@ -21,7 +21,7 @@ from perr.reporting.plots.canvas import (
 from perr.reporting.plots.ratio_scale import RatioScale
 from perr.reporting.view import View
 from perr.result import Estimate
-from perr.wording import interval, ratio
+from perr.result.wording import interval, ratio
 
 _ROW, _LEFT, _RIGHT = 0.46, 1.8, 1.3
 

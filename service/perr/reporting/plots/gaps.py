@@ -18,7 +18,7 @@ from perr.reporting.plots.canvas import (
     tick_text,
 )
 from perr.reporting.view import View
-from perr.wording import fixed
+from perr.result.wording import fixed
 
 _PALE = "#a9b3bf"
 _MOST_LABELLED_GAPS = 7

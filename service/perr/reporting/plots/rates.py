@@ -26,9 +26,9 @@ from perr.reporting.plots.canvas import (
     plain_ticks,
     sheet,
 )
-from perr.reporting.plots.lettering import fitted
+from perr.reporting.plots.fonts import fitted
 from perr.reporting.view import View
-from perr.wording import PERIOD_NAMES, PERIODS, Group, Period, capital
+from perr.result.wording import PERIOD_NAMES, PERIODS, Group, Period, capital
 
 _HEIGHT = 2.15
 Span = tuple[float, float]

@@ -13,7 +13,7 @@ from perr.reporting.plots.canvas import (
     plain_ticks,
     sheet,
 )
-from perr.reporting.plots.lettering import fitted
+from perr.reporting.plots.fonts import fitted
 from perr.reporting.plots.ratio_scale import RatioScale
 from perr.reporting.view import View
 

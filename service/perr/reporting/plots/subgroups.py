@@ -15,11 +15,11 @@ from perr.reporting.plots.canvas import (
     panel,
     sheet,
 )
+from perr.reporting.plots.fonts import fitted
 from perr.reporting.plots.forest import draw_estimate, ratio_axis
-from perr.reporting.plots.lettering import fitted
 from perr.reporting.view import View
 from perr.result import Estimate
-from perr.wording import with_interval
+from perr.result.wording import with_interval
 
 _MOST_LEVELS = 30
 _LINE, _LEFT, _RIGHT = 0.18, 1.45, 1.6

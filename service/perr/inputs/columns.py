@@ -1,0 +1,25 @@
+"""A cohort as it was submitted, before validation."""
+
+from dataclasses import dataclass
+
+from perr.arrays import Ints
+from perr.inputs.problems import Column
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CohortColumns:
+    """An optional field that was left out is a column of nulls."""
+
+    id: Column
+    entry: Column
+    exit: Column
+    treatment_start: Column
+    match_set: Column
+    covariates: dict[str, Column]
+    event_time: Column
+    event_patient: Column | Ints  # Each event's id, or its patient's position
+    event_end: Column | None = None
+    death_time: Column | None = None
+    data_until: float | str | None = None
+    text_covariates: tuple[str, ...] = ()  # To be kept as written
+    repeated_id_remedy: str = ""

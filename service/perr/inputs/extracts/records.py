@@ -1,0 +1,142 @@
+"""The rows of a table of spells, treatments or events, each reduced to its patient and its times."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from perr.arrays import Floats, Ints
+from perr.errors import refusal
+from perr.inputs.extracts.patients import Roster
+from perr.inputs.extracts.selection import Batch, Selection, concatenated
+from perr.inputs.extracts.time_cells import TimeCells
+from perr.inputs.extracts.where.row_filter import RowFilter
+from perr.inputs.options import FileFormat
+from perr.inputs.parsing import cells
+from perr.inputs.parsing.identifiers import find_patients, read_labels
+from perr.inputs.problems import Column, ProblemCollector, file_place
+from perr.limits import MIB, Limits
+
+# Each look-up of ids builds a table of all the patients anew, so it is worth waiting for many rows.
+_ROWS_PER_LOOKUP, _MOST_BYTES_WAITING = 2_000_000, 192 * MIB
+
+
+class Records:
+    """Collects the rows that pass `where` and belong to an included patient."""
+
+    def __init__(
+        self, selection: Selection, roster: Roster, format: FileFormat, limits: Limits, collector: ProblemCollector
+    ) -> None:
+        self.selection = selection
+        self.filter = RowFilter(selection.where, format)
+        self.times: dict[str, TimeCells] = {}  # By the extract's field; an optional column may be absent.
+        self.count = self.unknown = 0
+        self.file = selection.table
+        self._roster, self._limits, self._collector = roster, limits, collector
+        # A hospital's tables often hold more patients than the study does.
+        is_chosen = "unknown_patients" in format.model_fields_set
+        self._format = format if is_chosen else format.model_copy(update={"unknown_patients": "ignore"})
+        self._ignores_on_request = format.unknown_patients == "ignore"
+        self._waiting: list[Batch] = []
+        self._not_found: list[Batch] = []
+        self._patients: list[np.ndarray] = []
+        self._rows: list[np.ndarray | None] = []
+
+    def add(self, batch: Batch) -> None:
+        selection, self.file = self.selection, batch.reading.file
+        if not self.times:
+            empty = batch.where(np.zeros(len(batch), dtype=bool))
+            names = {field: name for field, name in selection.times.items() if name in batch.cells}
+            self.times = {field: TimeCells(name, empty) for field, name in names.items()}
+        passing = self.filter.passing(batch, self._collector)
+        with_id = passing & cells.present(batch.cells[selection.id])
+        self.unknown += int(passing.sum() - with_id.sum())
+        self._waiting.append(batch.only(selection.id, *selection.times.values()).where(with_id))
+        if _is_plenty(self._waiting):
+            self._look_up()
+
+    def finish(self) -> None:
+        self._look_up()
+        self._look_again()
+
+    def _look_up(self) -> None:
+        if (batch := _emptied(self._waiting)) is None:
+            return
+        labels = read_labels(batch.column(self.selection.id), ProblemCollector())
+        patient = np.asarray(pc.index_in(labels, value_set=self._roster.ids, skip_nulls=True).fill_null(-1))
+        self._keep(batch, patient)
+        self._not_found.append(batch.where(patient < 0))
+        if _is_plenty(self._not_found):
+            self._look_again()
+
+    def _look_again(self) -> None:
+        """The slower search, which knows the other ways to spell an id."""
+        if (batch := _emptied(self._not_found)) is None:
+            return
+        collector, warned = self._collector, len(self._collector.warnings)
+        patient = find_patients(batch.column(self.selection.id), self._roster.ids, self._format, collector)
+        near_misses = [notice for notice in collector.warnings[warned:] if notice.code == "ids_nearly_match"]
+        del collector.warnings[warned:]  # One for the whole table comes later.
+        if near_misses and not self._ignores_on_request:
+            raise refusal(self.selection.path("id"), near_misses[0].message.removesuffix(" Such rows were left out."))
+        self.unknown += int((patient < 0).sum())
+        self._keep(batch, patient)
+
+    def _keep(self, batch: Batch, patient: np.ndarray) -> None:
+        keep = (patient >= 0) & self._roster.included[patient]
+        batch = batch.where(keep)
+        self.count += len(batch)
+        if self.count > self._limits.max_events:
+            raise file_place(self.file).refusal(
+                f"has more than the {self._limits.max_events:,} rows allowed (PERR_MAX_EVENTS) "
+                f"for `{self.selection.part}`; narrow its `where`, or the patients'"
+            )
+        self._patients.append(patient[keep].astype(np.int32))
+        self._rows.append(None if batch.rows is None else batch.rows.astype(np.uint32))
+        for column in self.times.values():
+            column.add(batch)
+
+    def chunks(self, field: str) -> Iterator[tuple[np.ndarray, Floats]]:
+        """The patients and their times, a batch at a time, once the times have been read."""
+        for number, patient in enumerate(self._patients if field in self.times else ()):
+            yield patient, self.times[field].chunk(number)
+
+    def patients(self) -> Ints:
+        return np.concatenate([np.empty(0, np.int64), *self._patients])
+
+    def all_times(self, field: str) -> Floats:
+        return self.times[field].times() if field in self.times else np.full(self.count, np.nan)
+
+    def located(self, field: str) -> Column:
+        """A column without cells, that can say where each row is."""
+        column, rows = self.times[field], [rows for rows in self._rows if rows is not None]
+        numbers = np.concatenate(rows) if rows else None
+        return Column(pa.nulls(self.count), lambda k: column.place(None if numbers is None else int(numbers[k])), True)
+
+
+def _is_plenty(batches: list[Batch]) -> bool:
+    size = sum(values.nbytes for batch in batches for values in batch.cells.values())
+    return sum(map(len, batches)) >= _ROWS_PER_LOOKUP or size >= _MOST_BYTES_WAITING
+
+
+def _emptied(batches: list[Batch]) -> Batch | None:
+    whole = concatenated(batches) if any(map(len, batches)) else None
+    batches.clear()
+    return whole
+
+
+def first_times(parts: list[Records], field: str, count: int) -> Floats:
+    return _reduced(np.fmin, parts, field, count)
+
+
+def last_times(parts: list[Records], field: str, count: int) -> Floats:
+    return _reduced(np.fmax, parts, field, count)
+
+
+def _reduced(extreme: np.ufunc, parts: list[Records], field: str, count: int) -> Floats:
+    found = np.full(count, np.nan)
+    for records in parts:
+        for patient, times in records.chunks(field):
+            extreme.at(found, patient, times)
+    return found

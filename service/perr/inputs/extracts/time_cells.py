@@ -1,0 +1,108 @@
+"""Columns of times, held as each batch's distinct cells until all of them can be read together."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from perr.arrays import Floats
+from perr.cohort.reading import FileReading
+from perr.inputs.extracts.selection import Batch
+from perr.inputs.options import FileFormat
+from perr.inputs.parsing import cells
+from perr.inputs.parsing.dates import Dates
+from perr.inputs.parsing.decimals import standardise_numbers
+from perr.inputs.parsing.times import Times, read_times
+from perr.inputs.problems import Column, Place, ProblemCollector, file_place
+from perr.inputs.table import Table
+
+_DATE = r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4}|\d\d?[A-Za-z]{3}\d{4}"
+_CLOCK = r"(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-6]\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z| ?[+-]\d\d(?::?\d\d)?| UTC)?$"
+
+
+def without_clock(values: pa.Array) -> pa.Array:
+    """Date-times are nearly all distinct, and their dates are few. A rarer kind of clock is left for the parser."""
+    if not cells.is_text(values) or not pc.any(pc.match_substring(values.drop_null()[:1000], ":")).as_py():
+        return values
+    is_iso = pc.match_substring_regex(values, rf"^\d{{4}}-\d\d-\d\d(?:$|[T ]{_CLOCK})").fill_null(True)
+    dates = pc.utf8_slice_codeunits(values, 0, 10)  # Several times as quick as replacing
+    if pc.all(is_iso).as_py():
+        return dates
+    others = pc.invert(is_iso)
+    shortened = pc.replace_substring_regex(values.filter(others), rf"^({_DATE})[T :]{_CLOCK}", r"\1")
+    return pc.replace_with_mask(dates, others, shortened)
+
+
+def with_plain_numbers(
+    reading: FileReading, columns: dict[str, Column], format: FileFormat, collector: ProblemCollector
+) -> None:
+    """Rewrites numbers such as 1.234,5."""
+    standardise_numbers([Table(reading, {}, columns)], format, collector)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Chunk:
+    distinct: pa.Array
+    first_rows: np.ndarray | None  # Where each distinct cell first occurs
+    position: np.ndarray  # Each row's, among the distinct cells
+
+
+class TimeCells:
+    """One column. A row costs two bytes here, where its text would cost thirty."""
+
+    def __init__(self, name: str, empty: Batch) -> None:
+        self._name, self._empty = name, empty
+        self._chunks: list[_Chunk] = []
+        self.column = Column(pa.nulls(0, pa.float64()), self._place, typed=True)
+        self.distinct_times: Floats = np.empty(0)
+
+    def add(self, batch: Batch) -> None:
+        distinct, position = cells.distinct(without_clock(batch.cells[self._name]))
+        first_rows = None
+        if batch.rows is not None:
+            first_rows = np.empty(len(distinct), dtype=np.int64)
+            first_rows[position[::-1]] = batch.rows[::-1]
+        self._chunks.append(_Chunk(distinct, first_rows, position.astype(np.min_scalar_type(len(distinct)))))
+
+    def _place(self, k: int) -> Place:
+        for chunk in self._chunks:
+            if k < len(chunk.distinct):
+                return self.place(None if chunk.first_rows is None else int(chunk.first_rows[k]))
+            k -= len(chunk.distinct)
+        return self.place(None)
+
+    def place(self, row: int | None) -> Place:
+        return file_place(self._empty.reading.file, row, self._empty.headers[self._name])
+
+    def close(self, format: FileFormat, collector: ProblemCollector) -> Column:
+        """The distinct cells of every batch, each placed at its first row."""
+        if self._chunks:
+            values = pa.concat_arrays([chunk.distinct for chunk in self._chunks])
+            self.column = Column(values, self._place, self._empty.column(self._name).typed)
+            standardise_numbers([Table(self._empty.reading, {"time": self.column}, {})], format, collector)
+        return self.column
+
+    def chunk(self, number: int) -> Floats:
+        """The times of one batch's rows, once they have been read."""
+        start = sum(len(chunk.distinct) for chunk in self._chunks[:number])
+        return np.asarray(self.distinct_times[start:][self._chunks[number].position])
+
+    def times(self) -> Floats:
+        return np.concatenate([np.empty(0), *map(self.chunk, range(len(self._chunks)))])
+
+
+def read_together(
+    columns: Sequence[TimeCells], other_dates: list[Dates], format: FileFormat, collector: ProblemCollector
+) -> Times:
+    """They must all be dates in one order, or all numbers."""
+    closed = [column.close(format, collector) for column in columns]
+    warned = len(collector.warnings)
+    times = read_times(closed, other_dates, format, collector)
+    for column, values in zip(columns, times.values, strict=True):
+        column.distinct_times = values
+    # These counted distinct cells, not rows. Placeholder dates matter only if they reach the cohort.
+    notices = [notice for notice in collector.warnings[warned:] if notice.code != "placeholder_dates"]
+    collector.warnings[warned:] = [notice.model_copy(update={"count": None}) for notice in notices]
+    return times

@@ -1,0 +1,97 @@
+"""What tables and columns are likely to be, by their names. A person confirms every guess before it is used."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from perr.inputs.options import FileFormat
+from perr.inputs.parsing.names import ID_NAMES, letters_of, resembles_death
+from perr.inputs.preview.model import ColumnPreview, Guesses, PreviewKind, RecognisedColumns, TablePreview
+from perr.inputs.shapes.layouts import event_layout, long_layout, patient_layout
+
+# Each lists its patterns from the most to the least telling. Beside `patient_id`, an `id` is the row's own.
+_ID = (*(f"^{letters_of(name)}$" for name in (*ID_NAMES[1:], "id")), "patient|person|subject|member", "id$|no$|number$")
+_TREATMENT = ("treat|trt|^tx|^rx|therap|expos", "refer|index")
+_START = ("entry|enrol|regist", "start|begin|admi[ts]|first|from")
+_END = ("exit|censor", "^end|(?<!att)end($|d[at]|time)|stop|disch|last|until|left|to$")
+_TIME = ("event", "start|begin|admi[ts]", "date|time|day|when")
+_CATEGORY = (
+    "^(drug|procedure|condition|visit)conceptid$|^cohortdefinitionid$",
+    "class",
+    "^(description|drug|medication|service)$|(drug|medication)name",
+    "type|kind|categ|depart|descr",
+)
+_FEWEST_TIMES = 20
+_PARTS = {
+    "observation": ("enrol|payertrans|observationperiod", "regist|coverage|eligib|spell"),
+    "treatment": ("medic|prescri|drug", "refer|treat|therap", "procedure|order"),
+    "events": ("encounter|visit", "admiss|event|attend|emergenc"),
+    "patients": ("^(patients?|persons?|people)$", "patient|person|demograph|member"),
+}
+
+
+def _best(patterns: Sequence[str], names: Iterable[str]) -> str | None:
+    letters = {name: letters_of(name.rpartition("/")[2]) for name in names}
+    return next((name for pattern in patterns for name in letters if re.search(pattern, letters[name])), None)
+
+
+def recognised_columns(headers: Sequence[str]) -> RecognisedColumns:
+    layouts = {"patients": patient_layout, "events": event_layout, "long": long_layout}
+    found = {name: layout(FileFormat()).candidates(headers) for name, layout in layouts.items()}
+    return RecognisedColumns(
+        **{
+            name: {field: headers[columns[0]] for field, columns in fields.items() if len(columns) == 1}
+            for name, fields in found.items()
+        }
+    )
+
+
+def _may_be_times(column: ColumnPreview, kind: str) -> bool:
+    """Numbers with few values are flags or counts, such as `treated` or `admissions`."""
+    if column.holds == "number":
+        return kind == "number" and (column.distinct is None or column.distinct >= _FEWEST_TIMES)
+    return column.holds in (kind, "nothing")
+
+
+def suggested_columns(columns: Sequence[ColumnPreview]) -> Guesses:
+    named = [column for column in columns if column.header]
+    found = {"id": _best(_ID, [column.header for column in named if column.holds != "date"])}
+    kind = "date" if any(column.holds == "date" for column in named) else "number"
+    times = [column.header for column in named if _may_be_times(column, kind) and column.header != found["id"]]
+
+    def take(field: str, header: str | None) -> None:
+        found[field] = header
+        if header:
+            times.remove(header)
+
+    take("birth_date", _best(("birth|dob",), times) if kind == "date" else None)
+    take("death_time", next(filter(resembles_death, times), None))
+    take("exit", _best(_END, times))
+    found["end"] = found["exit"]
+    found["time"] = _best(_TIME, times) or (times[0] if times and kind == "date" else None)
+    take("treatment_start", _best(_TREATMENT, times))
+    take("entry", _best(_START, times))
+
+    listed = [column for column in named if column.common and column.header not in found.values()]
+    words = sorted((column for column in listed if column.holds == "text"), key=lambda column: column.distinct or 0)
+    found["category"] = _best(_CATEGORY, [column.header for column in listed]) or next(
+        (column.header for column in words if 1 < (column.distinct or 0) < column.filled / 2), None
+    )
+    return {field: header for field, header in found.items() if header}
+
+
+def guess_parts(tables: Sequence[TablePreview]) -> tuple[PreviewKind, Guesses]:
+    names = [table.name for table in tables]
+    if len(tables) <= 2 and all(table.upload is not None for table in tables):
+        ready = [
+            each.name for each in tables if {"exit", "treatment_start"} <= {*each.suggested, *each.recognised.long}
+        ]
+        patients = ready[0] if ready else _best(_PARTS["patients"], names) or names[0]
+        names.remove(patients)
+        return "cohort", {"patients": patients} | ({"events": names[0]} if names else {})
+    is_omop = _best(("^person$",), names) and _best(("^observationperiod$",), names)
+    parts = {}
+    for part, patterns in _PARTS.items():
+        if name := _best(patterns, names):
+            parts[part] = name
+            names.remove(name)
+    return "omop" if is_omop else "tables", parts

@@ -1,0 +1,203 @@
+"""CSV and TSV. Arrow parses each regular stretch of the file; Python's csv module takes any other."""
+
+import codecs
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator
+from itertools import chain, islice
+from typing import BinaryIO
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+
+from perr.inputs.parsing import cells
+from perr.inputs.readers.encoding import as_western, code_page, is_utf8_with_strays, marked_encoding, warn_of_encoding
+from perr.inputs.readers.rows import HEADER_SEARCH_ROWS, Header, RowCollector, TextRow, find_header, no_header
+from perr.inputs.table import BYTES_PER_CELL, TableBuilder
+
+DELIMITERS = (",", ";", "\t", "|")
+BLOCK_SIZE = 2**20
+MAX_LINE_LENGTH = 2**20
+
+_UNDECODED = "\udc80"
+_END = "\udc81"  # Follows the last line, to show whether a quote was left open.
+_NOT_DATA = r"^(\(|--|Completion time)"
+
+codecs.register_error("perr.mark", lambda error: (_UNDECODED, getattr(error, "end", 0)))
+codecs.register_error("perr.western", as_western)
+
+
+def read_delimited(stream: BinaryIO, builder: TableBuilder) -> None:
+    _check_line_count(stream, builder)
+    encoding, errors = _decoding(stream, builder)
+    stream.seek(0)
+    text = io.TextIOWrapper(stream, encoding, errors=errors)
+    try:
+        lines = _Lines(text, builder, encoding)
+        head = list(islice(lines, HEADER_SEARCH_ROWS + 20))
+        delimiter, header = _choose_delimiter(head, builder)
+        builder.details |= {"encoding": encoding.removesuffix("-sig"), "delimiter": delimiter}
+        reader = csv.reader(head[header.row - 1 :], delimiter=delimiter, skipinitialspace=True)
+        next(reader)
+        done = header.row - 1 + reader.line_num
+        row_names = _has_row_names(header, head[done:], delimiter)
+        builder.start([""] * row_names + header.cells, header.row)
+        _read_body("".join(head[done:]), done, lines, delimiter, builder)
+    finally:
+        text.detach()
+
+
+def _decoding(stream: BinaryIO, builder: TableBuilder) -> tuple[str, str]:
+    """The encoding, and what to do with bytes that do not fit it."""
+    known = marked_encoding(next(_blocks(stream), b"")[:4096]) or builder.format.encoding
+    if known or (guess := code_page(_blocks(stream))) is None:
+        return known or "utf-8", "perr.mark"
+    if guess == "cp1252" and is_utf8_with_strays(_blocks(stream)):
+        warn_of_encoding("UTF-8 with some letters in cp1252", builder)
+        return "utf-8", "perr.western"
+    warn_of_encoding(guess, builder)
+    return guess, "perr.mark"
+
+
+def _blocks(stream: BinaryIO) -> Iterator[bytes]:
+    stream.seek(0)
+    return iter(lambda: stream.read(BLOCK_SIZE), b"")
+
+
+def _check_line_count(stream: BinaryIO, builder: TableBuilder) -> None:
+    """Refuse far too many lines before holding any. Up to half of them may be empty."""
+    lines = 0
+    for block in _blocks(stream):
+        lines += block.count(b"\n") or block.count(b"\r")
+        builder.check_rows(lines // 2 - 1000)
+
+
+class _Lines:
+    """The file's text, counted and checked as it is read."""
+
+    def __init__(self, text: io.TextIOWrapper, builder: TableBuilder, encoding: str) -> None:
+        self._text, self._builder, self._encoding = text, builder, encoding
+        self._count = 0
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(lambda: self.read(0), "")
+
+    def read(self, size: int) -> str:
+        """About `size` characters, up to the end of a line."""
+        block, rest = self._text.read(size), self._text.readline(MAX_LINE_LENGTH)
+        block += rest
+        faults = [
+            (block.find("\x00"), "holds null bytes, so it is neither text nor another kind of file that is read"),
+            (block.find(_UNDECODED), f"is not {self._encoding} text; set the format option `encoding`"),
+            (len(block) - 1 if len(rest) == MAX_LINE_LENGTH else -1, "is over a million characters long"),
+        ]
+        for position, detail in faults:
+            if position >= 0:
+                raise self._builder.place(self._count + block.count("\n", 0, position) + 1).refusal(detail)
+        self._count += block.count("\n")
+        if not rest.endswith("\n"):
+            block = block.removesuffix("\x1a")  # DOS ended a file with it.
+        return block
+
+
+def _choose_delimiter(head: list[str], builder: TableBuilder) -> tuple[str, Header]:
+    if not any(line.strip() for line in head):
+        raise builder.place().refusal("is empty")
+    found = []
+    for delimiter in [builder.format.delimiter] if builder.format.delimiter else DELIMITERS:
+        if header := find_header(_lenient_rows(head, delimiter), builder.layout):
+            if header.complete:
+                return delimiter, header
+            found.append((delimiter, header))
+    if not found:
+        raise no_header(builder)
+    return max(found, key=lambda item: item[1].known)
+
+
+def _lenient_rows(head: list[str], delimiter: str) -> Iterator[TextRow]:
+    """The row that starts on each line, so that a stray quote in a title hides nothing."""
+    for start in range(len(head)):
+        try:
+            yield start + 1, next(csv.reader(head[start:], delimiter=delimiter, skipinitialspace=True))
+        except csv.Error:
+            yield start + 1, []
+
+
+def _has_row_names(header: Header, lines: list[str], delimiter: str) -> bool:
+    """R's write.table puts quoted row numbers in a first column that has no header cell at all."""
+    if not lines or not re.match(r'"\d+"', lines[0]):
+        return False
+    _, first = next(_lenient_rows(lines, delimiter))
+    return len(first) == len(header.cells) + 1 and bool(first[-1])
+
+
+def _read_body(block: str, done: int, lines: _Lines, delimiter: str, builder: TableBuilder) -> None:
+    collector = RowCollector(builder)
+    while block := block + lines.read(BLOCK_SIZE):
+        count = block.count("\n") + (not block.endswith("\n"))
+        if block.isspace() or _add_regular(block, done, count, delimiter, builder):
+            done += count
+        else:
+            source = chain(io.StringIO(block), lines, [_END])
+            done += _add_irregular(source, done, count, delimiter, collector)
+        block = ""
+    collector.finish()
+    if collector.first_short:
+        builder.collector.warn(
+            "short_rows",
+            f"Some rows have fewer cells than the header, first at {collector.first_short.where}. "
+            "Their last cells were taken as empty; check that the file is complete.",
+            collector.short_rows,
+        )
+
+
+def _add_regular(block: str, done: int, count: int, delimiter: str, builder: TableBuilder) -> bool:
+    """Add the block if each of its `count` lines is a whole row."""
+    if block.count('"') % 2 or (" " in block and (f'{delimiter} "' in block or '  "' in block)):
+        return False
+    builder.check_size(count * len(builder.columns) * BYTES_PER_CELL)
+    names = [str(k) for k in range(len(builder.columns))]
+    data = block.encode()
+    try:
+        table = pyarrow.csv.read_csv(
+            pa.BufferReader(data),
+            pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(data) + 1),
+            pyarrow.csv.ParseOptions(delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False),
+            pyarrow.csv.ConvertOptions(
+                column_types=dict.fromkeys(names, cells.TEXT),
+                check_utf8=False,
+                null_values=[""],
+                strings_can_be_null=True,
+            ),
+        )
+    except pa.ArrowInvalid:
+        return False
+    columns = [column.combine_chunks() for column in table.columns]
+    if len(table) != count or cells.matching(columns[0], _NOT_DATA).any():
+        return False
+    filled = np.zeros(count, dtype=bool)
+    for column in columns:
+        filled |= cells.present(cells.trimmed(column))
+        if filled.all():
+            break
+    kept = [columns[k] if filled.all() else columns[k].filter(filled) for k in builder.wanted]
+    builder.add(kept, np.flatnonzero(filled) + done + 1)
+    return True
+
+
+def _add_irregular(source: Iterable[str], done: int, count: int, delimiter: str, collector: RowCollector) -> int:
+    """Add rows until `count` lines are used, or more if a quoted cell runs on. Returns how many."""
+    reader = csv.reader(source, delimiter=delimiter, skipinitialspace=True)
+    while reader.line_num < count:
+        number = done + reader.line_num + 1
+        try:
+            row = next(reader)
+        except csv.Error:
+            row = [_END]
+        if row and row[-1].endswith(_END):
+            raise collector.builder.place(number).refusal("opens a quote that is never closed, or has a huge cell")
+        collector.add(number, row)
+    collector.flush()
+    return reader.line_num

@@ -1,0 +1,74 @@
+"""The columns to look for in a file of patients, a file of events, and one long table of both."""
+
+from collections.abc import Sequence
+
+from perr.cohort.reading import ColumnReading
+from perr.errors import InvalidInputError, refusal
+from perr.inputs.options import FileFormat
+from perr.inputs.parsing.covariates import declared_kinds
+from perr.inputs.parsing.layout import Layout
+from perr.inputs.parsing.names import EVENT_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
+
+# By its usual headers a column of deaths is found among the covariates, since a design may name it as one.
+_PATIENT_FIELDS = PATIENT_FIELDS | {"death_time": ()}
+
+
+def patient_layout(format: FileFormat) -> Layout:
+    return Layout(
+        table="patients",
+        fields=_PATIENT_FIELDS,
+        required=("id", "exit"),
+        counted_as="patients",
+        given=format.columns.patients.model_dump(exclude_none=True),
+        covariates=declared_kinds(format),
+        sheet=format.sheets.patients,
+    )
+
+
+def event_layout(format: FileFormat) -> Layout:
+    return Layout(
+        table="events",
+        fields=EVENT_FIELDS | OPTIONAL_EVENT_FIELDS,
+        required=("id", "time"),
+        counted_as="events",
+        given=format.columns.events.model_dump(exclude_none=True),
+        sheet=format.sheets.events,
+        lenient=tuple(OPTIONAL_EVENT_FIELDS),
+        instead={"time": (("stop", "status"), ("end", "status"))},
+    )
+
+
+def no_events(file: str) -> InvalidInputError:
+    return refusal(
+        "events",
+        f"is required, unless {file} has a row for each event with a column `event_date`, "
+        "or a row for each interval with a column `status`",
+    )
+
+
+class _LongLayout(Layout):
+    def assign(self, headers: Sequence[str], file: str, row: int | None) -> list[ColumnReading]:
+        """A forgotten events file is the likelier fault, so it comes before any other."""
+        found = self.candidates(headers)
+        if not any(found[name] or name in self.given for name in ("time", "status")):
+            raise no_events(file)
+        return super().assign(headers, file, row)
+
+
+def long_layout(format: FileFormat) -> Layout:
+    patients, events = patient_layout(format), event_layout(format)
+    of_events = {name: headers for name, headers in events.fields.items() if name != "id"}
+    # With no entry and exit of their own, patients are observed from their first interval to their last.
+    spans = {"entry": OPTIONAL_EVENT_FIELDS["start"], "exit": OPTIONAL_EVENT_FIELDS["stop"]}
+    return _LongLayout(
+        table=patients.table,
+        fields=_PATIENT_FIELDS | of_events,
+        required=patients.required,
+        covariates=patients.covariates,
+        sheet=patients.sheet,
+        counted_as="events",
+        given={**events.given, **patients.given},
+        lenient=events.lenient,
+        fallbacks=spans,
+        named_under=dict.fromkeys(of_events, "events"),
+    )

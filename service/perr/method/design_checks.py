@@ -1,0 +1,65 @@
+"""Whether a design suits a cohort, and keeps within the limits."""
+
+from collections.abc import Mapping
+from typing import Literal
+
+from perr.cohort.model import Cohort
+from perr.design import Design
+from perr.errors import InvalidInputError, NotAnalysableError, Problem
+from perr.inputs.parsing.names import covariate_name
+from perr.limits import Limits
+from perr.method.summaries.subgroups import levels_of
+
+CovariateKinds = Mapping[str, Literal["number", "text"]]
+
+
+def require_suited_cohort(cohort: Cohort, design: Design) -> None:
+    """Before any long step."""
+    if problems := _variable_problems(design, cohort.covariate_kinds):
+        raise InvalidInputError(problems)
+    if cohort.time_kind == "date" and design.day != 1:
+        raise NotAnalysableError(
+            "time_unit_with_dates", "The cohort's times are dates, so durations are in days. Leave out `time_unit`."
+        )
+    for name in design.subgroups:
+        levels_of(cohort, design, name)
+
+
+def check_design(design: Design, *, covariates: CovariateKinds | None, limits: Limits) -> None:
+    """Refuse a design that asks for too much, or that names covariates the cohort does not have."""
+    asked = {
+        "edt.gaps": (design.edt.gaps, limits.max_gaps),
+        "matching.ratio": (design.matching.ratio, limits.max_ratio),
+        "matching.repeats": (design.matching.repeats, limits.max_repeats),
+        "bootstrap": (design.bootstrap, limits.max_bootstrap),
+        "placebo_draws": (design.placebo_draws, limits.max_placebo_draws),
+    }
+    problems = [
+        Problem(where=f"design.{field}", detail=f"Must be at most {limit:,}.")
+        for field, (value, limit) in asked.items()
+        if value > limit
+    ]
+    if covariates is not None:
+        problems += _variable_problems(design, covariates)
+    if problems:
+        raise InvalidInputError(problems)
+
+
+def _variable_problems(design: Design, covariates: CovariateKinds) -> list[Problem]:
+    places = [(f"matching.exact[{position}]", name) for position, name in enumerate(design.matching.exact)]
+    places += [(f"matching.bands.{name}", name) for name in design.matching.bands]
+    adjust = design.within_patient.adjust if design.within_patient else []
+    places += [(f"within_patient.adjust[{position}]", name) for position, name in enumerate(adjust)]
+    places += [(f"subgroups[{position}]", name) for position, name in enumerate(design.subgroups)]
+    known = f"It has: {', '.join(covariates)}." if covariates else "It has none."
+    problems = []
+    for place, name in places:
+        kind = covariates.get(covariate_name(name))
+        if kind is None:
+            detail = f"The cohort has no covariate named `{name}`. {known}"
+        elif place.startswith("matching.bands") and kind != "number":
+            detail = f"Bands need numbers, but `{name}` holds text. Mend its values, or list it under `exact`."
+        else:
+            continue
+        problems.append(Problem(where=f"design.{place}", detail=detail))
+    return problems

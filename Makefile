@@ -2,16 +2,24 @@ PYTHON ?= python3
 TESTS ?= --numprocesses 3 --dist loadfile
 BIN := .venv/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
+NODE_BIN := node_modules/.bin
 
-.PHONY: install demo test test-versions axe lint lock
+# The tests start perr many times, and each start would compile its source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: install demo check test test-versions lint lock
 
 install: .venv/installed
 
 demo: .venv/installed
 	$(BIN)/perr demo
 
+# The quick loop: the linters, and every test that is in no slower tier.
+check: lint
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m 'not (servers or browser or slow)'
+
 test: .venv/installed-dev
-	$(BIN)/pytest --numprocesses 3 --dist loadfile
+	$(BIN)/pytest $(TESTS)
 
 # The tests, on the lowest and then the newest versions that pyproject.toml allows. Needs uv. TESTS narrows them.
 test-versions: test-on-lowest-direct test-on-highest
@@ -23,15 +31,13 @@ test-on-%:
 	uv pip install --quiet --compile-bytecode --python .venv/$* --overrides .venv/$*/versions.txt --editable '.[dev]'
 	.venv/$*/bin/pytest $(TESTS)
 
-# The checker for the web page's accessibility tests, which skip without it. Needs npm.
-axe:
-	npm install --silent --no-save --ignore-scripts --prefix build/axe axe-core@4.14.1
-
-lint: .venv/installed-dev
+lint: .venv/installed-dev node_modules/installed
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(NODE_BIN)/biome check --error-on-warnings
+	$(NODE_BIN)/tsc
 
 lock:
 	$(LOCK) --extra dev --output-file requirements-dev.txt
@@ -47,3 +53,7 @@ $(BIN)/python:
 .venv/installed-dev: requirements-dev.txt pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --requirement requirements-dev.txt --editable .
 	touch $@ .venv/installed
+
+node_modules/installed: package.json package-lock.json
+	npm ci --no-audit --no-fund --ignore-scripts
+	touch $@

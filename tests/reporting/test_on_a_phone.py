@@ -24,6 +24,7 @@ MEASURE = """function measure(frame) {
 onload = () => document.body.textContent = JSON.stringify([...document.querySelectorAll("iframe")].map(measure));"""
 
 
+@pytest.mark.browser
 @pytest.mark.skipif(BROWSER is None, reason="needs Chromium or Chrome")
 def test_nothing_is_clipped_or_scrolls_sideways(tmp_path):
     frames = "".join(

@@ -22,7 +22,7 @@ from perr.app.settings import Settings
 from perr.app.store.database import Database
 from perr.app.store.keys import create_key
 from perr.app.store.schema import migrate
-from tests.support.servers import Postgres, Redis, free_port, wait_until
+from tests.support.servers import Postgres, Redis, check_may_start, free_port, wait_until
 
 PERR = [sys.executable, "-P", "-m", "perr_cli"]
 WAIT = {"Prefer": "wait=120"}
@@ -42,6 +42,7 @@ def is_running(process):
 
 class PerrProcess:
     def __init__(self, command, environment, log_path):
+        check_may_start()
         self.log_path = log_path
         with log_path.open("ab") as log:
             self.process = subprocess.Popen(command, env=environment, cwd=log_path.parent, stdout=log, stderr=log)

@@ -20,6 +20,12 @@ import redis
 FROM_WHEELS = os.environ.get("PERR_TEST_SERVERS") == "wheels"
 IS_ROOT = hasattr(os, "geteuid") and os.geteuid() == 0
 
+may_start = True  # `tiers.py` sets it for each test.
+
+
+def check_may_start():
+    assert may_start, "This test starts a server, so it needs `@pytest.mark.servers`."
+
 
 def free_port():
     """Below the range of outgoing connections, so that none takes the port while its server restarts."""
@@ -45,6 +51,7 @@ class _Server:
         self.process = None
 
     def _launch(self, command, **options):
+        check_may_start()
         log = self.folder / "server.log"
         with log.open("ab") as output:
             self.process = subprocess.Popen(command, cwd=self.folder, stdout=output, stderr=output, **options)

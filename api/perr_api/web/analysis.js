@@ -1,6 +1,6 @@
 // One analysis: its progress, and then its report or the reason why there is none.
 
-import { Problem, get, post } from "./api.js";
+import { get, Problem, post } from "./api.js";
 import { button, copyButton, h, note } from "./dom.js";
 import { actions, analysisAddress, go, heading, historyAddress } from "./navigation.js";
 import { explain, outcome } from "./problems.js";

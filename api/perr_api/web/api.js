@@ -24,12 +24,18 @@ export function setKey(value, remember = false) {
 export class Problem extends Error {
   constructor({ status = 0, detail, errors = [], error_count = errors.length }) {
     super(detail);
-    Object.assign(this, { status, errors, total: error_count });
+    this.status = status;
+    this.errors = errors;
+    this.total = error_count;
   }
 }
 
 export const refusal = (where, detail) => new Problem({ detail, errors: [{ where, detail }] });
 
+/**
+ * @param {string} path
+ * @param {Omit<RequestInit, "headers"> & { json?: object, headers?: Record<string, string> }} [options]
+ */
 async function call(path, { json, headers = {}, ...options } = {}) {
   // With no key at all, a 401 would make the browser ask for a password.
   headers = { ...headers, Authorization: `Bearer ${key ?? "none"}` };

@@ -55,7 +55,7 @@ export function columnsStep({ signal }) {
   const options = Object.entries(KINDS).map(([name, { text }]) => [name, text]);
   const kindField = choiceField(draft.columns, "kind", "These files are", options, {
     start: draft.preview.kind,
-    then: showParts,
+    onChange: showParts,
   });
   showParts();
   return [

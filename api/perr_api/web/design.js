@@ -39,8 +39,10 @@ function matchingFields(values, covariates) {
         placeholder: "exact",
         "aria-label": `${name} in bands of`,
       });
-    const showWidth = () => width && (width.hidden = !values.get(path));
-    const tick = tickField(values, path, name, { start, then: showWidth });
+    function showWidth() {
+      if (width) width.hidden = !values.get(path);
+    }
+    const tick = tickField(values, path, name, { start, onChange: showWidth });
     showWidth();
     return h("div", { class: "beside" }, tick, width);
   };
@@ -176,7 +178,7 @@ export async function designStep({ access, signal }) {
     ),
     cohort.time_kind === "number" &&
       choiceField(values, "design.time_unit", "The times in the files count", UNITS, {
-        then: () => progress.run("Changing the unit…", showInUnit),
+        onChange: () => progress.run("Changing the unit…", showInUnit),
       }),
     matchingFields(values, cohort.covariates),
     durations,

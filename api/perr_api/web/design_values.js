@@ -67,6 +67,7 @@ export function valuesOfJob({ label, design }, defaults) {
   return values.enter("design", pruned(others) ? JSON.stringify(pruned(others)) : "");
 }
 
-function without(object, [key, ...rest]) {
+function without(object, keys) {
+  const [key, ...rest] = keys;
   return { ...object, [key]: rest.length ? without(object[key], rest) : undefined };
 }

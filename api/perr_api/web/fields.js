@@ -4,6 +4,13 @@ import { refusal } from "./api.js";
 import { h } from "./dom.js";
 import { isObject } from "./objects.js";
 
+/**
+ * @typedef {object} FieldOptions
+ * @property {string} [hint] Shown under the control
+ * @property {unknown} [start] The value until one is entered
+ * @property {() => void} [onChange]
+ */
+
 export class Entries extends Map {
   #entered = new Set();
 
@@ -47,11 +54,17 @@ function labelled(path, label, hint, control) {
   );
 }
 
-export function textField(values, path, label, { hint, start = "", then, tag = "input", ...attributes } = {}) {
+/**
+ * @param {Entries} values
+ * @param {string} path
+ * @param {string} label
+ * @param {FieldOptions & Record<string, any>} [options] Any others are the control's attributes
+ */
+export function textField(values, path, label, { hint, start = "", onChange, tag = "input", ...attributes } = {}) {
   if (!values.has(path)) values.set(path, start);
   const oninput = ({ target }) => {
     values.enter(path, target.value);
-    then?.();
+    onChange?.();
   };
   const control = h(tag, { autocomplete: "off", spellcheck: "false", ...attributes, oninput });
   control.value = values.get(path);
@@ -65,27 +78,40 @@ export const numberField = (values, path, label, options) =>
 export const jsonField = (values, path, label, options) =>
   textField(values, path, label, { tag: "textarea", rows: 3, ...options });
 
-export function tickField(values, path, label, { hint, start = false, then } = {}) {
+/**
+ * @param {Entries} values
+ * @param {string} path
+ * @param {string} label
+ * @param {FieldOptions} [options]
+ */
+export function tickField(values, path, label, { hint, start = false, onChange } = {}) {
   if (!values.has(path)) values.set(path, start);
   const onchange = ({ target }) => {
     values.enter(path, target.checked);
-    then?.();
+    onChange?.();
   };
   return labelled(path, label, hint, h("input", { type: "checkbox", checked: values.get(path), onchange }));
 }
 
-/** `options` are pairs of a value and its text. A value that is no longer among them gives way to `start`. */
-export function choiceField(values, path, label, options, { hint, start, then } = {}) {
-  const offered = options.map(([value]) => value);
+/**
+ * A value that is no longer among the choices gives way to `start`.
+ * @param {Entries} values
+ * @param {string} path
+ * @param {string} label
+ * @param {unknown[][]} choices Pairs of a value and its text
+ * @param {FieldOptions} [options]
+ */
+export function choiceField(values, path, label, choices, { hint, start, onChange } = {}) {
+  const offered = choices.map(([value]) => value);
   values.set(
     path,
     [values.get(path), start, offered[0]].find((value) => offered.includes(value)),
   );
   const onchange = ({ target }) => {
     values.enter(path, offered[target.selectedIndex]);
-    then?.();
+    onChange?.();
   };
-  const items = options.map(([value, text]) => h("option", { selected: value === values.get(path) }, text));
+  const items = choices.map(([value, text]) => h("option", { selected: value === values.get(path) }, text));
   return labelled(path, label, hint, h("select", { onchange }, items));
 }
 

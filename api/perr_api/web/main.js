@@ -17,11 +17,18 @@ const main = document.querySelector("main");
 let access = null;
 let visit = new AbortController();
 
-// A step gives its elements, or nothing if it has sent the visitor on.
+/**
+ * A step gives its elements, or nothing if it has sent the visitor on.
+ * @typedef {{ id: string, parameters: URLSearchParams, access: any, signal: AbortSignal }} Visit
+ * @typedef {[address: RegExp, step: (visit: Visit) => unknown]} Route
+ */
+
+/** @type {Route[]} */
 const FOR_ANY_KEY = [
   [/^\/history$/, historyStep],
   [/^\/analyses\/([\w-]+)$/, analysisStep],
 ];
+/** @type {Route[]} */
 const FOR_A_FULL_KEY = [
   [/^\/$/, startStep],
   [/^\/new$/, () => startAgain().then(() => redirect("#/"))],
@@ -70,7 +77,8 @@ async function step(signal) {
 
 async function show() {
   visit.abort();
-  const { signal } = (visit = new AbortController());
+  visit = new AbortController();
+  const { signal } = visit;
   const content = await step(signal);
   if (!content || signal.aborted) return;
   showMenu();
@@ -86,7 +94,7 @@ addEventListener("keyrefused", () => {
   show();
 });
 // A file that misses its target would take the page's place, and all that was entered would be lost.
-for (const name of ["dragover", "drop"]) {
-  addEventListener(name, (event) => event.dataTransfer.types.includes("Files") && event.preventDefault());
-}
+const ignoreFiles = (event) => event.dataTransfer.types.includes("Files") && event.preventDefault();
+addEventListener("dragover", ignoreFiles);
+addEventListener("drop", ignoreFiles);
 show();

@@ -6,15 +6,17 @@ import { capital, count } from "./wording.js";
 
 const MOST_SHOWN = 20;
 
-const fields = () => [...document.querySelectorAll("[data-path]")];
+const elements = (selector) => /** @type {HTMLElement[]} */ ([...document.querySelectorAll(selector)]);
+
+const fields = () => elements("[data-path]");
 
 const nameOf = (field) => field.querySelector("legend, label").textContent;
 
 /** The control with that path, or else the nearest group around it. */
 function fieldAt(where) {
-  const fits = ({ dataset: { path } }) => where === path || [".", "["].some((mark) => where.startsWith(path + mark));
+  const fits = (path) => where === path || [".", "["].some((mark) => where.startsWith(path + mark));
   return fields()
-    .filter(fits)
+    .filter((field) => fits(field.dataset.path))
     .sort((a, b) => b.dataset.path.length - a.dataset.path.length)[0];
 }
 
@@ -31,7 +33,7 @@ function goTo(field) {
 }
 
 function markCell({ file, row, column }) {
-  for (const shown of document.querySelectorAll("[data-file]")) {
+  for (const shown of elements("[data-file]")) {
     const position = [...shown.querySelectorAll("thead th")].findIndex((cell) => cell.textContent === column);
     if (shown.dataset.file !== file || position < 1) continue;
     shown.closest("details").open = true;

@@ -68,13 +68,13 @@ function whichRows(part, shown, legend) {
     const column = draft.columns.get(`${path}.by`) && columnNamed(shown, draft.columns.get(`${path}.by`));
     fill(below, column && valueChooser(`${path}.where`, legend, column));
   }
-  function then() {
+  function onChange() {
     draft.columns.forgetUnder(`${path}.where.`);
     show();
   }
   const choice = columnField(`${path}.by`, "Choose rows by", shown, shown.suggested.category, {
     none: "Take every row",
-    then,
+    onChange,
   });
   show();
   return [choice, below];
@@ -103,7 +103,7 @@ export const chosenPeriod = () =>
 export function rawTableFields() {
   const { parts } = draft.preview;
   const part = (name, legend, options, fields) =>
-    tablePart(`extract.${name}`, legend, { start: parts[name], then: showPeriod, ...options }, fields);
+    tablePart(`extract.${name}`, legend, { start: parts[name], onChange: showPeriod, ...options }, fields);
   const period = h("div");
   function showPeriod() {
     draft.columns.forgetGuesses("extract.period.");
@@ -161,6 +161,7 @@ export function rawTableFields() {
   return fields;
 }
 
+/** @returns {Record<string, any>} */
 function chosenPart(part, required, others) {
   const path = `extract.${part}`;
   const entries = (names, read) => names.map((name) => [name, read(`${path}.${name}`)]);

@@ -3,7 +3,7 @@
 import { refusal } from "./api.js";
 import { fill, folded, h, note } from "./dom.js";
 import { draft } from "./draft.js";
-import { row, textField, numberIn, textIn } from "./fields.js";
+import { numberIn, row, textField, textIn } from "./fields.js";
 import { formatOptions } from "./format.js";
 import { merged, pruned } from "./objects.js";
 import { chosen, columnField, isOneOfSheets, optional, tableNamed, tablePart } from "./tables.js";
@@ -80,14 +80,18 @@ export function readyCohortFields() {
       start: parts.events,
       none: "None: they are in the patients’ table",
       intro: "A row for each event.",
-      then: showLong,
+      onChange: showLong,
     },
     eventFields,
   );
   const patients = tablePart(
     PATIENTS,
     "The patients",
-    { start: parts.patients, intro: "Every column that is not chosen here can be matched on.", then: patientsChanged },
+    {
+      start: parts.patients,
+      intro: "Every column that is not chosen here can be matched on.",
+      onChange: patientsChanged,
+    },
     (shown) =>
       row(
         fieldsFor("patients", shown, Object.keys(LABELS.patients)),

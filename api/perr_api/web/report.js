@@ -3,7 +3,7 @@
 import { download, getText, remove } from "./api.js";
 import { button, fill, folded, h, note } from "./dom.js";
 import { draft, forget } from "./draft.js";
-import { Entries, choiceField } from "./fields.js";
+import { choiceField, Entries } from "./fields.js";
 import { actions } from "./navigation.js";
 import { outcome } from "./problems.js";
 

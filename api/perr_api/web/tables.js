@@ -29,14 +29,26 @@ export function firstRows(shown, open = true) {
   );
 }
 
-/** `none` is the text for leaving it out. Without that, it must be chosen. */
+/**
+ * `none` is the text for leaving it out. Without that, it must be chosen.
+ * @param {string} path
+ * @param {string} label
+ * @param {any} shown A table of the preview
+ * @param {string | undefined} start
+ * @param {import("./fields.js").FieldOptions & { none?: string }} [options]
+ */
 export function columnField(path, label, shown, start, { none, ...options } = {}) {
   const headers = shown.columns.filter(({ header }) => header).map(({ header }) => [header, header]);
   return choiceField(draft.columns, path, label, [["", none ?? "Choose…"], ...headers], { start, ...options });
 }
 
-/** A choice of table, and under it the controls that `fields` makes for that table. */
-export function tablePart(path, legend, { start, none, among = draft.preview.tables, then, intro }, fields) {
+/**
+ * A choice of table, and under it the controls that `fields` makes for that table.
+ * @param {string} path
+ * @param {string} legend
+ * @param {{ start?: string, none?: string, among?: any[], onChange?: () => void, intro?: string }} options
+ */
+export function tablePart(path, legend, { start, none, among = draft.preview.tables, onChange, intro }, fields) {
   const [values, below] = [draft.columns, h("div")];
   function show() {
     const shown = tableNamed(values.get(`${path}.table`));
@@ -47,10 +59,10 @@ export function tablePart(path, legend, { start, none, among = draft.preview.tab
     values.forgetUnder(`${path}.`);
     values.enter(`${path}.table`, name);
     show();
-    then?.();
+    onChange?.();
   }
   const options = [["", none ?? "Choose…"], ...among.map((each) => [each.name, titleOf(each)])];
-  const choice = choiceField(values, `${path}.table`, "Table", options, { start, then: changed });
+  const choice = choiceField(values, `${path}.table`, "Table", options, { start, onChange: changed });
   show();
   return group(path, legend, intro && note(intro), choice, below);
 }

@@ -64,8 +64,8 @@ export function valueChooser(path, legend, column, { byText = true } = {}) {
   }
 
   const finding = (all.length > FEW || !isWhole || (byText && column.holds === "text")) && [
-    textField(values, `${path}.search`, "Find values", { type: "search", then: show }),
-    byText && tickField(values, `${path}.contains`, "Take every value that contains this text", { then: show }),
+    textField(values, `${path}.search`, "Find values", { type: "search", onChange: show }),
+    byText && tickField(values, `${path}.contains`, "Take every value that contains this text", { onChange: show }),
   ];
   show();
   return group(

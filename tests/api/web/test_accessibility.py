@@ -10,7 +10,7 @@ from tests.support.deployment import submit
 from tests.support.reference import ROOT
 from tests.support.requests import ENDLESS, cohort
 
-AXE = ROOT / "build" / "axe" / "node_modules" / "axe-core" / "axe.min.js"
+AXE = ROOT / "node_modules" / "axe-core" / "axe.min.js"
 SCREENSHOTS = os.environ.get("PERR_TEST_SCREENSHOTS")
 MOST_TABS = 150
 
@@ -123,7 +123,7 @@ def test_every_step_works_by_keyboard_and_fits_a_phone(visit, deployed_service, 
         unfolded(user.page, False)
 
 
-@pytest.mark.skipif(not AXE.exists(), reason="needs axe-core: run `make axe`")
+@pytest.mark.skipif(not AXE.exists(), reason="needs axe-core: run `npm ci`")
 def test_axe_finds_no_fault(visit, deployed_service, key, api, example):
     def faults(page):
         page.evaluate(AXE.read_text(encoding="utf-8"))

@@ -19,6 +19,8 @@ from perr.limits import GIB, MIB
 from tests.support.deployment import embedded, finished, submit
 from tests.support.requests import cohort, places, refused
 
+pytestmark = pytest.mark.servers
+
 JSON = {"Content-Type": "application/json"}
 MEMORY_CAP = 600 * MIB
 BOMB_BYTES = 768 * MIB

@@ -18,6 +18,7 @@ from tests.support.requests import cohort, refused, store
 
 
 @pytest.mark.skipif(not psutil.LINUX, reason="needs Linux, to cap a running process's memory")
+@pytest.mark.servers
 def test_input_that_cannot_fit_gets_a_413_and_smaller_input_still_works():
     rows = "".join(f"patient-{number:040},1\n" for number in range(1_500_000))
     files = {"patients": ("p.csv.gz", gzip.compress(f"id,exit\n{rows}".encode(), 1)), "events": ("e.csv", "id,time\n")}

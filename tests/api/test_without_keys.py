@@ -7,6 +7,8 @@ from tests.support.deployment import embedded, finished, submit
 from tests.support.requests import cohort, refused, store
 from tests.support.servers import wait_until
 
+pytestmark = pytest.mark.servers
+
 
 @pytest.fixture(scope="module")
 def laptop():

@@ -78,6 +78,7 @@ class LocalCompose:
         return self.run(name, ["sh", "-c", *command] if kind == "CMD-SHELL" else command).returncode == 0
 
 
+@pytest.mark.servers
 def test_its_commands_and_variables_make_a_working_service():
     password = f"p@ss/w:rd%#{secrets.token_hex(4)}"
     with (

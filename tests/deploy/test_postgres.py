@@ -76,6 +76,7 @@ def test_a_job_outlasts_a_pause_in_which_queries_hang_and_do_not_fail(pooled):
     assert_ends_once(pooled, running, attempts=1)
 
 
+@pytest.mark.servers
 def test_a_job_waits_out_a_standby_and_everything_follows_a_failover():
     with Postgres() as first, Postgres() as second:
         url = first.new_database()
@@ -99,6 +100,7 @@ def test_a_job_waits_out_a_standby_and_everything_follows_a_failover():
             assert_ends_once(service, running, attempts=1)
 
 
+@pytest.mark.servers
 def test_a_standby_is_not_ready_and_is_used_once_it_takes_writes():
     with Postgres() as postgres, Deployment(database_url=postgres.new_database()) as service:
         service.use_key()

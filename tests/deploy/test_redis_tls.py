@@ -18,6 +18,8 @@ from tests.support.reference import ROOT
 from tests.support.requests import cohort
 from tests.support.servers import Redis, free_port
 
+pytestmark = pytest.mark.servers
+
 PASSWORD, ESCAPED = "p@ss/w;rd", "p%40ss%2Fw%3Brd"
 
 

@@ -1,8 +1,12 @@
 """The servers that the tests fall back on where none is installed."""
 
+import pytest
+
 from tests.support.deployment import Deployment, result_of
 from tests.support.requests import cohort
 from tests.support.servers import Postgres, Redis
+
+pytestmark = pytest.mark.servers
 
 
 def test_a_job_runs_on_the_servers_from_the_wheels():

@@ -10,6 +10,8 @@ from tests.support.requests import ALLOW_ENDLESS, cohort, refused, store
 from tests.support.servers import wait_until
 from tests.workers.faults import assert_ends_once, frozen_mid_job, submit_slow, wait_until_gone
 
+pytestmark = pytest.mark.servers
+
 
 @pytest.fixture(scope="module")
 def stack():

@@ -4,9 +4,13 @@ import csv
 import json
 import shutil
 
+import pytest
+
 from tests.support.deployment import Deployment, result_at, submit
 from tests.support.first_release import DUMP, STORED_CASE
 from tests.support.reference import assert_contains, assert_matches_reference
+
+pytestmark = pytest.mark.servers
 
 DATABASE = DUMP.with_name("first_schema.sqlite3")
 

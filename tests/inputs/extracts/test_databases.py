@@ -124,6 +124,7 @@ def test_a_slow_query_is_stopped_at_the_time_limit(postgres, tmp_path):
         assert caught.value.code == "source_time_limit"
 
 
+@pytest.mark.servers
 def test_no_message_holds_the_password():
     with Postgres(password="hush-hush") as server:
         url = in_postgres(server.new_database())

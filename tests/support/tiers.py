@@ -1,6 +1,6 @@
 """Sorts the tests into tiers, as a pytest plugin. `make check` runs those that are in none.
 
-A test gets its tier from the fixtures that it uses. One that starts a server by itself needs the mark, and fails without.
+A test gets its tier from its fixtures. One that starts a server by itself needs the mark, and fails without it.
 """
 
 import pytest

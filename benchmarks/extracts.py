@@ -1,4 +1,4 @@
-"""Time extracts from CSV files and from Postgres, and rewrite their table in docs/extracts.md.
+"""Time extracts from CSV files and from Postgres, and rewrite their table in docs/performance.md.
 
     python -m benchmarks.extracts            # 100,000 and 1 million patients
     python -m benchmarks.extracts 30000      # one size, printed only
@@ -144,7 +144,7 @@ def main():
         rows.append((*case, f"{wall:.0f} s", next(growths), f"{cpu:.0f} s", next(growths), f"{peak:.2f} GiB"))
     headings = ["Observation", "From", "Time", "Growth", "CPU time", "Growth", "Peak memory"]
     machine = f"Measured on {hardware()}, at a load average of {os.getloadavg()[2]:.1f}."
-    fill("extracts.md", {"speed": f"{table(headings, rows, text_columns=2)}\n\n{machine}"})
+    fill("performance.md", {"extracts": f"{table(headings, rows, text_columns=2)}\n\n{machine}"})
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""Put the deployed service under load and faults, and rewrite the tables of docs/operations.md.
+"""Put the deployed service under load and faults, and rewrite its tables in docs/performance.md.
 
     python -m benchmarks.load [jobs] [reads] [--jobs 10000]
 
@@ -199,10 +199,10 @@ def main():
     arguments = parser.parse_args()
     with Postgres(durable=True) as postgres:
         if "reads" in arguments.parts:
-            fill("operations.md", {"machine": f"{hardware()}.", "reads": status_reads(postgres)})
+            fill("performance.md", {"load-machine": f"{hardware()}.", "reads": status_reads(postgres)})
         if "jobs" in arguments.parts:
             jobs, sound = jobs_under_fire(postgres, arguments.jobs)
-            fill("operations.md", {"jobs": jobs})
+            fill("performance.md", {"load": jobs})
             if not sound:
                 raise SystemExit("A job was lost, doubled or changed.")
 

@@ -1,4 +1,4 @@
-"""Measure the server's memory on the largest input, and rewrite the tables of docs/operations.md. Linux only.
+"""Measure the server's memory on the largest input, and rewrite its tables in docs/performance.md. Linux only.
 
     python -m benchmarks.memory [peaks] [limits] [--patients 5000000]
 
@@ -185,6 +185,6 @@ if __name__ == "__main__":
     parser.add_argument("--patients", type=int, default=LIMITS.max_patients)
     arguments = parser.parse_args()
     if "peaks" in arguments.parts:
-        fill("operations.md", {"peaks": peaks(arguments.patients)})
+        fill("performance.md", {"peaks": peaks(arguments.patients)})
     if "limits" in arguments.parts:
-        fill("operations.md", {"limits": at_the_limits()})
+        fill("performance.md", {"limits": at_the_limits()})

@@ -1,10 +1,12 @@
 """The manual's links lead somewhere, and its tables of names are complete."""
 
+import ast
 import re
 
 import pytest
 
 from perr.design import Design, SensitivityDesign
+from perr.method.summaries.warnings import _COUNTED
 from perr.simulation.parameters import Hospital, Parameters
 from tests.support.reference import ROOT
 from tests.support.snapshots import checks_table
@@ -36,3 +38,40 @@ def test_every_option_is_documented():
 
 def test_the_documented_rules_are_those_in_force():
     assert checks_table() in text_of("results.md"), "run: python -m tests.support.snapshots checks"
+
+
+def texts_in(node, constants):
+    """The texts that an expression can give: literals, and those among the values of its module's constants."""
+    if isinstance(node, ast.Constant):
+        return {node.value} if isinstance(node.value, str) else set()
+    if isinstance(node, ast.Name):
+        return texts_in(constants[node.id], {}) if node.id in constants else set()
+    if isinstance(node, ast.Subscript):
+        return texts_in(node.value, constants)
+    if isinstance(node, ast.IfExp):
+        return texts_in(node.body, constants) | texts_in(node.orelse, constants)
+    parts = node.values if isinstance(node, ast.Dict) else getattr(node, "elts", [])
+    return {text for part in parts for text in texts_in(part, constants)}
+
+
+def warning_codes_in(path):
+    """Those given to `warn(code, …)` or to `Notice(code=…)`."""
+    module = ast.parse(path.read_text(encoding="utf-8"))
+    constants = {ast.unparse(node.targets[0]): node.value for node in module.body if isinstance(node, ast.Assign)}
+    for call in ast.walk(module):
+        if isinstance(call, ast.Call) and ast.unparse(call.func).split(".")[-1] in ("warn", "Notice"):
+            for code in [*call.args[:1], *(each.value for each in call.keywords if each.arg == "code")]:
+                yield from texts_in(code, constants)
+
+
+def test_the_table_of_warnings_has_each_code_of_the_source_once():
+    in_source = {code for path in (ROOT / "service").rglob("*.py") for code in warning_codes_in(path)}
+    in_source |= {*_COUNTED, "nobody_matched"}  # Their codes reach `Notice` in a variable.
+    first_cells = re.findall(r"^\| (`.*?) \|", text_of("warnings.md"), re.MULTILINE)
+    assert sorted(re.findall(r"`(\w+)`", " ".join(first_cells))) == sorted(in_source)
+
+
+def test_every_table_that_a_benchmark_fills_has_one_place():
+    for page in PAGES:
+        names = re.findall(r"<!-- (?!end)(.*) -->", text_of(page))
+        assert len(names) == len(set(names)) == text_of(page).count("<!-- end -->"), page.name

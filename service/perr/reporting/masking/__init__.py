@@ -1,1 +1,1 @@
-"""Decides which counts the report may show. docs/report.md gives the rules and their limits."""
+"""Decides which counts the report may show. docs/masking.md gives the rules and their limits."""

@@ -6,7 +6,7 @@ import socket
 
 from perr.app.logs import JsonFormatter
 from tests.support.deployment import finished, result_at, submit
-from tests.support.first_release import LONE_VALUE, with_a_lone_value
+from tests.support.releases import LONE_VALUE, with_a_lone_value
 from tests.support.requests import cohort, refused, store
 
 MARKER, MARKED_TIME = "MARKER7f3a", "987654.25"

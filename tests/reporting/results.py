@@ -1,6 +1,5 @@
 """Real results, in each state that the report must describe."""
 
-import json
 from dataclasses import replace
 from functools import cache
 
@@ -15,8 +14,8 @@ from perr.simulation.raw_tables import raw_tables
 from perr.simulation.replicate import draw_replicate
 from perr.simulation.scenarios import scenarios
 from tests.method.cohorts import cohort_of, patient, random_patients, result_of
-from tests.support.first_release import RECORD
 from tests.support.reference import case, design_of, payload_of
+from tests.support.releases import record_of
 
 AWKWARD_NAME = "<b>$x^2$ & $\\frac{ " + "w" * 150
 AWKWARD_LEVELS = [
@@ -54,7 +53,7 @@ def _nobody_matched():
 
 
 def _released():
-    stored = json.loads(RECORD.read_text())
+    stored = record_of("a4718ea", "postgres")
     return Result.model_validate(stored["answers"][f"{stored['jobs']['extras']}/result"])
 
 

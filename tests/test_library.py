@@ -110,6 +110,17 @@ def test_a_figure_is_saved_in_the_format_of_its_name(result, tmp_path):
         assert (tmp_path / name).read_bytes().startswith(start)
 
 
+def test_reports_and_figures_mask_as_the_variable_says_unless_told_otherwise(result, monkeypatch):
+    def drawn(**options):
+        return perr.report(result, **options), perr.figure(result, "event-rates", **options).svg
+
+    usual, stricter = drawn(), drawn(mask_below=50)
+    assert all(first != second for first, second in zip(usual, stricter, strict=True))
+    monkeypatch.setenv("PERR_MASK_BELOW", "50")
+    assert drawn() == stricter
+    assert perr.figure(result, "event-rates", mask_below=5).svg == usual[1]
+
+
 def patients_with(**columns):
     return pd.DataFrame({"id": ["a", "b"], "exit": [5, 9]} | columns)
 

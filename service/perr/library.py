@@ -173,14 +173,16 @@ def analyse(
     return analysis.analyse(cohort, chosen, progress, mask_below=_limits().mask_below).result
 
 
-def report(result: Result, path: PathLike | None = None, *, label: str | None = None, mask_below: int = 5) -> str:
+def report(
+    result: Result, path: PathLike | None = None, *, label: str | None = None, mask_below: int | None = None
+) -> str:
     """The report, as the text of an HTML page that needs nothing else.
 
     Parameters:
         result: From `analyse`.
         path: A file to save the page in as well.
         label: A title for the study.
-        mask_below: Counts above 0 and below this are masked. 0 masks nothing.
+        mask_below: Counts above 0 and below this are masked. 0 masks nothing. None takes `PERR_MASK_BELOW`.
 
     Example:
         >>> result = perr.analyse(perr.read_cohort(*perr.example_tables()))
@@ -190,7 +192,7 @@ def report(result: Result, path: PathLike | None = None, *, label: str | None = 
     from perr.reporting.page import render_report
 
     _require(result, Result, "result", "analyse")
-    page = render_report(result, label=label, mask_below=mask_below)
+    page = render_report(result, label=label, mask_below=_limits().mask_below if mask_below is None else mask_below)
     if path is not None:
         _save(path, page.encode())
     return page
@@ -235,13 +237,13 @@ class Figure:
         return self.svg
 
 
-def figure(result: Result, name: str = "forest", *, mask_below: int = 5) -> Figure:
+def figure(result: Result, name: str = "forest", *, mask_below: int | None = None) -> Figure:
     """One figure of the report.
 
     Parameters:
         result: From `analyse`.
         name: Such as `forest`, `edt` or `event-rates`. The error for an unknown one lists them all.
-        mask_below: Counts above 0 and below this are masked. 0 masks nothing.
+        mask_below: Counts above 0 and below this are masked. 0 masks nothing. None takes `PERR_MASK_BELOW`.
 
     Example:
         >>> result = perr.analyse(perr.read_cohort(*perr.example_tables()))
@@ -253,7 +255,8 @@ def figure(result: Result, name: str = "forest", *, mask_below: int = 5) -> Figu
     _require(result, Result, "result", "analyse")
     if name not in FIGURES:
         raise refusal("name", f"must be one of {', '.join(FIGURES)}")
-    return Figure(lambda format: render_figure(result, name, format, mask_below=mask_below))
+    below = _limits().mask_below if mask_below is None else mask_below
+    return Figure(lambda format: render_figure(result, name, format, mask_below=below))
 
 
 def example_tables(seed: int = 0) -> "tuple[pd.DataFrame, pd.DataFrame]":

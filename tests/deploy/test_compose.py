@@ -14,7 +14,8 @@ import psycopg
 import pytest
 import yaml
 
-from tests.support.deployment import Deployment, clean_environment, result_of
+from perr.app.settings import Settings
+from tests.support.deployment import Deployment, clean_environment, result_at, submit
 from tests.support.reference import ROOT, assert_matches_reference, case, design_of, payload_of
 from tests.support.servers import Postgres, Redis
 
@@ -39,6 +40,14 @@ def test_the_image_gets_every_package_of_the_tree():
     packages = {path.parents[1].name for path in ROOT.glob("*/perr*/__init__.py")}
     assert copied == packages | {"pyproject.toml", "README.md", "requirements.txt"}
     assert copied == set(re.findall(r"^!(.+)$", (ROOT / ".dockerignore").read_text(), re.M))
+
+
+@pytest.mark.parametrize("service", ["migrate", "api", "worker"])
+def test_every_setting_reaches_the_container_from_dot_env(service):
+    given = SERVICES[service]["environment"]
+    passed_on = {name for name, value in given.items() if value.startswith(f"${{{name}:-")}
+    fixed = {"PERR_DATABASE_URL", "PERR_BROKER_URL", "PERR_AUTH", "PERR_DATA_DIR"}
+    assert passed_on == {f"PERR_{name.upper()}" for name in Settings.model_fields} - fixed
 
 
 class LocalCompose:
@@ -86,7 +95,8 @@ def test_its_commands_and_variables_make_a_working_service():
         Redis(options=SERVICES["redis"]["command"][1:]) as redis,
         Deployment() as service,
     ):
-        compose = LocalCompose(service, postgres, redis, {"POSTGRES_PASSWORD": password, "PERR_CONCURRENCY": "1"})
+        dot_env = {"POSTGRES_PASSWORD": password, "PERR_CONCURRENCY": "1", "PERR_MASK_BELOW": "11"}
+        compose = LocalCompose(service, postgres, redis, dot_env)
         given = compose.environment("postgres")
         assert (given["POSTGRES_USER"], given["POSTGRES_PASSWORD"]) == ("perr", password)
         with psycopg.connect(postgres.url(), autocommit=True) as connection:
@@ -104,8 +114,10 @@ def test_its_commands_and_variables_make_a_working_service():
         assert service.client.get("/v1/cohorts").status_code == 401
 
         folder = case("dates-two-controls-efron")
-        result = result_of(service.client_for(key), {"cohort": payload_of(folder), "design": design_of(folder)})
-        assert_matches_reference(result, folder)
+        client = service.client_for(key)
+        location = submit(client, {"cohort": payload_of(folder), "design": design_of(folder)})
+        assert_matches_reference(result_at(client, location), folder)
+        assert "Counts above zero and below 11" in client.get(f"{location}/report").text
         worker.wait_for(lambda: compose.is_healthy("worker"), "the worker is healthy")
         assert password not in service.all_logs()
 

@@ -24,7 +24,8 @@ from tests.support.servers import Redis
 
 pytestmark = pytest.mark.servers
 
-DATABASES = [(commit, engine) for commit in RELEASES for engine in ("sqlite", "postgres")]
+# The last is the oldest, whose record has only a full key and analyses that succeeded.
+DATABASES = [(commit, engine) for commit in reversed(RELEASES) for engine in ("postgres", "sqlite")]
 ESTIMATE = ("hr", "ci_low", "ci_high", "se", "p")
 
 
@@ -148,13 +149,7 @@ def test_its_idempotency_key_gives_the_same_job(upgraded):
     assert submit(upgraded.client, record["request"], **{"Idempotency-Key": "first"}) == first_job(record)
 
 
-@pytest.fixture
-def _holds_everything(upgraded):
-    if "failed" not in upgraded.record["jobs"]:
-        pytest.skip("the oldest file's record has only a full key and analyses that succeeded")
-
-
-with_everything = pytest.mark.usefixtures("_holds_everything")
+with_everything = pytest.mark.parametrize("upgraded", DATABASES[:-1], ids="-".join, indirect=True)
 
 
 @with_everything

@@ -1,5 +1,6 @@
 """The FastAPI app and its OpenAPI document."""
 
+import json
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
@@ -13,11 +14,10 @@ from perr import __version__
 from perr_api import request_bodies
 from perr_api.backend import Backend
 from perr_api.browsers import allow_listed_origins
-from perr_api.defaults import set_defaults_aside
 from perr_api.middleware import RequestMiddleware
 from perr_api.problems import ProblemDetails, problem_for
 from perr_api.route_table import RouteTable
-from perr_api.routes import analyses, calibrations, cohorts, dashboards, exports, health, page, results, simulations
+from perr_api.routes import analyses, cohorts, dashboards, exports, health, page, results, simulations
 
 _DESCRIPTION = """\
 Did a treatment change the rate of a recurrent event? Send a cohort, and get the prior event rate ratio (PERR)
@@ -46,10 +46,28 @@ def _bare_app() -> FastAPI:
         # Traces would carry URLs and the text of errors.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    for routes in (cohorts, analyses, results, exports, dashboards, simulations, calibrations, page, health):
+    for routes in (cohorts, analyses, results, exports, dashboards, simulations):
         app.include_router(routes.router)
-    app.include_router(page.files_router)
+    for router in (analyses.calibrations_router, page.router, health.router, page.files_router):
+        app.include_router(router)
     return app
+
+
+def _move_defaults(schemas: dict[str, dict[str, Any]]) -> None:
+    """Move each `default` to `x-default`, and into the description for people.
+
+    Client generators make a field with a `default` required (openapi-typescript), send it unasked, or drop the whole
+    model if it is an object (openapi-python-client).
+    """
+    for schema in schemas.values():
+        for name, field in schema.get("properties", {}).items():
+            default = field.pop("default", None)
+            if default is None or name in schema.get("required", ()):
+                continue
+            field["x-default"] = default
+            if default != [] and not isinstance(default, dict):
+                said = field.get("description", "").rstrip(".")
+                field["description"] = f"{said}{said and '. '}Default: `{json.dumps(default)}`"
 
 
 def openapi_document() -> dict[str, Any]:
@@ -60,7 +78,7 @@ def openapi_document() -> dict[str, Any]:
         ref_template="#/components/schemas/{model}",
     )
     document["components"]["schemas"] = dict(sorted((unseen["$defs"] | document["components"]["schemas"]).items()))
-    set_defaults_aside(document["components"]["schemas"])
+    _move_defaults(document["components"]["schemas"])
     return document
 
 

@@ -8,14 +8,14 @@ from perr.app.dispatch import Dispatcher
 from perr.app.settings import Settings
 from perr.app.store.database import Database
 from perr.errors import SetupError
-from perr_api.children import Children
+from perr_api.children import RequestProcesses
 from perr_api.metrics import Metrics
-from perr_api.waiting import Watcher
+from perr_api.waiting import JobWatcher
 
 
 class Backend:
     def __init__(
-        self, settings: Settings, database: Database, dispatcher: Dispatcher, children: Children, host: str
+        self, settings: Settings, database: Database, dispatcher: Dispatcher, children: RequestProcesses, host: str
     ) -> None:
         self.settings = settings
         self.database = database
@@ -26,7 +26,7 @@ class Backend:
         if "*" in settings.cors_origins and not self.requires_keys:
             detail = "With authentication off, PERR_CORS_ORIGINS=* would open your data to every web page."
             raise SetupError("open_to_all_pages", detail)
-        self.watcher = Watcher(database)
+        self.watcher = JobWatcher(database)
         self.metrics = Metrics(database, dispatcher)
 
 

@@ -16,7 +16,7 @@ from perr_api.backend import Services
 NOT_MODIFIED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in `If-None-Match`"}}
 
 
-class Revalidation:
+class CachedResponder:
     def __init__(
         self,
         backend: Services,
@@ -28,7 +28,7 @@ class Revalidation:
         self._view = (caller.read_only, caller.masked, backend.settings.mask_below)
         self._known = {tag.strip().removeprefix("W/") for tag in (if_none_match or "").split(",")}
 
-    async def answer(
+    async def respond(
         self,
         resource: str,
         resource_id: str | None,
@@ -50,4 +50,4 @@ class Revalidation:
         return Response(content, headers={**validators, **(headers or {})}, media_type=media_type)
 
 
-Cached = Annotated[Revalidation, Depends()]
+Cached = Annotated[CachedResponder, Depends()]

@@ -46,7 +46,7 @@ class ChildTimeoutError(Exception):
     """The call ran past the limit on a job's time."""
 
 
-class Children:
+class RequestProcesses:
     def __init__(self, settings: Settings) -> None:
         self._time_limit = max(settings.max_job_seconds, 600)
         self._children = ChildPool(
@@ -88,14 +88,14 @@ class Children:
                 kills = 0 if body is None else _kills_for_memory()
                 child.start_call(function, arguments, body=body, on_emit=on_emit)
                 try:
-                    answer: T = child.wait(self._time_limit)
+                    returned: T = child.wait(self._time_limit)
                 except (MemoryError, ChildDiedError) as error:
                     # Beside another long call, it may have been that one which took the memory.
                     alone = began_alone and begun == self._long_calls_begun
                     if body is not None and (isinstance(error, MemoryError) or _died_of_memory(child, kills)) and alone:
                         raise TooLargeError(_DOES_NOT_FIT) from None
                     raise
-                return answer
+                return returned
             raise ChildTimeoutError
 
         return await to_thread.run_sync(run, limiter=self._long_calls if long else self._short_calls)

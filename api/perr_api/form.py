@@ -58,10 +58,10 @@ class Form:
         if problems:
             raise InvalidInputError(problems)
 
-    def source(self, name: str) -> TableFile:
-        return self.sources(name)[0]
+    def file(self, name: str) -> TableFile:
+        return self.files(name)[0]
 
-    def sources(self, name: str) -> list[TableFile]:
+    def files(self, name: str) -> list[TableFile]:
         uploads = [upload for upload in self._parts.getlist(name) if not isinstance(upload, str)]
         return [
             TableFile(printable(re.split(r"[/\\]", each.filename or "")[-1]) or name, each.file) for each in uploads

@@ -9,10 +9,9 @@ from prometheus_client.registry import Collector
 from sqlalchemy.exc import SQLAlchemyError
 
 from perr.app.dispatch import Dispatcher
+from perr.app.job_kinds import JOB_KINDS
 from perr.app.store.database import Database
-from perr.app.store.statistics import SECONDS_BUCKETS, Statistics, statistics
-
-_KINDS = ("analysis", "simulation")
+from perr.app.store.job_totals import SECONDS_BUCKETS, JobTotals, job_totals
 
 
 class Metrics(Collector):
@@ -36,7 +35,7 @@ class Metrics(Collector):
         if (broker := self._dispatcher.broker_is_up()) is not None:
             up.add_metric(["broker"], broker)
         try:
-            totals = statistics(self._database)
+            totals = job_totals(self._database)
         except SQLAlchemyError:
             up.add_metric(["database"], 0)
         else:
@@ -49,25 +48,25 @@ class Metrics(Collector):
         yield up
 
 
-def _queue(totals: Statistics) -> Iterator[Metric]:
+def _queue(totals: JobTotals) -> Iterator[Metric]:
     for name, status in (("perr_queue_depth", "queued"), ("perr_jobs_running", "running")):
         gauge = GaugeMetricFamily(name, f"Jobs that are {status}", labels=["kind"])
-        for kind in _KINDS:
+        for kind in JOB_KINDS:
             gauge.add_metric([kind], totals.unfinished.get((kind, status), 0))
         yield gauge
     yield GaugeMetricFamily("perr_queue_oldest_seconds", "Age of the oldest queued job", totals.oldest_queued_seconds)
 
 
-def _counters(totals: Statistics) -> Iterator[Metric]:
+def _counters(totals: JobTotals) -> Iterator[Metric]:
     # A counter that first appears at 1 shows no increase, so those worth an alert start at 0.
     finished = collections.Counter(
-        {(kind, status): 0 for kind in _KINDS for status in ("succeeded", "failed", "cancelled")}
+        {(kind, status): 0 for kind in JOB_KINDS for status in ("succeeded", "failed", "cancelled")}
     )
     failures = collections.Counter(
-        {(kind, code): 0 for kind in _KINDS for code in ("worker_lost", "time_limit", "internal_error")}
+        {(kind, code): 0 for kind in JOB_KINDS for code in ("worker_lost", "time_limit", "internal_error")}
     )
     retries = collections.Counter(
-        {(kind, reason): 0 for kind in _KINDS for reason in ("process_died", "lease_expired")}
+        {(kind, reason): 0 for kind in JOB_KINDS for reason in ("process_died", "lease_expired")}
     )
     for row in totals.events:
         if row.event == "retried":
@@ -87,7 +86,7 @@ def _counters(totals: Statistics) -> Iterator[Metric]:
         yield counter
 
 
-def _job_time(totals: Statistics) -> Metric:
+def _job_time(totals: JobTotals) -> Metric:
     histogram = HistogramMetricFamily("perr_job_seconds", "Run time of jobs that succeeded", labels=["kind"])
     for row in totals.events:
         if row.event == "succeeded":

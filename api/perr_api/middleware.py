@@ -37,7 +37,7 @@ class RequestMiddleware:
         request.state.request_id = request_id
         started, status = time.monotonic(), 0
 
-        async def send_framed(message: Message) -> None:
+        async def send_with_headers(message: Message) -> None:
             nonlocal status
             if message["type"] == "http.response.start":
                 status = message["status"]
@@ -54,11 +54,11 @@ class RequestMiddleware:
             try:
                 if not self._backend.requires_keys:
                     refuse_web_pages(request, self._backend)
-                await self._app(scope, receive, send_framed)
+                await self._app(scope, receive, send_with_headers)
             except Exception as error:
                 if status:  # Too late to say so. Breaking the connection shows that the answer is cut short.
                     raise
-                await problem_for(error)(scope, receive, send_framed)
+                await problem_for(error)(scope, receive, send_with_headers)
             finally:
                 self._record(request, method, status, time.monotonic() - started)
         return None

@@ -104,10 +104,10 @@ def problem_for(error: Exception) -> Response:
             detail = f"{first.where}: {first.detail}" + (f" (1 of {error.total:,} faults)" if error.total > 1 else "")
             return problem(422, "invalid_input", detail, errors=error.problems, error_count=error.total)
         case UnauthorisedError():
-            answer = problem(401, error.code, error.detail)
+            response = problem(401, error.code, error.detail)
             for challenge in error.challenges:  # Browsers read only the first challenge of each line.
-                answer.headers.append("WWW-Authenticate", challenge)
-            return answer
+                response.headers.append("WWW-Authenticate", challenge)
+            return response
         case RefusedError():
             return problem(_STATUS.get(type(error), 503), error.code, error.detail)
         case TooLargeError():

@@ -135,7 +135,7 @@ ANALYSIS = _body(
     )
 )
 # As a response model, FastAPI would describe the request's parts anew, by what they give out.
-EXAMPLE_ANSWER: dict[int | str, dict[str, Any]] = {
+EXAMPLE_RESPONSE: dict[int | str, dict[str, Any]] = {
     200: {"content": {"application/json": {"schema": _reference(AnalysisRequest)}}}
 }
 SIMULATION = _body(

@@ -33,9 +33,9 @@ class Spool:
             self._file.seek(start)
             return self._file.read(MIB)
 
-    async def begun(self, patience: float) -> int | None:
-        """Its size, if it is whole within `patience` seconds. Else None, once it has a piece. Raises its error."""
-        await asyncio.wait([self._making], timeout=patience)
+    async def begun(self, seconds: float) -> int | None:
+        """Its size, if it is whole within `seconds`. Else None, once it has a piece. Raises its error."""
+        await asyncio.wait([self._making], timeout=seconds)
         while not (self._size or self._making.done()):
             await asyncio.sleep(_POLL_SECONDS)
         if not self._making.done():

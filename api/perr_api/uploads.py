@@ -19,8 +19,8 @@ def store_uploaded_cohort(
 ) -> StoredCohort:
     with opened_form(context.body, content_type) as form:
         form.check(files=["patients"], optional_files=["events"], fields=())
-        events = form.source("events") if "events" in form.names else None
-        cohort = cohort_from_files(form.source("patients"), events, format=form.file_format(), limits=context.settings)
+        events = form.file("events") if "events" in form.names else None
+        cohort = cohort_from_files(form.file("patients"), events, format=form.file_format(), limits=context.settings)
     return store_cohort(context, caller, cohort, idempotency_key)
 
 
@@ -31,7 +31,7 @@ def store_omop_cohort(
     with opened_form(context.body, content_type) as form:
         form.check(files=tables, optional_files=["death"], fields=("treatment_cohort_id", "outcome_cohort_id"))
         cohort = cohort_from_omop(
-            *(form.source(name) for name in (*tables, "death") if name in form.names),
+            *(form.file(name) for name in (*tables, "death") if name in form.names),
             treatment_cohort_id=form.whole_number("treatment_cohort_id"),
             outcome_cohort_id=form.whole_number("outcome_cohort_id"),
             format=form.file_format(),
@@ -50,9 +50,9 @@ def store_extracted_cohort(
         if not names or ("archive" in names and len(names) > 1):
             raise refusal("body", "needs either a file for each table, under the table's name, or one zip as `archive`")
         if names == ["archive"]:
-            cohort = extract_from_zip(extract, form.source("archive"), context.settings)
+            cohort = extract_from_zip(extract, form.file("archive"), context.settings)
         else:
-            table_files = table_files_of_sources({name: form.source(name) for name in names})
+            table_files = table_files_of_sources({name: form.file(name) for name in names})
             cohort = extract_from_table_files(extract, table_files, context.settings)
     return store_cohort(context, caller, cohort, idempotency_key)
 
@@ -63,5 +63,5 @@ def preview_uploads(context: Context, *, content_type: str) -> Preview:
         if ("files" in form.names) == ("archive" in form.names):
             raise refusal("body", "needs either one `files` part for each file, or one zip as `archive`")
         if "archive" in form.names:
-            return preview_zip(form.source("archive"), form.file_format(), context.settings)
-        return preview_files(form.sources("files"), form.file_format(), context.settings)
+            return preview_zip(form.file("archive"), form.file_format(), context.settings)
+        return preview_files(form.files("files"), form.file_format(), context.settings)

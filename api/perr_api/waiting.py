@@ -30,7 +30,7 @@ class _Waiter:
     released: asyncio.Event = field(default_factory=asyncio.Event)
 
 
-class Watcher:
+class JobWatcher:
     def __init__(self, database: Database) -> None:
         self.closing = False
         self._database = database

@@ -14,7 +14,7 @@ from perr.errors import SetupError
 
 
 @contextmanager
-def explained_errors(database: Database) -> Iterator[None]:
+def database_errors(database: Database) -> Iterator[None]:
     try:
         yield
     except sa.exc.DBAPIError as error:
@@ -28,7 +28,7 @@ def explained_errors(database: Database) -> Iterator[None]:
 def open_database(settings: Settings, *, create_tables: bool = False) -> Database:
     """SQLite gets its tables by itself. A shared Postgres is changed only on request."""
     database = Database(settings)
-    with explained_errors(database):
+    with database_errors(database):
         if create_tables or settings.on_sqlite:
             migrate(database)
         else:

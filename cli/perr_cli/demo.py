@@ -16,7 +16,7 @@ import typer
 if TYPE_CHECKING:
     import httpx
 
-_PATIENCE_SECONDS = 300
+_WAIT_SECONDS = 300
 _INTRODUCTION = """\
 This cohort is synthetic: {patients:,} made-up patients with advanced cancer.
 The treatment is palliative care, and the event an emergency visit. Sicker
@@ -52,7 +52,7 @@ def demo(
 
 
 def _wait_for(client: "httpx.Client", location: str) -> Any:
-    deadline = time.monotonic() + _PATIENCE_SECONDS
+    deadline = time.monotonic() + _WAIT_SECONDS
     while True:
         job = client.get(location, headers={"Prefer": "wait=20"}).raise_for_status().json()
         if job["status"] not in ("queued", "running") or time.monotonic() > deadline:
@@ -77,7 +77,7 @@ def _embedded_service() -> Iterator["httpx.Client"]:
             command, cwd=folder, env=environment | {"PERR_DATA_DIR": folder}, stdout=log, stderr=log
         )
         try:
-            deadline = time.monotonic() + _PATIENCE_SECONDS
+            deadline = time.monotonic() + _WAIT_SECONDS
             while not _is_ready(client):
                 if server.poll() is not None or time.monotonic() > deadline:
                     log.seek(0)

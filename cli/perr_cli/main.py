@@ -9,11 +9,9 @@ from perr import __version__
 from perr_cli.analyse import analyse
 from perr_cli.demo import demo
 from perr_cli.keys import keys
-from perr_cli.migrate import migrate
-from perr_cli.serve import serve
+from perr_cli.service import migrate, serve, worker
 from perr_cli.simulate import simulate
 from perr_cli.study import study
-from perr_cli.worker import worker
 
 # Typer's own tracebacks can print local variables, and so patients.
 app = typer.Typer(no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False)

@@ -2,17 +2,9 @@
 
 import json
 
-from prometheus_client.parser import text_string_to_metric_families
-
-from tests.support.deployment import finished, submit
+from tests.support.deployment import finished, metric, submit
 from tests.support.requests import ENDLESS, cohort
 from tests.support.servers import wait_until
-
-
-def metric(client, name, **labels):
-    families = text_string_to_metric_families(client.get("/metrics").text)
-    samples = [sample for family in families for sample in family.samples if sample.name == name]
-    return sum(sample.value for sample in samples if labels.items() <= sample.labels.items())
 
 
 def test_readiness_lists_the_dependencies(client, service):
@@ -43,11 +35,15 @@ def test_metrics_count_jobs_even_after_they_are_deleted(client, service):
             metric(client, "perr_http_requests_total", method="DELETE", route="/v1/analyses/{id}", status="204"),
         ]
 
+    def run_and_delete(*payloads):
+        for payload in payloads:
+            location = submit(client, {"cohort": payload})
+            finished(client, location)
+            client.delete(location)
+
+    run_and_delete(cohort(100))  # Some series begin only with their first job or request.
     before = totals()
-    for payload in (cohort(100), cohort(200), {"patients": [{"id": 1, "exit": 1}]}):
-        location = submit(client, {"cohort": payload})
-        finished(client, location)
-        client.delete(location)
+    run_and_delete(cohort(100), cohort(200), {"patients": [{"id": 1, "exit": 1}]})
     assert [after - earlier for after, earlier in zip(totals(), before, strict=True)] == [2, 2, 1, 3]
 
     slots = service.settings["concurrency"]

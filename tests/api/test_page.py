@@ -7,6 +7,7 @@ from tests.inputs.extracts.hospital import TABLES, zipped
 from tests.support.deployment import result_of
 from tests.support.reference import ROOT
 from tests.support.requests import places, refused
+from tests.support.servers import wait_until
 
 WEB = ROOT / "api" / "perr_api" / "web"
 
@@ -51,6 +52,7 @@ def test_a_preview_stores_and_logs_nothing(client, service):
     assert [table["upload"] for table in answer.json()["tables"]] == [0, 1, 2, 3]
     assert "999-10-0001" in answer.text
     assert answer.headers["Cache-Control"] == "no-store"
+    wait_until(lambda: service.server.logged("request", request_id=answer.headers["X-Request-Id"]), "it is logged")
     assert "999-10-0001" not in service.all_logs()
     assert client.get("/v1/cohorts").json()["items"] == []
     assert places(client.post("/v1/previews", files=[*files, ("archive", zipped())])) == ["body"]

@@ -73,6 +73,9 @@ def test_no_patient_data_reaches_errors_logs_metrics_the_audit_or_redis(client, 
             places["redis"] = ""
             while failed["id"] not in places["redis"]:
                 places["redis"] += commands.readline()
+    assert failed["id"] in places["logs"]
+    assert failed["id"] in places["audit"]
+    assert "perr_http_requests_total" in places["metrics"]
     for place, text in places.items():
         assert MARKER.lower() not in text.lower(), place
         assert MARKED_TIME not in text, place

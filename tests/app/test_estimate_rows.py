@@ -12,9 +12,9 @@ from tests.method.cohorts import cohort_of, design_with, patient, random_patient
 NOW = datetime(2026, 1, 1, tzinfo=UTC)
 
 
-def rows_of(digest):
+def rows_of(summary):
     job = {"analysis_id": "a", "label": None, "cohort_id": "c", "created_at": NOW, "finished_at": NOW}
-    return {row["estimator"]: EstimateRow(**job, **row) for row in ResultSummary.model_validate_json(digest).flat()}
+    return {row["estimator"]: EstimateRow(**job, **row) for row in ResultSummary.model_validate_json(summary).flat()}
 
 
 @pytest.mark.parametrize("headline", ["paper", "within_patient"])
@@ -40,10 +40,10 @@ def test_a_masked_row_withholds_the_treated_that_the_report_withholds():
     assert masked(row, result, Mask(5)).treated is None
 
 
-def test_a_digest_of_the_first_release_opens():
-    digest = {"estimates": {"ag": {"hr": 0.8}, "risk_set": {"hr": 0.9}}, "headline": "ag", "confidence_level": 0.95}
-    digest |= {"verdict": "warn", "concerns": ["balance"], "edt_detected": False, "delta": None}
-    rows = rows_of(json.dumps(digest | {"treated": 40, "controls": 41})).values()
+def test_a_summary_of_the_first_release_opens():
+    summary = {"estimates": {"ag": {"hr": 0.8}, "risk_set": {"hr": 0.9}}, "headline": "ag", "confidence_level": 0.95}
+    summary |= {"verdict": "warn", "concerns": ["balance"], "edt_detected": False, "delta": None}
+    rows = rows_of(json.dumps(summary | {"treated": 40, "controls": 41})).values()
     assert [(row.hr, row.verdict, row.concerns, row.treated, row.controls, row.data_until) for row in rows] == [
         (hr, "warn", "balance", 40, 41, None) for hr in (0.8, 0.9)
     ]

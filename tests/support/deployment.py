@@ -17,6 +17,7 @@ from pathlib import Path
 import httpx
 import psutil
 import sqlalchemy as sa
+from prometheus_client.parser import text_string_to_metric_families
 
 from perr.app.settings import Settings
 from perr.app.store.database import Database
@@ -215,3 +216,12 @@ def result_at(client, location):
 
 def result_of(client, body, route="/v1/analyses"):
     return result_at(client, submit(client, body, route))
+
+
+def metric(client, name, **labels):
+    """The sum of its samples that have these labels. There must be one, so that a lost metric is not read as 0."""
+    families = text_string_to_metric_families(client.get("/metrics").raise_for_status().text)
+    samples = [sample for family in families for sample in family.samples if sample.name == name]
+    values = [sample.value for sample in samples if labels.items() <= sample.labels.items()]
+    assert values, f"there is no metric {name} with the labels {labels}"
+    return sum(values)

@@ -4,9 +4,14 @@ import time
 
 import pytest
 
+from perr.app.job_kinds import JobKind
+from perr.app.store import jobs
+from perr.app.store.audit import Caller
+from perr.app.store.jobs import NewJob
+from perr.simulation.study import StudyRequest
 from perr_workers.broker import QUEUE, TASK, celery_app
 from perr_workers.broker_url import read_broker_url
-from tests.support.deployment import finished, full_stack, result_at, result_of, submit
+from tests.support.deployment import finished, full_stack, metric, result_at, result_of, submit
 from tests.support.requests import ALLOW_ENDLESS, ENDLESS, cohort, store
 from tests.support.servers import wait_until
 from tests.workers.faults import assert_ends_once, child_running, frozen_mid_job, submit_slow, wait_until_gone
@@ -19,6 +24,10 @@ def stack(postgres):
 
 
 def test_a_killed_childs_job_is_finished_by_a_new_child(stack):
+    def retries():
+        return metric(stack.client, "perr_job_retries_total", kind="analysis", reason="process_died")
+
+    before = retries()
     location = submit_slow(stack)
     _, child = frozen_mid_job(stack, location)
     child.kill()
@@ -26,7 +35,22 @@ def test_a_killed_childs_job_is_finished_by_a_new_child(stack):
     child_running(stack, location, attempt=2)
     assert time.monotonic() - killed_at < 60
     assert_ends_once(stack, location, attempts=2)
-    assert 'perr_job_retries_total{kind="analysis",reason="process_died"} 0.0' not in stack.client.get("/metrics").text
+    assert retries() == before + 1
+
+
+def test_a_job_of_an_unknown_kind_fails_and_is_not_run_as_another(stack):
+    later = JobKind("forecast", first_stage="forecasting", function="perr.app.work:run_forecast")
+    study = StudyRequest.model_validate({"parameters": {"patients": 100}, "replicates": 1})
+    new = NewJob(later, study.model_dump_json(), "fingerprint", None)
+    job_id = jobs.submit(stack.database, Caller("hospital"), new, cohort=None, max_unfinished=10).id
+
+    def stored():
+        return jobs.get_job(stack.database, Caller("hospital"), later, job_id)
+
+    wait_until(lambda: stored().finished_at, "the job has ended")
+    assert (stored().status, stored().attempts, stored().error_code) == ("failed", 1, "unknown_job_kind")
+    assert "`forecast`" in stored().error_detail
+    assert metric(stack.client, "perr_job_failures_total", kind="forecast", code="unknown_job_kind") == 1
 
 
 def test_a_message_that_arrives_many_times_gives_one_result(stack):

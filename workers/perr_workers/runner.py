@@ -5,19 +5,22 @@ while the child is deep in compiled code.
 """
 
 import logging
+import pkgutil
 import threading
 import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 
+from perr.app.job_kinds import job_kind
 from perr.app.logs import log, log_context, log_error
 from perr.app.processes.child import Context
 from perr.app.processes.pool import Child, ChildPool
 from perr.app.processes.protocol import ChildDiedError, DatabaseLostError
 from perr.app.settings import Settings
 from perr.app.store import queue
-from perr.app.store.database import Database, is_outage
+from perr.app.store.database import Database, is_outage, retry_on_outage
 from perr.app.store.queue import Claim
 from perr.errors import InvalidInputError, NotAnalysableError, RefusedError, TooLargeError
 
@@ -30,9 +33,8 @@ class _ShutdownError(Exception):
 
 
 def _run_job(context: Context, *, claim: Claim) -> bool:
-    from perr.app.work import run_job  # Only the children load the statistics.
-
-    return run_job(context, claim=claim)
+    run: Callable[[Context, Claim], bool] = pkgutil.resolve_name(job_kind(claim.kind).function)
+    return run(context, claim)
 
 
 def _failure(error: Exception) -> tuple[str, str]:
@@ -96,7 +98,8 @@ class Runner:
         except Exception as error:
             code, detail = _failure(error)
             seconds = time.monotonic() - started
-            self._persist(lambda: queue.fail(self._database, claim, code=code, detail=detail, seconds=seconds))
+            fail = partial(queue.fail, self._database, claim, code=code, detail=detail, seconds=seconds)
+            retry_on_outage(fail, stop=self._stopping)
             log("job failed", level=logging.WARNING, code=code)
         else:
             log(ending, seconds=round(time.monotonic() - started, 3))
@@ -126,7 +129,7 @@ class Runner:
                 started += time.monotonic() - round_began  # Waiting for the database does not use up the job's time.
 
     def _release(self, claim: Claim, reason: str) -> None:
-        self._persist(lambda: queue.release(self._database, claim, reason=reason))
+        retry_on_outage(partial(queue.release, self._database, claim, reason=reason), stop=self._stopping)
 
     def _renew(self, claim: Claim, progress: tuple[str, float] | None) -> bool | None:
         """None if the database is unavailable."""
@@ -138,11 +141,3 @@ class Runner:
                 return None
             log_error("could not renew a lease", error)
             return True
-
-    def _persist(self, action: Callable[[], None]) -> None:
-        while True:
-            try:
-                return action()
-            except Exception as error:
-                if not is_outage(error) or self._stopping.wait(1):
-                    raise

@@ -1,7 +1,12 @@
+"""Submitting, following and ending analyses, and calibrating one by others."""
+
 from fastapi import Request
 
 from perr.app import intake
+from perr.app.calibration import calibrate_stored
+from perr.app.job_kinds import ANALYSIS
 from perr.app.records import AnalysisJob
+from perr.app.requests import CalibratedAnalysis
 from perr.app.store import jobs
 from perr_api import request_bodies
 from perr_api.access import AnyKey, FullKey
@@ -22,6 +27,7 @@ from perr_api.routes.common import (
 from perr_api.schemas import AnalysisPage
 
 router = router_for("analyses")
+calibrations_router = router_for("calibrations")
 
 
 @router.post(
@@ -31,11 +37,11 @@ router = router_for("analyses")
     openapi_extra=request_bodies.ANALYSIS,
 )
 async def submit_analysis(
-    request: Request, backend: Services, caller: FullKey, answer: JobReply, key: IdempotencyKey = None
+    request: Request, backend: Services, caller: FullKey, reply: JobReply, key: IdempotencyKey = None
 ) -> AnalysisJob:
     """Start an analysis. `Location` names the job."""
     job = await with_json(request, backend, intake.submit_analysis, caller=caller, idempotency_key=key)
-    return await answer.accepted("analysis", job)
+    return await reply.accepted(ANALYSIS, job)
 
 
 @router.get("/v1/analyses")
@@ -49,24 +55,32 @@ def list_analyses(
 ) -> AnalysisPage:
     """Newest first."""
     rows, next_cursor = jobs.list_jobs(
-        backend.database, caller, "analysis", label=label, status=status, limit=limit, cursor=cursor
+        backend.database, caller, ANALYSIS, label=label, status=status, limit=limit, cursor=cursor
     )
     return AnalysisPage(items=list(map(AnalysisJob.of, rows)), next_cursor=next_cursor)
 
 
 @router.get("/v1/analyses/{id}", responses=documented(404))
-async def get_analysis(job: FoundAnalysis, answer: JobReply) -> AnalysisJob:
+async def get_analysis(job: FoundAnalysis, reply: JobReply) -> AnalysisJob:
     """The job's status and progress."""
-    return await answer.current("analysis", AnalysisJob.of(job))
+    return await reply.current(ANALYSIS, AnalysisJob.of(job))
 
 
 @router.post("/v1/analyses/{id}/cancel", responses=documented(404, 409))
 def cancel_analysis(id: Id, backend: Services, caller: FullKey) -> AnalysisJob:
     """Stop a queued or running analysis."""
-    return AnalysisJob.of(jobs.cancel_job(backend.database, caller, "analysis", id))
+    return AnalysisJob.of(jobs.cancel_job(backend.database, caller, ANALYSIS, id))
 
 
 @router.delete("/v1/analyses/{id}", status_code=204, responses=documented(404))
 def delete_analysis(id: Id, backend: Services, caller: FullKey) -> None:
     """Stop it if need be, and delete it with its result and matched sets. Its cohort stays."""
-    jobs.delete_job(backend.database, caller, "analysis", id)
+    jobs.delete_job(backend.database, caller, ANALYSIS, id)
+
+
+@calibrations_router.post(
+    "/v1/calibrations", responses=documented(404, 409, 413, 415), openapi_extra=request_bodies.CALIBRATION
+)
+async def calibrate_analysis(request: Request, backend: Services, caller: AnyKey) -> CalibratedAnalysis:
+    """Calibrate an estimate by the error seen in negative controls. Nothing is stored, so any key may."""
+    return await with_json(request, backend, calibrate_stored, caller=caller)

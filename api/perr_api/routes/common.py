@@ -8,10 +8,10 @@ from anyio import to_thread
 from fastapi import APIRouter, Depends, Header, Path, Query, Request, Response
 from sqlalchemy.exc import SQLAlchemyError
 
+from perr.app.job_kinds import ANALYSIS, SIMULATION, JobKind
 from perr.app.records import Job, JobStatus
 from perr.app.requests import LABEL_RULES
 from perr.app.store import jobs
-from perr.app.store.jobs import Kind
 from perr.app.store.lookup import Row
 from perr.errors import NotFoundError
 from perr_api.access import AnyKey
@@ -50,13 +50,13 @@ def router_for(tag: str) -> APIRouter:
     return APIRouter(tags=[tag], responses=documented(401, 403, 422, 503))
 
 
-def answers_with(media_type: str, others: dict[int | str, dict[str, Any]]) -> dict[str, Any]:
+def responds_with(media_type: str, others: dict[int | str, dict[str, Any]]) -> dict[str, Any]:
     """The options of a route whose answer is text or an image, and not JSON."""
     schema = {"type": "string"} if media_type.startswith("text/") else {"type": "string", "format": "binary"}
     return {"response_class": Response, "responses": {200: {"content": {media_type: {"schema": schema}}}, **others}}
 
 
-def job_lookup(kind: Kind) -> Callable[..., Row]:
+def job_lookup(kind: JobKind) -> Callable[..., Row]:
     def find(id: Id, request: Request, backend: Services, caller: AnyKey) -> Row:
         job = jobs.get_job(backend.database, caller, kind, id)
         request.state.job_id = job.id
@@ -65,8 +65,8 @@ def job_lookup(kind: Kind) -> Callable[..., Row]:
     return find
 
 
-FoundAnalysis = Annotated[Row, Depends(job_lookup("analysis"))]
-FoundSimulation = Annotated[Row, Depends(job_lookup("simulation"))]
+FoundAnalysis = Annotated[Row, Depends(job_lookup(ANALYSIS))]
+FoundSimulation = Annotated[Row, Depends(job_lookup(SIMULATION))]
 
 
 class JobReplier:
@@ -86,7 +86,7 @@ class JobReplier:
         self._request, self._response, self._backend, self._caller = request, response, backend, caller
         self._seconds = seconds_to_wait(",".join(request.headers.getlist("prefer")))  # `prefer` is only the first.
 
-    async def current(self, kind: Kind, job: AnyJob) -> AnyJob:
+    async def current(self, kind: JobKind, job: AnyJob) -> AnyJob:
         if self._seconds:
             self._response.headers["Preference-Applied"] = f"wait={self._seconds:g}"
         if not self._seconds or job.finished_at is not None:
@@ -94,7 +94,7 @@ class JobReplier:
         await self._backend.watcher.wait(self._request, job.id, self._seconds)
         return job.of(await to_thread.run_sync(jobs.get_job, self._backend.database, self._caller, kind, job.id))
 
-    async def accepted(self, kind: Kind, job: AnyJob, *, parts: int = 1) -> AnyJob:
+    async def accepted(self, kind: JobKind, job: AnyJob, *, parts: int = 1) -> AnyJob:
         """The job is stored by now, so whatever goes wrong while waiting, the client must learn its id."""
         self._request.state.job_id = job.id
         if job.finished_at is None:

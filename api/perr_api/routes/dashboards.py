@@ -11,14 +11,14 @@ from perr.app import outputs
 from perr.app.estimate_rows import EstimateRows, MaskedEstimateRows
 from perr.app.requests import LABEL_RULES
 from perr.app.store import jobs, results
-from perr.app.store.estimates import Selection
+from perr.app.store.estimates import EstimateFilter
 from perr.app.store.lookup import Row
 from perr.result import EstimatorKey
 from perr_api.access import AnyKey, UnmaskedKey
 from perr_api.backend import Services
 from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
-from perr_api.routes.common import Cursor, Label, answers_with, router_for
+from perr_api.routes.common import Cursor, Label, responds_with, router_for
 from perr_api.routes.results import FigureName, get_figure_png, get_figure_svg, get_report
 from perr_api.schemas import LatestAnalysis, NewerJob
 
@@ -47,22 +47,22 @@ async def get_latest(caller: UnmaskedKey, job: Latest, backend: Services, cached
         result = outputs.result_for(caller, stored, backend.settings.mask_below)
         return LatestAnalysis.of(job, result=result, newer_job=newer).model_dump_json()
 
-    return await cached.answer("result", job.id, lambda: to_thread.run_sync(load), varies_with=("with its job", newer))
+    return await cached.respond("result", job.id, lambda: to_thread.run_sync(load), varies_with=("with its job", newer))
 
 
-@router.get("/v1/latest/report", **answers_with("text/html", _RESPONSES))
+@router.get("/v1/latest/report", **responds_with("text/html", _RESPONSES))
 async def get_latest_report(job: Latest, backend: Services, cached: Cached) -> Response:
     """That analysis's report, at an address that a dashboard can embed."""
     return await get_report(job, backend, cached)
 
 
-@router.get("/v1/latest/figures/{name}.svg", **answers_with("image/svg+xml", _RESPONSES))
+@router.get("/v1/latest/figures/{name}.svg", **responds_with("image/svg+xml", _RESPONSES))
 async def get_latest_figure_svg(job: Latest, name: FigureName, backend: Services, cached: Cached) -> Response:
     """One figure of that analysis."""
     return await get_figure_svg(job, name, backend, cached)
 
 
-@router.get("/v1/latest/figures/{name}.png", **answers_with("image/png", _RESPONSES))
+@router.get("/v1/latest/figures/{name}.png", **responds_with("image/png", _RESPONSES))
 async def get_latest_figure_png(job: Latest, name: FigureName, backend: Services, cached: Cached) -> Response:
     """One figure of that analysis."""
     return await get_figure_png(job, name, backend, cached)
@@ -85,8 +85,8 @@ async def _selection(
     since: Annotated[Moment | None, Query(description="Finished on or after this date or time, by default UTC")] = None,
     limit: Annotated[Annotated[int, Field(ge=1, le=100_000)] | None, Query(description="Rows; by default all")] = None,
     cursor: Cursor = None,
-) -> Selection:
-    return Selection(label, headline, estimator, since, limit, cursor)
+) -> EstimateFilter:
+    return EstimateFilter(label, headline, estimator, since, limit, cursor)
 
 
 class _Estimates:
@@ -96,7 +96,7 @@ class _Estimates:
         backend: Services,
         caller: AnyKey,
         cached: Cached,
-        wanted: Annotated[Selection, Depends(_selection)],
+        wanted: Annotated[EstimateFilter, Depends(_selection)],
     ) -> None:
         self._url, self._backend, self._caller, self._cached, self._wanted = (
             request.url,
@@ -106,7 +106,7 @@ class _Estimates:
             wanted,
         )
 
-    async def answer(self, format: Literal["json", "csv"]) -> Response:
+    async def respond(self, format: Literal["json", "csv"]) -> Response:
         backend, caller, wanted, next_cursor = self._backend, self._caller, self._wanted, None
 
         async def produce() -> bytes:
@@ -118,13 +118,13 @@ class _Estimates:
 
         analyses = await to_thread.run_sync(results.succeeded_ids, backend.database, caller, wanted.label)
         media_type = "text/csv" if format == "csv" else "application/json"
-        answer = await self._cached.answer(
+        response = await self._cached.respond(
             "estimates", None, produce, varies_with=(wanted, analyses), media_type=media_type
         )
         if next_cursor:
             query = self._url.include_query_params(cursor=next_cursor).query
-            answer.headers["Link"] = f'<{self._url.path}?{query}>; rel="next"'
-        return answer
+            response.headers["Link"] = f'<{self._url.path}?{query}>; rel="next"'
+        return response
 
 
 Estimates = Annotated[_Estimates, Depends()]
@@ -133,10 +133,10 @@ Estimates = Annotated[_Estimates, Depends()]
 @router.get("/v1/estimates", response_model=MaskedEstimateRows | EstimateRows, responses=NOT_MODIFIED)
 async def list_estimates(estimates: Estimates) -> Response:
     """A flat row for each analysis that succeeded and each of its estimators, newest first."""
-    return await estimates.answer("json")
+    return await estimates.respond("json")
 
 
-@router.get("/v1/estimates.csv", **answers_with("text/csv", NOT_MODIFIED))
+@router.get("/v1/estimates.csv", **responds_with("text/csv", NOT_MODIFIED))
 async def list_estimates_csv(estimates: Estimates) -> Response:
     """The same rows as CSV. The `Link` header names the next page."""
-    return await estimates.answer("csv")
+    return await estimates.respond("csv")

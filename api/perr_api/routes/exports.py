@@ -15,13 +15,13 @@ from perr.method.summaries.episodes import EpisodeModel
 from perr_api.access import FullKey
 from perr_api.backend import Backend, Services
 from perr_api.problems import documented
-from perr_api.routes.common import FoundAnalysis, answers_with, router_for
+from perr_api.routes.common import FoundAnalysis, responds_with, router_for
 from perr_api.spool import Spool
 
 router = router_for("exports")
 
-_PATIENCE_SECONDS = 2
-_CSV = answers_with("text/csv", documented(404, 409, 410))
+_WAIT_SECONDS = 2
+_CSV = responds_with("text/csv", documented(404, 409, 410))
 
 
 async def _export(request: Request, backend: Backend, caller: Caller, job: Row, model: EpisodeModel | None) -> Response:
@@ -30,7 +30,7 @@ async def _export(request: Request, backend: Backend, caller: Caller, job: Row, 
     arguments = {"job_id": job.id, "cohort_id": job.cohort_id, "design": AnalysisJob.of(job).design, "model": model}
     spool = Spool(lambda write: backend.children.call(outputs.export, long=True, body=None, on_emit=write, **arguments))
     try:
-        size = await spool.begun(_PATIENCE_SECONDS)
+        size = await spool.begun(_WAIT_SECONDS)
         if not request.state.headers_only:
             resource = "episodes" if model else "matches"
             await to_thread.run_sync(record_access, backend.database, caller, "export", resource, job.id)

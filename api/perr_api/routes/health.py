@@ -16,14 +16,14 @@ from perr.app.store.schema import require_newest_schema
 from perr.errors import SetupError
 from perr_api.backend import Services
 from perr_api.problems import documented, problem
-from perr_api.routes.common import answers_with
+from perr_api.routes.common import responds_with
 from perr_api.schemas import Health
 
 T = TypeVar("T")
 
 router = APIRouter(tags=["health"], responses=documented(403))
 
-_PATIENCE_SECONDS = 4
+_WAIT_SECONDS = 4
 _DEGRADED = {
     "broker": "The broker (Redis) is down. Jobs are accepted, and run once it is back.",
     "workers": "No worker is alive. Jobs are accepted, and run once one starts.",
@@ -31,7 +31,7 @@ _DEGRADED = {
 
 
 async def _or_else(check: Callable[[], T | None], silence: T) -> T | None:
-    with anyio.move_on_after(_PATIENCE_SECONDS):
+    with anyio.move_on_after(_WAIT_SECONDS):
         return await anyio.to_thread.run_sync(check, abandon_on_cancel=True)
     return silence
 
@@ -77,7 +77,7 @@ async def check_readiness(backend: Services) -> Health | Response:
     return Health(status="degraded" if detail else "ok", detail=detail, checks=checks)
 
 
-@router.get("/metrics", **answers_with("text/plain", {}))
+@router.get("/metrics", **responds_with("text/plain", {}))
 def get_metrics(backend: Services) -> Response:
     """In Prometheus' text format."""
     return Response(backend.metrics.as_text(), media_type=CONTENT_TYPE_PLAIN_0_0_4)

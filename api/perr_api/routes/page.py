@@ -16,7 +16,7 @@ from perr_api.access import AnyKey, FullKey
 from perr_api.backend import Services
 from perr_api.bodies import with_files
 from perr_api.problems import documented
-from perr_api.routes.common import answers_with, router_for
+from perr_api.routes.common import responds_with, router_for
 from perr_api.schemas import Access
 
 router = router_for("page")
@@ -51,7 +51,7 @@ def _file(request: Request, name: str) -> Response:
     return Response(_FILES[name], headers=headers, media_type=_MEDIA_TYPES[PurePath(name).suffix])
 
 
-@files_router.get("/", **answers_with("text/html", {}))
+@files_router.get("/", **responds_with("text/html", {}))
 async def get_page(request: Request) -> Response:
     """The web page, from files to a report. It needs no key, and asks for one where keys are on."""
     return _file(request, "index.html")
@@ -78,7 +78,7 @@ async def get_default_design(_: AnyKey, time_unit: Annotated[TimeUnit | None, Qu
     return Design.model_validate({"time_unit": time_unit})
 
 
-@router.get("/v1/example", response_class=Response, responses=request_bodies.EXAMPLE_ANSWER)
+@router.get("/v1/example", response_class=Response, responses=request_bodies.EXAMPLE_RESPONSE)
 async def get_example(_: AnyKey, backend: Services) -> Response:
     """A body for `POST /v1/analyses`: a synthetic cohort, with its design and label."""
     return Response(await backend.children.call(outputs.example), media_type="application/json")

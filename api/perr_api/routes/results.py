@@ -15,7 +15,7 @@ from perr_api.access import UnmaskedKey
 from perr_api.backend import Backend, Services
 from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
-from perr_api.routes.common import FoundAnalysis, answers_with, router_for
+from perr_api.routes.common import FoundAnalysis, responds_with, router_for
 
 router = router_for("results")
 
@@ -41,7 +41,7 @@ _INERT = {"Content-Security-Policy": "default-src 'none'; style-src 'unsafe-inli
 
 
 def _as(media_type: str) -> dict[str, Any]:
-    return answers_with(media_type, _RESPONSES)
+    return responds_with(media_type, _RESPONSES)
 
 
 async def _drawn(backend: Backend, job: Row, draw: Callable[..., bytes], **arguments: Any) -> bytes:
@@ -58,14 +58,14 @@ async def get_result(caller: UnmaskedKey, job: FoundAnalysis, backend: Services,
     def load() -> str:
         return outputs.result_for(caller, results.stored_result(backend.database, job).body, below).model_dump_json()
 
-    return await cached.answer("result", job.id, lambda: to_thread.run_sync(load))
+    return await cached.respond("result", job.id, lambda: to_thread.run_sync(load))
 
 
 @router.get("/v1/analyses/{id}/report", **_as("text/html"))
 async def get_report(job: FoundAnalysis, backend: Services, cached: Cached) -> Response:
     """One self-contained page, with small counts masked."""
     results.require_success(job)
-    return await cached.answer(
+    return await cached.respond(
         "report",
         job.id,
         lambda: _drawn(backend, job, outputs.report, label=job.label, analysis_id=job.id, finished_at=job.finished_at),
@@ -78,7 +78,7 @@ async def _figure(job: Row, name: str, format: Literal["svg", "png"], backend: B
     if name not in FIGURES:
         raise NotFoundError("not_found", f"There is no such figure. The figures are {', '.join(FIGURES)}.")
     results.require_success(job)
-    return await cached.answer(
+    return await cached.respond(
         "figure",
         job.id,
         lambda: _drawn(backend, job, outputs.figure, name=name, format=format),

@@ -2,6 +2,7 @@ from anyio import to_thread
 from fastapi import Request, Response
 
 from perr.app import intake
+from perr.app.job_kinds import SIMULATION
 from perr.app.records import SimulationJob
 from perr.app.store import jobs, results
 from perr.simulation.study import StudyResult
@@ -30,11 +31,11 @@ router = router_for("simulations")
     "/v1/simulations", status_code=202, responses=documented(413, 415, 429), openapi_extra=request_bodies.SIMULATION
 )
 async def submit_simulation(
-    request: Request, backend: Services, caller: FullKey, answer: JobReply, key: IdempotencyKey = None
+    request: Request, backend: Services, caller: FullKey, reply: JobReply, key: IdempotencyKey = None
 ) -> SimulationJob:
     """Start a simulation study. Its replicates are spread over the workers."""
     job, parts = await with_json(request, backend, intake.submit_simulation, caller=caller, idempotency_key=key)
-    return await answer.accepted("simulation", job, parts=parts)
+    return await reply.accepted(SIMULATION, job, parts=parts)
 
 
 @router.get("/v1/simulations")
@@ -43,15 +44,15 @@ def list_simulations(
 ) -> SimulationPage:
     """Newest first."""
     rows, next_cursor = jobs.list_jobs(
-        backend.database, caller, "simulation", label=None, status=status, limit=limit, cursor=cursor
+        backend.database, caller, SIMULATION, label=None, status=status, limit=limit, cursor=cursor
     )
     return SimulationPage(items=list(map(SimulationJob.of, rows)), next_cursor=next_cursor)
 
 
 @router.get("/v1/simulations/{id}", responses=documented(404))
-async def get_simulation(job: FoundSimulation, answer: JobReply) -> SimulationJob:
+async def get_simulation(job: FoundSimulation, reply: JobReply) -> SimulationJob:
     """The job's status and progress."""
-    return await answer.current("simulation", SimulationJob.of(job))
+    return await reply.current(SIMULATION, SimulationJob.of(job))
 
 
 @router.get("/v1/simulations/{id}/result", response_model=StudyResult, responses=NOT_MODIFIED | documented(404, 409))
@@ -62,16 +63,16 @@ async def get_simulation_result(job: FoundSimulation, backend: Services, cached:
     def load() -> str:
         return StudyResult.model_validate_json(results.stored_result(backend.database, job).body).model_dump_json()
 
-    return await cached.answer("simulation_result", job.id, lambda: to_thread.run_sync(load))
+    return await cached.respond("simulation_result", job.id, lambda: to_thread.run_sync(load))
 
 
 @router.post("/v1/simulations/{id}/cancel", responses=documented(404, 409))
 def cancel_simulation(id: Id, backend: Services, caller: FullKey) -> SimulationJob:
     """Stop a queued or running study."""
-    return SimulationJob.of(jobs.cancel_job(backend.database, caller, "simulation", id))
+    return SimulationJob.of(jobs.cancel_job(backend.database, caller, SIMULATION, id))
 
 
 @router.delete("/v1/simulations/{id}", status_code=204, responses=documented(404))
 def delete_simulation(id: Id, backend: Services, caller: FullKey) -> None:
     """Stop it if need be, and delete it with its result."""
-    jobs.delete_job(backend.database, caller, "simulation", id)
+    jobs.delete_job(backend.database, caller, SIMULATION, id)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 from perr.app.estimate_rows import ResultSummary
+from perr.app.job_kinds import ANALYSIS
 from perr.app.processes.child import Context
 from perr.app.requests import CalibratedAnalysis, CalibrationRequest
 from perr.app.store import jobs, results
@@ -19,7 +20,7 @@ from perr.result import Estimate, EstimatorKey, Notice
 
 def _finished(database: Database, caller: Caller, where: str, job_id: str) -> Row:
     try:
-        job = jobs.get_job(database, caller, "analysis", job_id)
+        job = jobs.get_job(database, caller, ANALYSIS, job_id)
     except NotFoundError as error:
         raise NotFoundError(error.code, f"{where}: {error.detail}") from None
     if job.finished_at is None:
@@ -28,7 +29,7 @@ def _finished(database: Database, caller: Caller, where: str, job_id: str) -> Ro
 
 
 @dataclass(frozen=True)
-class _Found:
+class _StoredEstimate:
     estimator: EstimatorKey
     estimate: Estimate
     confidence_level: float
@@ -36,26 +37,28 @@ class _Found:
     failures: str | None  # The diagnostics that concern it, if its verdict fails
 
 
-def _found(database: Database, job: Row, request: CalibrationRequest) -> _Found:
-    digest = ResultSummary.model_validate_json(results.stored_result(database, job).digest)
-    estimator = digest.headline if request.estimator == "headline" else request.estimator
-    standing = digest.standing_of(estimator)
-    return _Found(
+def _stored_estimate(database: Database, job: Row, request: CalibrationRequest) -> _StoredEstimate:
+    summary = ResultSummary.model_validate_json(results.stored_result(database, job).digest)
+    estimator = summary.headline if request.estimator == "headline" else request.estimator
+    judged = summary.verdict_of(estimator)
+    return _StoredEstimate(
         estimator,
-        digest.estimates.get(estimator, Estimate(reason=f"It has no `{estimator}` estimate.")),
-        digest.confidence_level,
+        summary.estimates.get(estimator, Estimate(reason=f"It has no `{estimator}` estimate.")),
+        summary.confidence_level,
         Design.model_validate_json(job.request),
-        ", ".join(standing.concerns) if standing.verdict == "fail" else None,
+        ", ".join(judged.concerns) if judged.verdict == "fail" else None,
     )
 
 
-def _usable(found: _Found) -> Estimate:
+def _usable(found: _StoredEstimate) -> Estimate:
     if found.failures is None or found.estimate.se is None:
         return found.estimate
     return Estimate(reason=f"It fails its own verdict. Its concerns are: {found.failures}.")
 
 
-def _warnings(target: _Found, used: dict[str, _Found], request: CalibrationRequest) -> Iterator[Notice]:
+def _warnings(
+    target: _StoredEstimate, used: dict[str, _StoredEstimate], request: CalibrationRequest
+) -> Iterator[Notice]:
     if target.failures is not None:
         message = f"The analysis fails its own verdict, which calibration does not mend: {target.failures}."
         yield Notice(code="analysis_fails_verdict", message=message)
@@ -72,12 +75,12 @@ def _warnings(target: _Found, used: dict[str, _Found], request: CalibrationReque
 def calibrate_stored(context: Context, *, caller: Caller) -> CalibratedAnalysis:
     database = context.database
     request = validated(CalibrationRequest, parse_json(context.body.read()))
-    target = _found(database, _finished(database, caller, "analysis_id", request.analysis_id), request)
+    target = _stored_estimate(database, _finished(database, caller, "analysis_id", request.analysis_id), request)
     controls, found = {}, {}
     for position, job_id in enumerate(request.negative_control_ids):
         job = _finished(database, caller, f"negative_control_ids[{position}]", job_id)
         if job.status == "succeeded":
-            found[job_id] = _found(database, job, request)
+            found[job_id] = _stored_estimate(database, job, request)
             controls[job_id] = _usable(found[job_id])
         elif job.status == "failed":
             controls[job_id] = Estimate(reason=f"The analysis failed. {job.error_detail}")

@@ -33,7 +33,7 @@ class VerdictSummary(Output):
 class ResultSummary(VerdictSummary):
     """Stored beside a result, so that a calibration on hundreds does not mean reading each one whole.
 
-    Its standing is that of the paper's estimate, and holds for every estimator that has none in `own`.
+    Its verdict is that of the paper's estimate, and holds for every estimator that has none in `own`.
     """
 
     estimates: dict[EstimatorKey, Estimate]
@@ -60,7 +60,7 @@ class ResultSummary(VerdictSummary):
             data_until=result.cohort.last_day,
         )
 
-    def standing_of(self, estimator: EstimatorKey) -> VerdictSummary:
+    def verdict_of(self, estimator: EstimatorKey) -> VerdictSummary:
         return self.own.get(estimator, self)
 
     def flat(self) -> list[dict[str, object]]:
@@ -68,14 +68,14 @@ class ResultSummary(VerdictSummary):
         shared = self.model_dump(exclude={"estimates", "headline", "own", *VerdictSummary.model_fields})
         rows = []
         for estimator, estimate in self.estimates.items():
-            standing = self.standing_of(estimator)
-            own = {"verdict": standing.verdict, "concerns": " ".join(standing.concerns), "treated": standing.treated}
+            judged = self.verdict_of(estimator)
+            own = {"verdict": judged.verdict, "concerns": " ".join(judged.concerns), "treated": judged.treated}
             which = {"estimator": estimator, "headline": estimator == self.headline}
             rows.append(which | estimate.model_dump() | own | shared)
         return rows
 
 
-class _Which(Output):
+class _RowIdentity(Output):
     analysis_id: str
     label: str | None
     cohort_id: str
@@ -85,7 +85,7 @@ class _Which(Output):
     headline: bool = Field(description="True in one row of each analysis")
 
 
-class EstimateRow(Estimate, _Which):
+class EstimateRow(Estimate, _RowIdentity):
     confidence_level: float
     verdict: VerdictStatus = Field(description="The within-patient estimate's own, and else the paper's")
     concerns: str = Field(description="Codes of the diagnostics that fail or warn, separated by spaces")

@@ -5,6 +5,7 @@ import json
 
 from pydantic import BaseModel
 
+from perr.app.job_kinds import ANALYSIS, SIMULATION
 from perr.app.processes.child import Context
 from perr.app.records import AnalysisJob, CohortDescription, SimulationJob, StoredCohort
 from perr.app.requests import AnalysisRequest
@@ -28,15 +29,15 @@ from perr.simulation.study import StudyRequest, check_study, plan_chunks
 def prepare() -> None:
     """Run the readers once, since they import much on first use."""
     payload = CohortPayload.model_validate({"patients": [{"id": "a", "entry": "2020-01-01", "exit": "2020-02-01"}]})
-    packed(cohort_from_payload(payload, limits=Limits()))
+    to_new_cohort(cohort_from_payload(payload, limits=Limits()))
 
 
-def packed(loaded: Cohort) -> NewCohort:
+def to_new_cohort(loaded: Cohort) -> NewCohort:
     return NewCohort(CohortDescription.describing(loaded).model_dump_json(), cohort_to_parquet(loaded))
 
 
 def store_cohort(context: Context, caller: Caller, loaded: Cohort, idempotency_key: str | None) -> StoredCohort:
-    return StoredCohort.of(cohorts.store_once(context.database, caller, packed(loaded), idempotency_key))
+    return StoredCohort.of(cohorts.store_once(context.database, caller, to_new_cohort(loaded), idempotency_key))
 
 
 def store_json_cohort(context: Context, *, caller: Caller, idempotency_key: str | None) -> StoredCohort:
@@ -84,9 +85,9 @@ def submit_analysis(context: Context, *, caller: Caller, idempotency_key: str | 
     if request.extract:
         identity = [request.source, _choices(request.extract)]
     extract = json.dumps(request.extract.as_json()) if request.extract else None
-    fingerprint = _fingerprint("analysis", identity, _choices(design), request.label)
+    fingerprint = _fingerprint(ANALYSIS.name, identity, _choices(design), request.label)
     job = NewJob(
-        "analysis",
+        ANALYSIS,
         design.model_dump_json(),
         fingerprint,
         idempotency_key,
@@ -106,7 +107,7 @@ def submit_analysis(context: Context, *, caller: Caller, idempotency_key: str | 
         else:
             covariates = StoredCohort.of(cohorts.find_cohort(connection, caller, str(request.cohort_id))).covariates
     check_design(design, covariates=covariates, limits=context.settings)
-    cohort = packed(loaded) if loaded else request.cohort_id
+    cohort = to_new_cohort(loaded) if loaded else request.cohort_id
     most = context.settings.max_unfinished_jobs
     return AnalysisJob.of(jobs.submit(context.database, caller, job, cohort=cohort, max_unfinished=most))
 
@@ -115,7 +116,7 @@ def submit_simulation(context: Context, *, caller: Caller, idempotency_key: str 
     """Returns the job and how many parts it has."""
     study = validated(StudyRequest, parse_json(context.body.read()))
     check_study(study, context.settings)
-    fingerprint = _fingerprint("simulation", _choices(study))
-    job = NewJob("simulation", study.model_dump_json(), fingerprint, idempotency_key, parts=plan_chunks(study))
+    fingerprint = _fingerprint(SIMULATION.name, _choices(study))
+    job = NewJob(SIMULATION, study.model_dump_json(), fingerprint, idempotency_key, parts=plan_chunks(study))
     most = context.settings.max_unfinished_jobs
     return SimulationJob.of(jobs.submit(context.database, caller, job, cohort=None, max_unfinished=most)), job.parts

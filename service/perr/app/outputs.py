@@ -19,7 +19,7 @@ from perr.app.exports import EPISODES_HEADER, episode_lines, matches_csv
 from perr.app.processes.child import Context
 from perr.app.store import patient_data, results
 from perr.app.store.audit import Caller
-from perr.app.store.estimates import Selection, select_estimates
+from perr.app.store.estimates import EstimateFilter, select_estimates
 from perr.app.store.parquet import cohort_from_parquet, matches_from_parquet
 from perr.design import Design
 from perr.method.disclosure import without_sparse_summaries
@@ -70,7 +70,7 @@ def export(context: Context, *, job_id: str, cohort_id: str, design: Design, mod
 
 
 def estimates(
-    context: Context, *, caller: Caller, wanted: Selection, format: Literal["json", "csv"]
+    context: Context, *, caller: Caller, wanted: EstimateFilter, format: Literal["json", "csv"]
 ) -> tuple[bytes, str | None]:
     """A page of rows, and the cursor of the next."""
     stored, next_cursor = select_estimates(context.database, caller, wanted)

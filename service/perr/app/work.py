@@ -1,21 +1,23 @@
-"""The job function. Celery workers and the embedded server both run it, in a child process."""
+"""The function of each kind of job. Celery workers and the embedded server both run them, in a child process.
+
+They wait out an outage of the database rather than lose their work. The parent can still stop them.
+"""
 
 import json
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from typing import TypeVar
 
 from perr.analysis import analyse, warm_up
 from perr.app.estimate_rows import ResultSummary
-from perr.app.intake import packed
+from perr.app.intake import to_new_cohort
 from perr.app.processes.child import Context
 from perr.app.records import CohortDescription
 from perr.app.sources import find_source
-from perr.app.store import cohorts, extractions, patient_data, queue
-from perr.app.store.database import is_outage
+from perr.app.store import cohorts, patient_data, queue
+from perr.app.store.database import retry_on_outage
 from perr.app.store.parquet import cohort_from_parquet, matches_to_parquet
-from perr.app.store.queue import Claim, Outcome
+from perr.app.store.queue import Claim, NewResult
 from perr.design import Design
 from perr.errors import NotAnalysableError
 from perr.inputs.extracts.spec import Extract
@@ -23,28 +25,9 @@ from perr.inputs.extracts.tables.database import extract_from_database
 from perr.result import RESULT_FORMAT
 from perr.simulation.study import ChunkResult, StudyRequest, plan_chunks, run_chunk, summarise_study
 
-T = TypeVar("T")
-
 
 def prepare() -> None:
     warm_up()
-
-
-def run_job(context: Context, *, claim: Claim) -> bool:
-    """Compute the claimed part and store it. False if the claim was lost meanwhile: then nothing is stored."""
-    run = _run_analysis if claim.kind == "analysis" else _run_study_chunk
-    return run(context, claim)
-
-
-def retry_on_outage(action: Callable[[], T]) -> T:
-    """Sit out an outage of the database, however long, rather than lose the work. The parent can still stop us."""
-    while True:
-        try:
-            return action()
-        except Exception as error:
-            if not is_outage(error):
-                raise
-            time.sleep(0.5)
 
 
 def _progress_reporter(context: Context) -> Callable[[str, float], None]:
@@ -62,7 +45,7 @@ def _progress_reporter(context: Context) -> Callable[[str, float], None]:
 
 def _read_source(context: Context, claim: Claim) -> bool:
     """Store the job's cohort, if that is still to be read from a source. False if the claim was lost meanwhile."""
-    job = retry_on_outage(lambda: extractions.pending_extraction(context.database, claim))
+    job = retry_on_outage(lambda: queue.pending_extraction(context.database, claim))
     if job is None:
         return True
     context.emit(("extracting", 0.0))
@@ -75,11 +58,11 @@ def _read_source(context: Context, claim: Claim) -> bool:
         schemas=source.schemas,
         seconds=source.timeout_seconds,
     )
-    cohort = packed(extracted)
-    return retry_on_outage(lambda: extractions.store_extracted(context.database, claim, cohort))
+    cohort = to_new_cohort(extracted)
+    return retry_on_outage(lambda: queue.store_extracted(context.database, claim, cohort))
 
 
-def _run_analysis(context: Context, claim: Claim) -> bool:
+def run_analysis(context: Context, claim: Claim) -> bool:
     started = time.monotonic()
     database, cohort_id = context.database, str(claim.cohort_id)
     if not _read_source(context, claim):
@@ -92,29 +75,29 @@ def _run_analysis(context: Context, claim: Claim) -> bool:
     design = Design.model_validate_json(claim.request)
     analysis = analyse(cohort, design, _progress_reporter(context), mask_below=context.settings.mask_below)
     result = analysis.result
-    digest = ResultSummary.of(result)
-    outcome = Outcome(
+    summary = ResultSummary.of(result)
+    new_result = NewResult(
         format=RESULT_FORMAT,
         body=result.model_dump_json(),
-        digest=digest.model_dump_json(),
-        estimates=digest.flat(),
+        summary=summary.model_dump_json(),
+        estimates=summary.flat(),
         matches=matches_to_parquet(analysis.matches),
     )
     seconds = time.monotonic() - started
-    return retry_on_outage(lambda: queue.finish(database, claim, outcome, seconds=seconds))
+    return retry_on_outage(lambda: queue.finish(database, claim, new_result, seconds=seconds))
 
 
-def _run_study_chunk(context: Context, claim: Claim) -> bool:
+def run_study_chunk(context: Context, claim: Claim) -> bool:
     started = time.monotonic()
     study = StudyRequest.model_validate_json(claim.request)
     if plan_chunks(study) != claim.parts:
         raise NotAnalysableError("version_changed", "perr was upgraded while the study waited. Submit it again.")
     output = run_chunk(study, claim.part).model_dump_json()
 
-    def combine(outputs: Sequence[str]) -> Outcome:
+    def combine(outputs: Sequence[str]) -> NewResult:
         chunks = [ChunkResult.model_validate_json(chunk) for chunk in outputs]
         summary = summarise_study(study, chunks)
-        return Outcome(format=summary.result_format, body=summary.model_dump_json())
+        return NewResult(format=summary.result_format, body=summary.model_dump_json())
 
     seconds = time.monotonic() - started
     return retry_on_outage(lambda: queue.finish_part(context.database, claim, output, combine, seconds=seconds))

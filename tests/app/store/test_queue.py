@@ -6,11 +6,12 @@ from contextlib import suppress
 import pytest
 import sqlalchemy as sa
 
+from perr.app.job_kinds import ANALYSIS
 from perr.app.store import cohorts, jobs, patient_data, queue, results, tables
 from perr.app.store.audit import Caller
 from perr.app.store.cohorts import NewCohort
 from perr.app.store.jobs import NewJob
-from perr.app.store.queue import Outcome
+from perr.app.store.queue import NewResult
 from perr.errors import GoneError, NotFoundError, TooManyJobsError
 
 CALLER = Caller("hospital")
@@ -18,7 +19,7 @@ COHORT = NewCohort("{}", b"patients")
 
 
 def add(database, *, parts=1, cohort=COHORT, most=1000, caller=CALLER):
-    job = NewJob("analysis", "{}", "fingerprint", None, parts=parts)
+    job = NewJob(ANALYSIS, "{}", "fingerprint", None, parts=parts)
     return jobs.submit(database, caller, job, cohort=cohort, max_unfinished=most)
 
 
@@ -30,11 +31,11 @@ def claim(database, lease_seconds=60):
 
 
 def finish(database, held, body="result"):
-    return queue.finish(database, held, Outcome(1, body, matches=b"matches"), seconds=1)
+    return queue.finish(database, held, NewResult(1, body, matches=b"matches"), seconds=1)
 
 
 def state(database, job):
-    return jobs.get_job(database, CALLER, "analysis", job.id)
+    return jobs.get_job(database, CALLER, ANALYSIS, job.id)
 
 
 def count(database, table):
@@ -52,7 +53,7 @@ def test_racing_workers_run_each_part_once_and_combine_once(database):
 
     def combine(outputs):
         combined.append(outputs)
-        return Outcome(1, "whole")
+        return NewResult(1, "whole")
 
     def work():
         while held := claim(database):

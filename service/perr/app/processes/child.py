@@ -77,7 +77,7 @@ def _for_parent(error: Exception) -> Exception:
     return ChildFailedError(type(error).__name__)
 
 
-def _answer(call: bytes, context: Context, outgoing: IO[bytes]) -> None:
+def _run_call(call: bytes, context: Context, outgoing: IO[bytes]) -> None:
     function, arguments, log_fields = pickle.loads(call)
     with log_context(**log_fields), context.body:
         try:
@@ -106,7 +106,7 @@ def main() -> None:
         while True:
             call, body = calls.get()
             context = Context(settings, database, body, lambda value: send(outgoing, ("emit", value)))
-            _answer(call, context, outgoing)
+            _run_call(call, context, outgoing)
     except MemoryError:
         os._exit(OUT_OF_MEMORY)
     except Exception as error:

@@ -1,11 +1,12 @@
 """Connections and transactions, alike on SQLite and Postgres."""
 
 import sqlite3
-from collections.abc import Iterator
+import threading
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
@@ -13,13 +14,27 @@ from perr.app.settings import Settings
 from perr.app.store import postgres
 from perr.errors import SetupError
 
+T = TypeVar("T")
+
 SQLITE_FILE = "perr.sqlite3"
+_RETRY_SECONDS = 0.5
 _UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
 
 
 def is_outage(error: BaseException) -> bool:
     """Whether the database is down or busy, so that the same call may work later."""
     return isinstance(error, _UNAVAILABLE) or (isinstance(error, sa.exc.DBAPIError) and error.connection_invalidated)
+
+
+def retry_on_outage(action: Callable[[], T], *, stop: threading.Event | None = None) -> T:
+    """Repeat `action` until the database is back, however long that takes. Once `stop` is set, raise the outage."""
+    stop = stop or threading.Event()
+    while True:
+        try:
+            return action()
+        except Exception as error:
+            if not is_outage(error) or stop.wait(_RETRY_SECONDS):
+                raise
 
 
 def now(connection: sa.Connection) -> datetime:

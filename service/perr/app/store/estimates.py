@@ -7,6 +7,7 @@ from datetime import datetime
 
 import sqlalchemy as sa
 
+from perr.app.job_kinds import ANALYSIS
 from perr.app.store.audit import Caller
 from perr.app.store.database import Database
 from perr.app.store.jobs import tenants_jobs
@@ -15,7 +16,7 @@ from perr.app.store.tables import estimates, jobs
 
 
 @dataclass(frozen=True)
-class Selection:
+class EstimateFilter:
     label: str | None
     headline: bool | None
     estimator: str | None
@@ -24,10 +25,10 @@ class Selection:
     cursor: str | None
 
 
-def select_estimates(database: Database, caller: Caller, wanted: Selection) -> tuple[Sequence[Row], str | None]:
+def select_estimates(database: Database, caller: Caller, wanted: EstimateFilter) -> tuple[Sequence[Row], str | None]:
     """Newest first, with the cursor of the next page. A page may end in the middle of an analysis."""
     of_job = (jobs.c.id, jobs.c.label, jobs.c.cohort_id, jobs.c.created_at, jobs.c.finished_at)
-    query = tenants_jobs(caller, "analysis", label=wanted.label, status=None).join(estimates)
+    query = tenants_jobs(caller, ANALYSIS, label=wanted.label, status=None).join(estimates)
     query = query.with_only_columns(*of_job, jobs.c.id.label("analysis_id"), estimates)
     for column, value in ((estimates.c.headline, wanted.headline), (estimates.c.estimator, wanted.estimator)):
         query = query if value is None else query.where(column == value)

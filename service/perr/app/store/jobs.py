@@ -3,10 +3,10 @@
 import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Literal
 
 import sqlalchemy as sa
 
+from perr.app.job_kinds import ANALYSIS, JobKind
 from perr.app.store import audit
 from perr.app.store.audit import Caller
 from perr.app.store.cohorts import NewCohort, find_cohort, insert_cohort
@@ -16,7 +16,6 @@ from perr.app.store.lookup import Query, Row, new_id, newest_first, owned, page
 from perr.app.store.tables import job_parts, jobs
 from perr.errors import ConflictError, InvalidInputError, NotFoundError, Problem, TooManyJobsError
 
-Kind = Literal["analysis", "simulation"]
 _TENANT_LOCKS = 1
 
 
@@ -24,7 +23,7 @@ _TENANT_LOCKS = 1
 class NewJob:
     """`fingerprint` is equal for requests that mean the same."""
 
-    kind: Kind
+    kind: JobKind
     request: str
     fingerprint: str
     idempotency_key: str | None
@@ -67,7 +66,8 @@ def submit(
             cohort = new_id()
         row = connection.execute(
             jobs.insert()
-            .values(id=new_id(), tenant=caller.tenant, cohort_id=cohort, created_at=now(connection), **vars(job))
+            .values(id=new_id(), tenant=caller.tenant, cohort_id=cohort, created_at=now(connection))
+            .values(vars(job) | {"kind": job.kind.name})
             .values(status="queued", attempts=0, stage="queued", fraction=0, run_seconds=0)
             .returning(jobs)
         ).one()
@@ -75,32 +75,32 @@ def submit(
             job_parts.insert().values(job_id=row.id, status="queued", attempt=0, losses=0, created_at=row.created_at),
             [{"part": part} for part in range(job.parts)],
         )
-        audit.record(connection, caller, "create", job.kind, row.id)
+        audit.record(connection, caller, "create", job.kind.name, row.id)
     return row
 
 
-def _find(connection: sa.Connection, caller: Caller, kind: Kind, job_id: str, *, lock: bool) -> Row:
-    query = sa.select(jobs).where(owned(jobs, caller.tenant, job_id), jobs.c.kind == kind)
+def _find(connection: sa.Connection, caller: Caller, kind: JobKind, job_id: str, *, lock: bool) -> Row:
+    query = sa.select(jobs).where(owned(jobs, caller.tenant, job_id), jobs.c.kind == kind.name)
     job = connection.execute(query.with_for_update() if lock else query).first()
     if job is None:
-        raise NotFoundError("not_found", f"There is no {kind} with this id.")
+        raise NotFoundError("not_found", f"There is no {kind.name} with this id.")
     return job
 
 
-def get_job(database: Database, caller: Caller, kind: Kind, job_id: str) -> Row:
+def get_job(database: Database, caller: Caller, kind: JobKind, job_id: str) -> Row:
     with database.reading() as connection:
         return _find(connection, caller, kind, job_id, lock=False)
 
 
-def tenants_jobs(caller: Caller, kind: Kind, *, label: str | None, status: str | None) -> Query:
-    wanted = {"tenant": caller.tenant, "kind": kind, "label": label, "status": status}
+def tenants_jobs(caller: Caller, kind: JobKind, *, label: str | None, status: str | None) -> Query:
+    wanted = {"tenant": caller.tenant, "kind": kind.name, "label": label, "status": status}
     return sa.select(jobs).filter_by(**{name: value for name, value in wanted.items() if value is not None})
 
 
 def list_jobs(
     database: Database,
     caller: Caller,
-    kind: Kind,
+    kind: JobKind,
     *,
     label: str | None,
     status: str | None,
@@ -113,7 +113,7 @@ def list_jobs(
 
 
 def latest_analysis(database: Database, caller: Caller, label: str) -> Row:
-    query = newest_first(jobs, tenants_jobs(caller, "analysis", label=label, status="succeeded"))
+    query = newest_first(jobs, tenants_jobs(caller, ANALYSIS, label=label, status="succeeded"))
     with database.reading() as connection:
         job = connection.execute(query.limit(1)).first()
     if job is None:
@@ -126,23 +126,23 @@ def still_unfinished(database: Database, job_ids: Collection[str]) -> set[str]:
         return set(connection.scalars(sa.select(jobs.c.id).where(jobs.c.id.in_(job_ids), UNFINISHED)))
 
 
-def cancel_job(database: Database, caller: Caller, kind: Kind, job_id: str) -> Row:
+def cancel_job(database: Database, caller: Caller, kind: JobKind, job_id: str) -> Row:
     with database.writing() as connection:
         job = _find(connection, caller, kind, job_id, lock=True)
         if job.finished_at is None:
             end_job(connection, job, "cancelled")
-            audit.record(connection, caller, "cancel", kind, job_id)
+            audit.record(connection, caller, "cancel", kind.name, job_id)
         elif job.status != "cancelled":
             raise ConflictError("already_finished", f"The job has already {job.status}.")
         return _find(connection, caller, kind, job_id, lock=False)
 
 
-def delete_job(database: Database, caller: Caller, kind: Kind, job_id: str) -> None:
+def delete_job(database: Database, caller: Caller, kind: JobKind, job_id: str) -> None:
     """Its result and matched sets go with it. Its cohort stays, as other jobs may use that."""
     with database.writing() as connection:
         job = _find(connection, caller, kind, job_id, lock=True)
         if job.finished_at is None:
             end_job(connection, job, "cancelled")
         connection.execute(jobs.delete().where(jobs.c.id == job_id))
-        audit.record(connection, caller, "delete", kind, job_id)
+        audit.record(connection, caller, "delete", kind.name, job_id)
     database.erase_deleted()

@@ -8,8 +8,11 @@ from typing import NamedTuple
 
 import sqlalchemy as sa
 
+from perr.app.job_kinds import JOB_KINDS
 from perr.app.logs import log
 from perr.app.store import patient_data
+from perr.app.store.audit import Caller
+from perr.app.store.cohorts import NewCohort, insert_cohort
 from perr.app.store.database import Database, now
 from perr.app.store.job_completion import end_job, record_event
 from perr.app.store.lookup import Row
@@ -44,10 +47,10 @@ class Lease(NamedTuple):
 
 
 @dataclass(frozen=True, repr=False)
-class Outcome:
+class NewResult:
     format: int
     body: str
-    digest: str | None = None
+    summary: str | None = None
     matches: bytes | None = None
     estimates: Sequence[dict[str, object]] = ()
 
@@ -61,7 +64,7 @@ def _is_held(claim: Claim) -> sa.ColumnElement[bool]:
     return _is_part(claim.job_id, claim.part) & current
 
 
-def locked_job(connection: sa.Connection, claim: Claim) -> Row | None:
+def _locked_job(connection: sa.Connection, claim: Claim) -> Row | None:
     """The job, locked, if the claim still holds."""
     job = connection.execute(sa.select(jobs).where(jobs.c.id == claim.job_id).with_for_update()).first()
     return job if connection.scalar(sa.select(sa.exists().where(_is_held(claim)))) else None
@@ -108,7 +111,7 @@ def claim_next(database: Database, *, lease_seconds: float) -> Claim | None:
             connection,
             job.id,
             status="running",
-            stage="simulating" if job.kind == "simulation" else "starting",
+            stage=JOB_KINDS[job.kind].first_stage if job.kind in JOB_KINDS else job.stage,  # The worker fails it.
             attempts=max(job.attempts, attempt),
             started_at=job.started_at or moment,
         )
@@ -118,7 +121,7 @@ def claim_next(database: Database, *, lease_seconds: float) -> Claim | None:
 def renew(database: Database, claim: Claim, *, lease_seconds: float, progress: tuple[str, float] | None = None) -> bool:
     """False if the job was cancelled, deleted or given to another worker."""
     with database.writing() as connection:
-        if locked_job(connection, claim) is None:
+        if _locked_job(connection, claim) is None:
             return False
         expiry = now(connection) + timedelta(seconds=lease_seconds)
         connection.execute(job_parts.update().where(_is_held(claim)).values(lease_expires_at=expiry))
@@ -127,34 +130,52 @@ def renew(database: Database, claim: Claim, *, lease_seconds: float, progress: t
     return True
 
 
-def _succeed(connection: sa.Connection, job: Row, outcome: Outcome, seconds: float) -> None:
+def pending_extraction(database: Database, claim: Claim) -> Row | None:
+    """The job's `tenant`, `source` and `extract`, if its cohort has yet to be read and its id is only reserved."""
+    query = sa.select(jobs.c.tenant, jobs.c.source, jobs.c.extract)
+    with database.reading() as connection:
+        return connection.execute(query.where(jobs.c.id == claim.job_id, jobs.c.extract.is_not(None))).first()
+
+
+def store_extracted(database: Database, claim: Claim, cohort: NewCohort) -> bool:
+    """False if the claim no longer holds. A later attempt analyses this cohort, and does not read the source again."""
+    with database.writing() as connection:
+        if (job := _locked_job(connection, claim)) is None:
+            return False
+        if job.extract is not None:
+            insert_cohort(connection, Caller(job.tenant), cohort, reserved_id=job.cohort_id)
+            connection.execute(jobs.update().where(jobs.c.id == job.id).values(extract=None))
+    return True
+
+
+def _succeed(connection: sa.Connection, job: Row, result: NewResult, seconds: float) -> None:
     connection.execute(
-        results.insert().values(job_id=job.id, format=outcome.format, digest=outcome.digest, body=outcome.body)
+        results.insert().values(job_id=job.id, format=result.format, digest=result.summary, body=result.body)
     )
-    if rows := [row | {"job_id": job.id, "position": position} for position, row in enumerate(outcome.estimates)]:
+    if rows := [row | {"job_id": job.id, "position": position} for position, row in enumerate(result.estimates)]:
         connection.execute(estimates.insert(), rows)
-    if outcome.matches is not None:
-        patient_data.write(connection, outcome.matches, cohort_id=job.cohort_id, job_id=job.id)
+    if result.matches is not None:
+        patient_data.write(connection, result.matches, cohort_id=job.cohort_id, job_id=job.id)
     end_job(connection, job, "succeeded", seconds=seconds)
 
 
-def finish(database: Database, claim: Claim, outcome: Outcome, *, seconds: float) -> bool:
+def finish(database: Database, claim: Claim, result: NewResult, *, seconds: float) -> bool:
     """Store the result and the final status together. False if the claim no longer holds."""
     with database.writing() as connection:
         cohort = sa.select(cohorts.c.id).where(cohorts.c.id == claim.cohort_id)
         connection.execute(cohort.with_for_update(read=True))
-        if (job := locked_job(connection, claim)) is None:
+        if (job := _locked_job(connection, claim)) is None:
             return False
-        _succeed(connection, job, outcome, seconds)
+        _succeed(connection, job, result, seconds)
     return True
 
 
 def finish_part(
-    database: Database, claim: Claim, output: str, combine: Callable[[Sequence[str]], Outcome], *, seconds: float
+    database: Database, claim: Claim, output: str, combine: Callable[[Sequence[str]], NewResult], *, seconds: float
 ) -> bool:
     """Store one part's output. Whoever stores the last combines them all, in order, into the result."""
     with database.writing() as connection:
-        if (job := locked_job(connection, claim)) is None:
+        if (job := _locked_job(connection, claim)) is None:
             return False
         connection.execute(
             job_parts.update().where(_is_held(claim)).values(status="done", lease_expires_at=None, output=output)
@@ -171,7 +192,7 @@ def finish_part(
 
 def fail(database: Database, claim: Claim, *, code: str, detail: str, seconds: float) -> None:
     with database.writing() as connection:
-        if (job := locked_job(connection, claim)) is not None:
+        if (job := _locked_job(connection, claim)) is not None:
             end_job(connection, job, "failed", code=code, detail=detail, seconds=seconds)
 
 
@@ -196,7 +217,7 @@ def _requeue(connection: sa.Connection, job: Row, part: int, reason: str) -> Non
 def release(database: Database, claim: Claim, *, reason: str) -> None:
     """Give the part back. Any reason but an orderly shutdown counts towards MAX_LOSSES."""
     with database.writing() as connection:
-        if (job := locked_job(connection, claim)) is not None:
+        if (job := _locked_job(connection, claim)) is not None:
             _requeue(connection, job, claim.part, reason)
 
 

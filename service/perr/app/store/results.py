@@ -5,6 +5,7 @@ from datetime import timedelta
 
 import sqlalchemy as sa
 
+from perr.app.job_kinds import ANALYSIS
 from perr.app.logs import log
 from perr.app.store import audit
 from perr.app.store.audit import Caller
@@ -49,14 +50,14 @@ def expire_results(database: Database, *, days: float) -> None:
 
 
 def succeeded_ids(database: Database, caller: Caller, label: str | None) -> Sequence[str]:
-    query = tenants_jobs(caller, "analysis", label=label, status="succeeded").with_only_columns(jobs.c.id)
+    query = tenants_jobs(caller, ANALYSIS, label=label, status="succeeded").with_only_columns(jobs.c.id)
     with database.reading() as connection:
         return connection.scalars(newest_first(jobs, query)).all()
 
 
 def newer_job(database: Database, caller: Caller, job: Row) -> Row | None:
     """The last analysis that was submitted after this one with its label, and that failed or is unfinished."""
-    query = tenants_jobs(caller, "analysis", label=job.label, status=None)
+    query = tenants_jobs(caller, ANALYSIS, label=job.label, status=None)
     query = query.where(jobs.c.created_at > job.created_at, jobs.c.status.in_(["queued", "running", "failed"]))
     with database.reading() as connection:
         return connection.execute(newest_first(jobs, query).limit(1)).first()

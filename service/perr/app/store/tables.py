@@ -122,7 +122,7 @@ results = sa.Table(
     metadata,
     sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), primary_key=True),
     sa.Column("format", sa.Integer, nullable=False),
-    sa.Column("digest", sa.Text),  # JSON: what a calibration needs of an analysis
+    sa.Column("digest", sa.Text),  # JSON: an analysis's ResultSummary
     sa.Column("body", sa.Text, nullable=False),  # JSON
 )
 

@@ -15,14 +15,14 @@ SECONDS_BUCKETS = (0.1, 0.25, 1.0, 5.0, 15.0, 60.0, 300.0, 1800.0)
 
 
 @dataclass(frozen=True)
-class Statistics:
+class JobTotals:
     unfinished: dict[tuple[str, str], int]  # By kind and status
     oldest_queued_seconds: float
     workers: int
     events: Sequence[Row]  # kind, event, reason, total, seconds, then a cumulative count for each bucket
 
 
-def statistics(database: Database) -> Statistics:
+def job_totals(database: Database) -> JobTotals:
     groups = (job_events.c.kind, job_events.c.event, job_events.c.reason)
     events = sa.select(
         *groups,
@@ -35,7 +35,7 @@ def statistics(database: Database) -> Statistics:
     with database.reading() as connection:
         counts = connection.execute(unfinished.group_by(jobs.c.kind, jobs.c.status)).all()
         oldest = connection.scalar(sa.select(sa.func.min(jobs.c.created_at)).where(jobs.c.status == "queued"))
-        return Statistics(
+        return JobTotals(
             unfinished={(kind, status): count for kind, status, count in counts},
             oldest_queued_seconds=(now(connection) - oldest).total_seconds() if oldest else 0,
             workers=workers,

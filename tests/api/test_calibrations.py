@@ -9,7 +9,7 @@ from perr.result import Estimate
 from tests.support.deployment import finished, submit
 from tests.support.requests import ENDLESS, cohort, places, refused, store
 
-CASE = Path(__file__).parents[1] / "cohort" / "cases" / "calibration"
+CASE = Path(__file__).parents[1] / "inputs" / "cases" / "calibration"
 
 
 @pytest.fixture

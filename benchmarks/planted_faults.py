@@ -5,7 +5,9 @@ from collections import Counter
 import numpy as np
 
 from perr.analysis import analyse
-from perr.cohort.model import assemble_cohort
+from perr.cohort.assembler import assemble_cohort
+from perr.cohort.names import EVENTS
+from perr.cohort.stream import LooseRecords
 from perr.design import Design
 from perr.simulation.generator import simulate_cohort
 
@@ -45,14 +47,13 @@ def firing_rates(make_cohort, parameters, replicates, seed=0):
 
 
 def _with_events(cohort, patients, times):
-    owner = cohort.event_owners
+    owner = cohort.events.owners
     return assemble_cohort(
         time_kind=cohort.time_kind,
         ids=cohort.ids,
         entry=cohort.entry,
         exit=cohort.exit,
         treatment_start=cohort.treatment_start,
-        event_patient=np.concatenate([owner, patients]),
-        event_times=np.concatenate([cohort.event_times, times]),
+        streams={EVENTS: LooseRecords(np.concatenate([owner, patients]), np.concatenate([cohort.events.times, times]))},
         covariates=cohort.covariates,
     )

@@ -9,11 +9,10 @@ from typing import IO
 from starlette.datastructures import FormData, Headers
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from perr.errors import InvalidInputError, Problem, refusal
+from perr.errors import InvalidInputError, Problem, printable, refusal
 from perr.inputs.extracts.spec import Extract
 from perr.inputs.files import TableFile
 from perr.inputs.options import FileFormat
-from perr.inputs.parsing.names import printable
 from perr.json_input import parse_json, validated
 from perr.limits import MIB
 

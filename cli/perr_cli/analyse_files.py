@@ -10,9 +10,9 @@ from perr.analysis import Analysis
 from perr.app.exports import episodes_csv, matches_csv
 from perr.cohort.model import Cohort
 from perr.design import Design
+from perr.errors import printable
 from perr.inputs.extracts.omop.cohort_tables import cohort_from_omop
 from perr.inputs.files import FileFormat, cohort_from_files
-from perr.inputs.parsing.names import printable
 from perr.inputs.problems import file_place
 from perr.inputs.table_file import file_errors, opened
 from perr.limits import Limits

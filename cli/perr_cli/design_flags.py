@@ -86,7 +86,7 @@ class DesignFlags:
 
     def _free_covariates(self, design: dict[str, Any]) -> None:
         """A covariate is matched exactly or in bands, so a flag that names it takes it from the file's other list."""
-        from perr.inputs.parsing.names import covariate_name
+        from perr.cohort.names import covariate_name
 
         matching = design.get("matching")
         if not isinstance(matching, dict) or (self.given["match_on"] is None) == (self.given["band"] is None):

@@ -10,7 +10,7 @@ from rich.table import Table
 from rich.text import Text
 
 from perr.cohort.reading import Reading
-from perr.inputs.parsing.names import printable
+from perr.errors import printable
 from perr.method.estimators import reported_fits
 from perr.method.progress import Progress
 from perr.reporting.estimates import answers, grouped_checks, reported_warnings

@@ -5,7 +5,7 @@ from collections import Counter
 from pathlib import Path
 from typing import Any
 
-from perr.inputs.parsing.names import printable
+from perr.errors import printable
 from perr.inputs.problems import Place
 from perr.inputs.table_file import file_errors
 from perr.json_input import Model, validated

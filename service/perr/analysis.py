@@ -6,11 +6,13 @@ import numpy as np
 import pyarrow as pa
 
 from perr import __version__
-from perr.cohort.model import Cohort, assemble_cohort
-from perr.cohort.summary import cohort_summary
+from perr.cohort.assembler import assemble_cohort
+from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS
+from perr.cohort.stream import LooseRecords
+from perr.cohort.warnings import open_exit_warnings, with_new
 from perr.design import Design
 from perr.errors import NotAnalysableError
-from perr.inputs.cautions import cohort_warnings
 from perr.method.companions import fit_within_patient_and_placebo
 from perr.method.design_checks import require_suited_cohort
 from perr.method.diagnostics import diagnose
@@ -25,9 +27,8 @@ from perr.method.progress import Progress, Stages, silent
 from perr.method.strategy import run_strategy
 from perr.method.summaries.attrition import attrition
 from perr.method.summaries.balance import balance
-from perr.method.summaries.deaths import deaths
 from perr.method.summaries.headline import headline, recommendation
-from perr.method.summaries.incidence import curves, incidence
+from perr.method.summaries.incidence import curves, deaths, incidence
 from perr.method.summaries.misleading import misleading_records
 from perr.method.summaries.sensitivity import sensitivity
 from perr.method.summaries.stability import repeat_matching
@@ -80,7 +81,10 @@ def analyse(
         placebo=placebo,
         balance=balance(cohort, design, timeline, sets),
         deaths=deaths(cohort, strategy.periods),
-        record_warnings=[*cohort_warnings(cohort), *misleading_records(cohort, timeline, design)],
+        record_warnings=[
+            *with_new(cohort.warnings, open_exit_warnings(cohort)),
+            *misleading_records(cohort, timeline, design),
+        ],
         edt_warnings=list(edt_warnings(strategy, design)) if len(sets) else [],
     )
     diagnostics = diagnose(evidence)
@@ -129,7 +133,7 @@ def analyse(
         sensitivity=grid,
         subgroups=by_level,
         curves=curves(strategy.periods, design),
-        cohort=cohort_summary(cohort),
+        cohort=cohort.summary,
         provenance=Provenance(version=__version__, cohort_sha256=cohort.sha256, design=design, extract=cohort.extract),
     )
     moved = strategy.correction.sets if strategy.correction else None
@@ -187,8 +191,7 @@ def warm_up() -> None:
         entry=np.zeros(patients),
         exit=np.full(patients, 200.0),
         treatment_start=np.where(np.arange(patients) % 2, random.uniform(80, 120, patients), np.nan),
-        event_patient=random.integers(patients, size=events),
-        event_times=random.uniform(0, 200, events),
+        streams={EVENTS: LooseRecords(random.integers(patients, size=events), random.uniform(0, 200, events))},
         covariates={},
     )
     design = {"bootstrap": 2, "edt": {"delta": 10, "theta": 2}, "placebo_draws": 1, "not_at_risk": {"after_events": 1}}

@@ -5,6 +5,13 @@ from collections.abc import Sequence
 from pydantic import BaseModel, Field
 
 MAX_LISTED_PROBLEMS = 100
+MAX_NAME_LENGTH = 200
+
+
+def printable(name: str) -> str:
+    """A user's name for a file, field or column, made safe and short enough for a message."""
+    shown = "".join(letter if letter.isprintable() else " " for letter in name[:MAX_NAME_LENGTH])
+    return shown + ("..." if len(name) > MAX_NAME_LENGTH else "")
 
 
 class Problem(BaseModel):

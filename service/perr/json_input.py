@@ -7,8 +7,7 @@ from typing import Any, TypeVar
 
 from pydantic import BaseModel, ValidationError
 
-from perr.errors import MAX_LISTED_PROBLEMS, InvalidInputError, Problem, refusal
-from perr.inputs.parsing.names import printable
+from perr.errors import MAX_LISTED_PROBLEMS, InvalidInputError, Problem, printable, refusal
 
 Model = TypeVar("Model", bound=BaseModel)
 

@@ -85,14 +85,14 @@ def test_other_columns_among_the_events_are_pointed_out():
 def test_ids_stay_text():
     cohort = from_files("id,exit\n007,9\n7,9\n7.0,9\n1e+05,9\nA,9\na,9\n", "id,time\n7.0,1\n 007 ,2\n")
     assert cohort.ids.to_pylist() == ["007", "1e+05", "7", "7.0", "A", "a"]
-    assert cohort.event_offsets.tolist() == [0, 1, 1, 1, 2, 2, 2]
+    assert cohort.events.offsets.tolist() == [0, 1, 1, 1, 2, 2, 2]
 
 
 def test_whole_numbers_as_r_and_pandas_write_them_are_the_same_ids():
     cohort = from_files("id,exit,match_set\n1e+05,9,3.0\n7,9,NA\n", "id,time\n100000.0,1\n7.0,2\n")
     assert cohort.ids.to_pylist() == ["100000", "7"]
     assert cohort.match_set.to_pylist() == ["3", None]
-    assert cohort.event_offsets.tolist() == [0, 1, 2]
+    assert cohort.events.offsets.tolist() == [0, 1, 2]
 
 
 def test_an_id_that_a_spreadsheet_has_rounded_is_refused():
@@ -110,7 +110,7 @@ def test_events_of_unknown_patients_are_refused_by_row_or_counted():
     expected = {"events.csv, row 3, column id": "`leading_zeros`", "events.csv, row 5, column id": "`unknown_patients`"}
     assert_problems(problems(from_files, patients, events), expected)
     loaded = from_files(patients, events + "c,unreadable\n", unknown_patients="ignore")
-    assert (loaded.event_times.tolist(), warnings(loaded)["unknown_patients_ignored"].count) == ([1], 3)
+    assert (loaded.events.times.tolist(), warnings(loaded)["unknown_patients_ignored"].count) == ([1], 3)
     assert "is missing" in str(problems(from_files, patients, "id,time\n,1\n", unknown_patients="ignore"))
 
 

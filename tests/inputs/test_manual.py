@@ -3,8 +3,9 @@
 import json
 import re
 
+from perr.cohort.names import OPTIONAL_TIMES
 from perr.inputs.options import FileFormat
-from perr.inputs.parsing.names import DEATH_NAMES, EVENT_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
+from perr.inputs.parsing.names import EVENT_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
 from tests.inputs.loading import from_files, from_json, from_long
 from tests.support.reference import ROOT
 
@@ -37,7 +38,7 @@ def test_the_other_shapes_give_the_same_cohort():
 
 def test_every_recognised_header_is_listed():
     listed = {quoted(row[0])[0]: {*quoted(row[0]), *quoted(row[-1])} for row in table_rows("Headers")}
-    known = PATIENT_FIELDS | EVENT_FIELDS | OPTIONAL_EVENT_FIELDS | {"death_time": DEATH_NAMES}
+    known = PATIENT_FIELDS | EVENT_FIELDS | OPTIONAL_EVENT_FIELDS | OPTIONAL_TIMES
     assert listed == {field: set(headers) for field, headers in known.items()}
 
 

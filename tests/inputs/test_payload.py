@@ -23,8 +23,8 @@ def test_the_cohort_holds_times_as_written():
     assert cohort.ids.to_pylist() == ["007", "7"]
     assert cohort.entry.tolist() == [0, 0]
     assert cohort.treatment_start[1] == -5
-    assert cohort.event_offsets.tolist() == [0, 0, 4]
-    assert cohort.event_times.tolist() == [-1.5, 4, 4, 300]
+    assert cohort.events.offsets.tolist() == [0, 0, 4]
+    assert cohort.events.times.tolist() == [-1.5, 4, 4, 300]
     assert cohort.match_set.to_pylist() == ["1", "1"]
 
 

@@ -99,7 +99,7 @@ def test_stays_with_a_status_are_still_events_at_their_start():
     loaded = from_files(
         PATIENTS, "id,start_date,end_date,status\na,2021-01-01,2021-01-09,0\na,2021-01-09,2021-01-20,1\n"
     )
-    assert dates(loaded.event_times) + dates(loaded.event_ends) == [
+    assert dates(loaded.events.times) + dates(loaded.events.ends) == [
         "2021-01-01",
         "2021-01-09",
         "2021-01-09",
@@ -140,7 +140,7 @@ def test_what_differs_between_a_patients_events_is_no_covariate():
     table = "id,exit,treatment_start,time,end,ward,sex\na,9,,1,2,A,F\na,9,,3,4,B,\nb,9,,NA,NA,,M\n"
     loaded = from_long(table)
     assert {name: values.to_pylist() for name, values in loaded.covariates.items()} == {"sex": ["F", "M"]}
-    assert loaded.event_ends.tolist() == [2, 4]
+    assert loaded.events.ends.tolist() == [2, 4]
     assert "`ward`" in warnings(loaded)["columns_ignored"].message
     assert from_long(table, Limits(max_patients=2)).patient_count == 2
     assert "PERR_MAX_PATIENTS" in str(problems(from_long, table, Limits(max_patients=1)))

@@ -24,7 +24,7 @@ def events(*times):
     ],
 )
 def test_ways_to_write_a_date(written):
-    assert dates(from_files(DATED, events(written)).event_times) == ["2020-12-31"]
+    assert dates(from_files(DATED, events(written)).events.times) == ["2020-12-31"]
 
 
 @pytest.mark.parametrize(
@@ -49,7 +49,7 @@ def test_what_is_not_a_date(written, cause):
 def test_every_day_of_four_centuries_is_read_rightly():
     days = np.arange("1800-01-01", "2200-01-01", dtype="datetime64[D]")
     written = [f"{day[8:]}.{day[5:7]}.{day[:4]}" for day in days.astype(str)]
-    assert (from_files(DATED, events(*written)).event_times == days.astype(int)).all()
+    assert (from_files(DATED, events(*written)).events.times == days.astype(int)).all()
 
 
 @pytest.mark.parametrize(
@@ -70,12 +70,12 @@ def test_a_covariate_of_dates_settles_it_too():
 def test_an_order_left_open_is_refused_until_the_option_gives_it(written):
     found = problems(from_files, DATED, events("2020-05-05", written))
     assert_problems(found, {"events.csv, row 3, column time": "`date_order`"})
-    assert dates(from_files(DATED, events(written), date_order="dmy").event_times)[0].startswith("2020-02")
+    assert dates(from_files(DATED, events(written), date_order="dmy").events.times)[0].startswith("2020-02")
 
 
 def test_an_order_that_makes_no_difference_need_not_be_known():
     loaded = from_files(DATED, events("05/05/2020"))
-    assert dates(loaded.event_times) == ["2020-05-05"]
+    assert dates(loaded.events.times) == ["2020-05-05"]
 
 
 def test_orders_that_contradict_each_other_are_refused():
@@ -149,7 +149,7 @@ def test_dates_without_an_entry_column_get_one_complaint():
 def test_numbers_keep_every_digit():
     numbers = np.sort(np.random.default_rng(0).lognormal(0, 5, 2_000))
     written = [repr(number) for number in numbers.tolist()]
-    assert (from_files("id,exit\na,1\n", events(*written)).event_times == numbers).all()
+    assert (from_files("id,exit\na,1\n", events(*written)).events.times == numbers).all()
 
 
 @pytest.mark.parametrize(
@@ -178,7 +178,7 @@ def test_a_mark_left_open_is_refused_until_the_option_gives_it(written, thousand
 
 
 def test_the_other_file_settles_the_decimal_mark():
-    assert from_files("id;exit\na;2000,5\n", "id;time\na;1.234\n").event_times.tolist() == [1234]
+    assert from_files("id;exit\na;2000,5\n", "id;time\na;1.234\n").events.times.tolist() == [1234]
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,7 @@ def test_one_workbook_can_hold_both_tables():
     content = workbook(People=[["id", "exit"], [1, 9]], Visits=[["id", "time"], ["1", "2,5"], [1, 1.234]])
     loaded = from_files(content, content)
     assert [file.sheet for file in loaded.reading.files] == ["People", "Visits"]
-    assert loaded.event_times.tolist() == [1.234, 2.5]
+    assert loaded.events.times.tolist() == [1.234, 2.5]
 
 
 def test_text_with_a_thousands_mark_is_told_from_a_number_with_three_decimals():

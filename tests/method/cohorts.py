@@ -4,7 +4,9 @@ import numpy as np
 import pyarrow as pa
 
 from perr.analysis import analyse
-from perr.cohort.model import assemble_cohort
+from perr.cohort.assembler import assemble_cohort
+from perr.cohort.names import EVENTS, OPTIONAL_TIMES
+from perr.cohort.stream import LooseRecords
 from perr.design import Design
 
 
@@ -40,12 +42,16 @@ def cohort_of(patients, time_kind="number"):
         exit=times("exit"),
         treatment_start=times("treatment_start"),
         match_set=pa.array([None if each["match_set"] is None else str(each["match_set"]) for each in patients]),
-        event_patient=np.repeat(np.arange(len(patients)), [len(each["events"]) for each in patients]),
-        event_times=as_numbers([time for each in patients for time in each["events"]]),
-        event_ends=as_numbers(
-            [end for each in patients for end in each.get("event_ends", [None] * len(each["events"]))]
-        ),
-        death_time=as_numbers([each.get("death_time") for each in patients]),
+        streams={
+            EVENTS: LooseRecords(
+                np.repeat(np.arange(len(patients)), [len(each["events"]) for each in patients]),
+                as_numbers([time for each in patients for time in each["events"]]),
+                ends=as_numbers(
+                    [end for each in patients for end in each.get("event_ends", [None] * len(each["events"]))]
+                ),
+            )
+        },
+        optional_times={name: as_numbers([each.get(name) for each in patients]) for name in OPTIONAL_TIMES},
         covariates={name: covariate(name) for name in {name for each in patients for name in each["covariates"]}},
     )
 

@@ -3,11 +3,9 @@
 from dataclasses import replace
 from functools import cache
 
-import numpy as np
-
 from perr.analysis import analyse
+from perr.cohort.names import EVENTS
 from perr.design import Design
-from perr.method.ragged import offsets_of
 from perr.simulation.replicate import draw_replicate
 from perr.simulation.request import StudyRequest
 
@@ -28,5 +26,8 @@ def result_in(name):
 
 
 def keeping_events(cohort, kept):
-    counts = np.bincount(cohort.event_owners[kept], minlength=cohort.patient_count)
-    return replace(cohort, event_offsets=offsets_of(counts), event_times=cohort.event_times[kept])
+    return replace(cohort, streams=cohort.streams | {EVENTS: cohort.events.where(kept)})
+
+
+def with_events(cohort, **columns):
+    return replace(cohort, streams=cohort.streams | {EVENTS: replace(cohort.events, **columns)})

@@ -43,7 +43,9 @@ def _example():
 
 def _hospital(name, **changes):
     cohort, design = draw_replicate(scenarios()[f"hospital/{name}"], 0, 0)
-    cohort = replace(cohort, death_time=np.where(cohort.exit - cohort.entry < 200, cohort.exit, np.nan))
+    cohort = replace(
+        cohort, optional_times={"death_time": np.where(cohort.exit - cohort.entry < 200, cohort.exit, np.nan)}
+    )
     return analyse(cohort, Design.model_validate(design.model_dump() | {"placebo_draws": 0} | changes)).result
 
 

@@ -1,7 +1,9 @@
 import numpy as np
 import pytest
 
-from perr.cohort.model import assemble_cohort
+from perr.cohort.assembler import assemble_cohort
+from perr.cohort.names import EVENTS
+from perr.cohort.stream import LooseRecords
 from perr.errors import NotAnalysableError
 from perr.simulation.generator import _let_events_move_starts, simulate_cohort
 from perr.simulation.parameters import Parameters
@@ -14,7 +16,7 @@ def simulate(**fields):
 
 
 def owners(cohort):
-    return cohort.event_owners
+    return cohort.events.owners
 
 
 def assert_poisson(observed, expected):
@@ -25,7 +27,7 @@ def test_treatment_and_events_follow_their_weibull_hazards():
     cohort = simulate(**ALIKE, k1=1.5, c0=-9, k2=0.8, beta0=-4, hr=0.3)
     untreated_until = np.fmin(cohort.treatment_start, cohort.exit)
     assert_poisson((cohort.treatment_start > 0).sum(), np.exp(-9) * (untreated_until**1.5).sum())
-    on_treatment, rate = cohort.event_times > untreated_until[owners(cohort)], 0.5 * np.exp(-4)
+    on_treatment, rate = cohort.events.times > untreated_until[owners(cohort)], 0.5 * np.exp(-4)
     assert_poisson((~on_treatment).sum(), rate * (untreated_until**0.8).sum())
     assert_poisson(on_treatment.sum(), 0.3 * rate * (cohort.exit**0.8 - untreated_until**0.8).sum())
 
@@ -35,7 +37,7 @@ def test_treatment_and_events_follow_their_weibull_hazards():
 )
 def test_confounder_and_frailty_scale_the_event_rate(confounder, mean_effect):
     cohort = simulate(**ALIKE | {"alpha2": 1, "frailty_variance": 0.5}, confounder=confounder, hr=1)
-    per_patient = np.diff(cohort.event_offsets) / (0.5 * np.exp(-7) * cohort.exit**1.25)
+    per_patient = np.diff(cohort.events.offsets) / (0.5 * np.exp(-7) * cohort.exit**1.25)
     assert per_patient.mean() == pytest.approx(mean_effect * np.exp(0.25), abs=4 * per_patient.std() / 200)
 
 
@@ -66,7 +68,7 @@ def test_death_depends_on_treatment():
 
 def test_the_frail_die_sooner():
     cohort = simulate(tau_min=250, tau_max=250, death_rate=0.002, hr=1, k2=1, beta0=-4)
-    events, died = np.diff(cohort.event_offsets), cohort.exit < 250 - 1e-9
+    events, died = np.diff(cohort.events.offsets), cohort.exit < 250 - 1e-9
     assert events[died].sum() / cohort.exit[died].sum() > 1.3 * events[~died].sum() / cohort.exit[~died].sum()
 
 
@@ -74,15 +76,18 @@ def test_the_frail_die_sooner():
 def test_cohorts_are_valid_and_in_order(whole_days):
     cohort = simulate(patients=1000, entry_spread=100, death_rate=0.002, delta=30, theta=4, whole_days=whole_days)
     owner = owners(cohort)
-    assert (cohort.entry[owner] < cohort.event_times).all()
-    assert (cohort.event_times <= cohort.exit[owner]).all()
+    assert (cohort.entry[owner] < cohort.events.times).all()
+    assert (cohort.events.times <= cohort.exit[owner]).all()
     assert np.ptp(cohort.entry) > 90
-    times = np.concatenate([cohort.entry, cohort.exit, cohort.event_times])
+    times = np.concatenate([cohort.entry, cohort.exit, cohort.events.times])
     assert (times % 1 == 0).all() == whole_days
-    columns = {
-        name: getattr(cohort, name) for name in ("ids", "entry", "exit", "treatment_start", "event_times", "covariates")
-    }
-    assert assemble_cohort(time_kind="number", event_patient=owner, **columns).sha256 == cohort.sha256
+    columns = {name: getattr(cohort, name) for name in ("ids", "entry", "exit", "treatment_start", "covariates")}
+    assert (
+        assemble_cohort(
+            time_kind="number", streams={EVENTS: LooseRecords(owner, cohort.events.times)}, **columns
+        ).sha256
+        == cohort.sha256
+    )
 
 
 def test_runaway_parameters_are_refused():

@@ -17,7 +17,7 @@ def test_rates_of_events_starts_and_deaths():
     cohort, _ = hospital("plain", **ALIKE, hr=0.5, death_rate=0.001, death_hr=3, tau_min=500, tau_max=500)
     untreated_until = np.fmin(cohort.treatment_start, cohort.exit)
     off, on = (untreated_until - cohort.entry).sum(), (cohort.exit - untreated_until).sum()
-    on_treatment = cohort.event_times > cohort.treatment_start[cohort.event_owners]
+    on_treatment = cohort.events.times > cohort.treatment_start[cohort.events.owners]
     treated, died = ~np.isnan(cohort.treatment_start), cohort.exit - cohort.entry < 500
     counts = np.array([each.sum() for each in (~on_treatment, on_treatment, treated, died & ~treated, died & treated)])
     expected = np.array([0.004 / 1.7 * off, 0.002 / 1.7 * on, 0.0005 * off, 0.001 * off, 0.003 * on])
@@ -34,11 +34,11 @@ def test_the_start_model_recovers_the_triggering():
 def test_stays_have_their_lengths_and_hold_no_event():
     cohort, _ = hospital("stays")
     lengths, on_treatment = (
-        cohort.event_ends - cohort.event_times,
-        cohort.event_times > cohort.treatment_start[cohort.event_owners],
+        cohort.events.ends - cohort.events.times,
+        cohort.events.times > cohort.treatment_start[cohort.events.owners],
     )
     assert [lengths[~on_treatment].mean(), lengths[on_treatment].mean()] == pytest.approx([21, 7], rel=0.06)
-    assert (cohort.event_times[1:] > cohort.event_ends[:-1])[np.diff(cohort.event_owners) == 0].all()
+    assert (cohort.events.times[1:] > cohort.events.ends[:-1])[np.diff(cohort.events.owners) == 0].all()
 
 
 def test_a_launch_day_and_an_indication_limit_who_starts():

@@ -9,7 +9,6 @@ from pydantic import Field, JsonValue, PlainSerializer, WithJsonSchema
 from perr.app.store.lookup import Row
 from perr.cohort.model import Cohort
 from perr.cohort.reading import CovariateKind, Reading
-from perr.cohort.summary import cohort_summary
 from perr.design import Design
 from perr.result import AttritionRow, Notice, Output, TimeKind
 from perr.simulation.study import StudyRequest
@@ -49,7 +48,7 @@ class CohortDescription(Output):
 
     @classmethod
     def describing(cls, cohort: Cohort) -> Self:
-        summary = cohort_summary(cohort)
+        summary = cohort.summary
         return cls(
             patients=cohort.patient_count,
             events=cohort.event_count,
@@ -63,7 +62,7 @@ class CohortDescription(Output):
             attrition=cohort.attrition,
             first_day=summary.first_day,
             last_day=summary.last_day,
-            has_event_ends=cohort.event_ends is not None,
+            has_event_ends=cohort.events.ends is not None,
         )
 
 

@@ -20,6 +20,7 @@ from perr.app.store.parquet import cohort_from_parquet, matches_to_parquet
 from perr.app.store.queue import Claim, NewResult
 from perr.design import Design
 from perr.errors import NotAnalysableError
+from perr.inputs.deaths import warned_of_unused_deaths
 from perr.inputs.extracts.spec import Extract
 from perr.inputs.extracts.tables.database import extract_from_database
 from perr.result import RESULT_FORMAT
@@ -71,7 +72,9 @@ def run_analysis(context: Context, claim: Claim) -> bool:
     if description is None:
         return False
     cohort = cohort_from_parquet(retry_on_outage(lambda: patient_data.read(database, cohort_id=cohort_id)))
-    cohort = replace(cohort, warnings=CohortDescription.model_validate_json(description).warnings)
+    cohort = warned_of_unused_deaths(
+        replace(cohort, warnings=CohortDescription.model_validate_json(description).warnings)
+    )
     design = Design.model_validate_json(claim.request)
     analysis = analyse(cohort, design, _progress_reporter(context), mask_below=context.settings.mask_below)
     result = analysis.result

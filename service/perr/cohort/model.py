@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from datetime import date
 from functools import cached_property
 from typing import Self
 
@@ -13,9 +15,10 @@ from pydantic import JsonValue
 
 from perr.arrays import Floats, Ints
 from perr.cohort.eligibility import rounding_in_play, treatment_groups
+from perr.cohort.names import EVENTS, optional_time_named
 from perr.cohort.reading import CovariateKind, Reading
-from perr.inputs.parsing.names import names_death
-from perr.result import AttritionRow, Notice, TimeKind
+from perr.cohort.stream import Stream
+from perr.result import AttritionRow, CohortSummary, Notice, TimeKind
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,13 +49,11 @@ class Cohort:
     exit: Floats
     treatment_start: Floats  # NaN: none
     match_set: pa.Array  # large_string; null: none
-    event_offsets: Ints  # Patient i has event_times[event_offsets[i] : event_offsets[i + 1]].
-    event_times: Floats
+    streams: dict[str, Stream]  # The events first, then the others by name
     covariates: dict[str, pa.Array]  # Sorted by name; float64 or large_string; null: missing
+    optional_times: dict[str, Floats] = field(default_factory=dict)  # Those that anyone has; NaN: none
     warnings: list[Notice] = field(default_factory=list)
     reading: Reading | None = None
-    event_ends: Floats | None = None  # As long as event_times; NaN: none
-    death_time: Floats | None = None  # NaN: none
     attrition: list[AttritionRow] = field(default_factory=list)  # From the patients who were sent to these
     extract: dict[str, JsonValue] | None = None  # How it was built from raw tables
 
@@ -69,11 +70,15 @@ class Cohort:
 
     @property
     def event_count(self) -> int:
-        return len(self.event_times)
+        return len(self.events)
 
     @property
-    def event_owners(self) -> Ints:
-        return np.repeat(np.arange(self.patient_count), np.diff(self.event_offsets))
+    def events(self) -> Stream:
+        return self.streams[EVENTS]
+
+    @property
+    def death_time(self) -> Floats | None:
+        return self.optional_times.get("death_time")
 
     @property
     def observed_after(self) -> Floats:
@@ -87,9 +92,6 @@ class Cohort:
 
     def of_patients(self, kept: Ints) -> Self:
         """`kept` holds positions, in rising order."""
-        counts = self.event_offsets[kept + 1] - self.event_offsets[kept]
-        offsets = np.concatenate([[0], np.cumsum(counts)])
-        events = np.repeat(self.event_offsets[kept] - offsets[:-1], counts) + np.arange(offsets[-1])
         return replace(
             self,
             ids=self.ids.take(kept),
@@ -97,17 +99,15 @@ class Cohort:
             exit=self.exit[kept],
             treatment_start=self.treatment_start[kept],
             match_set=self.match_set.take(kept),
-            event_offsets=offsets,
-            event_times=self.event_times[events],
+            streams={name: stream.of_patients(kept) for name, stream in self.streams.items()},
             covariates={name: values.take(kept) for name, values in self.covariates.items()},
-            event_ends=None if self.event_ends is None else self.event_ends[events],
-            death_time=None if self.death_time is None else self.death_time[kept],
+            optional_times={name: times[kept] for name, times in self.optional_times.items()},
         )
 
     def tolerance(self, treatment_start: Floats) -> float:
         """How far apart two times can be through rounding alone."""
         entry, exit = self.observed_after, self.observed_until
-        return rounding_in_play(entry, exit, treatment_start, self.event_times, np.diff(self.event_offsets))
+        return rounding_in_play(entry, exit, treatment_start, self.events.times, np.diff(self.events.offsets))
 
     @property
     def treated_count(self) -> int:
@@ -121,18 +121,28 @@ class Cohort:
         }
 
     @property
-    def death_covariates(self) -> list[str]:
-        """A file's column of deaths is also a covariate, but only for a design that names it."""
-        return [] if self.death_time is None else [name for name in self.covariates if names_death(name)]
+    def time_covariates(self) -> list[str]:
+        """A file's column of deaths, or of another optional time, is also a covariate for a design that names it."""
+        return [name for name in self.covariates if optional_time_named(name) in self.optional_times]
+
+    @property
+    def summary(self) -> CohortSummary:
+        """Its size as it was submitted, and the days that it covers."""
+        summary = CohortSummary(patients=self.patient_count, events=self.event_count, time_kind=self.time_kind)
+        observed = self.observed_until > self.observed_after
+        if self.time_kind == "date" and observed.any():
+            summary.first_day = _as_date(self.entry[observed].min())
+            summary.last_day = _as_date(self.observed_until[observed].max())
+        return summary
 
     @cached_property
     def sha256(self) -> str:
         """A digest of the content, the same for any row order or file format."""
         layout = [self.time_kind, self.patient_count, self.event_count]
-        kinds = {name: kind for name, kind in self.covariate_kinds.items() if name not in self.death_covariates}
+        kinds = {name: kind for name, kind in self.covariate_kinds.items() if name not in self.time_covariates}
         digest = hashlib.sha256(json.dumps([layout, kinds]).encode())
-        digest.update(self.event_offsets.astype("<i8").tobytes())
-        for times in (self.entry, self.exit, self.treatment_start, self.event_times):
+        digest.update(self.events.offsets.astype("<i8").tobytes())
+        for times in (self.entry, self.exit, self.treatment_start, self.events.times):
             digest.update(_number_bytes(times))
         for column in (self.ids, self.match_set, *(self.covariates[name] for name in kinds)):
             if pa.types.is_floating(column.type):
@@ -140,10 +150,22 @@ class Cohort:
             else:
                 digest.update(_text_bytes(column))
         # A cohort without these keeps the digest that it had before they existed.
-        for name, optional in ((b"event_ends", self.event_ends), (b"death_time", self.death_time)):
-            if optional is not None:
-                digest.update(name + _number_bytes(optional))
+        for name, values in self._optional_columns():
+            digest.update(name.encode() + _number_bytes(values))
         return digest.hexdigest()
+
+    def _optional_columns(self) -> Iterator[tuple[str, Floats]]:
+        yield from ((f"event_{column}", values) for column, values in self.events.columns.items() if column != "times")
+        yield from self.optional_times.items()
+        for name, stream in self.streams.items():
+            if name != EVENTS:
+                columns = {"offsets": stream.offsets.astype(np.float64), **stream.columns}
+                yield from ((json.dumps([name, column]), values) for column, values in columns.items())
+
+
+def _as_date(days_since_1970: float) -> date:
+    """Typed files can hold days beyond the years 1 to 9999, as placeholders for an open end."""
+    return date.fromordinal(int(min(max(date(1970, 1, 1).toordinal() + days_since_1970, 1), date.max.toordinal())))
 
 
 def _number_bytes(values: Floats) -> memoryview:
@@ -158,50 +180,3 @@ def _text_bytes(column: pa.Array) -> bytes:
     everything = pa.LargeListArray.from_arrays([0, len(column)], column.fill_null(""))
     joined = pc.binary_join(everything, pa.scalar("", column.type))[0]
     return bytes(lengths.tobytes() + joined.as_buffer().to_pybytes())
-
-
-def assemble_cohort(
-    *,
-    time_kind: TimeKind,
-    ids: pa.Array,
-    entry: Floats,
-    exit: Floats,
-    treatment_start: Floats,
-    match_set: pa.Array | None = None,
-    event_patient: Ints,
-    event_times: Floats,
-    covariates: dict[str, pa.Array],
-    event_ends: Floats | None = None,
-    death_time: Floats | None = None,
-) -> Cohort:
-    """Put valid columns, in any order, in the Cohort's order. `event_patient` holds positions in `ids`."""
-    order = pc.sort_indices(ids).to_numpy().astype(np.int64)
-    position = np.empty(len(order), np.int32)
-    position[order] = np.arange(len(order))
-    event_offsets = np.concatenate([[0], np.cumsum(np.bincount(event_patient, minlength=len(order))[order])])
-    event_ends, death_time = _unless_empty(event_ends), _unless_empty(death_time)
-    keys = {"owner": position[event_patient], "time": event_times} | ({} if event_ends is None else {"end": event_ends})
-    by_patient = pc.sort_indices(pa.table(keys), [(key, "ascending") for key in keys]).to_numpy().view(np.int64)
-    del keys, position
-
-    def ordered(column: pa.Array) -> pa.Array:
-        kind = pa.float64() if pa.types.is_floating(column.type) else pa.large_string()
-        return column.cast(kind).take(order)
-
-    return Cohort(
-        time_kind=time_kind,
-        ids=ordered(ids),
-        entry=entry[order],
-        exit=exit[order],
-        treatment_start=treatment_start[order],
-        match_set=ordered(pa.nulls(len(order)) if match_set is None else match_set),
-        event_offsets=event_offsets,
-        event_times=event_times[by_patient],
-        covariates={name: ordered(covariates[name]) for name in sorted(covariates)},
-        event_ends=None if event_ends is None else event_ends[by_patient],
-        death_time=None if death_time is None else death_time[order],
-    )
-
-
-def _unless_empty(times: Floats | None) -> Floats | None:
-    return None if times is None or np.isnan(times).all() else times

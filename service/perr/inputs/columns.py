@@ -1,6 +1,6 @@
 """A cohort as it was submitted, before validation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from perr.arrays import Ints
 from perr.inputs.problems import Column
@@ -19,7 +19,7 @@ class CohortColumns:
     event_time: Column
     event_patient: Column | Ints  # Each event's id, or its patient's position
     event_end: Column | None = None
-    death_time: Column | None = None
+    optional_times: dict[str, Column] = field(default_factory=dict)  # A column may be a covariate too.
     data_until: float | str | None = None
     text_covariates: tuple[str, ...] = ()  # To be kept as written
     repeated_id_remedy: str = ""

@@ -3,19 +3,20 @@
 from dataclasses import replace
 
 from perr.cohort.model import Cohort
+from perr.cohort.names import OPTIONAL_TIMES, letters_of
 from perr.cohort.reading import FileReading, Reading
 from perr.inputs.columns import CohortColumns
-from perr.inputs.deaths import death_covariate
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.decimals import standardise_numbers
 from perr.inputs.parsing.layout import is_unnamed
-from perr.inputs.parsing.names import OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS, letters_of, names_death
-from perr.inputs.problems import Column, ProblemCollector, file_place
+from perr.inputs.parsing.names import OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
+from perr.inputs.patient_times import optional_time_columns
+from perr.inputs.problems import ProblemCollector, check_count, file_place
 from perr.inputs.shapes.layouts import event_layout, long_layout, no_events, patient_layout
 from perr.inputs.shapes.reshape import reshape
 from perr.inputs.table import Table
 from perr.inputs.table_file import TableFile, read_table
-from perr.inputs.validation import check_count, validate
+from perr.inputs.validation import validate
 from perr.limits import Limits
 
 __all__ = ["FileFormat", "TableFile", "cohort_from_files"]
@@ -35,7 +36,7 @@ def cohort_from_files(
         event_time=event_table.fields["time"],
         event_patient=event_table.fields["id"],
         event_end=event_table.fields["end"],
-        death_time=_deaths(patient_table, format, collector),
+        optional_times=optional_time_columns(patient_table, format, collector),
         data_until=format.data_until,
     )
     columns, order_of_all_rows = reshape(columns, patient_table, event_table, format, collector)
@@ -45,7 +46,7 @@ def cohort_from_files(
     cohort, date_order = validate(columns, settled, collector)
     files = [_with_kinds(table.reading, cohort) for table in tables]
     reading = Reading(files=files, date_order=date_order or order_of_all_rows)
-    return replace(cohort, warnings=collector.warnings, reading=reading)
+    return replace(cohort, reading=reading)
 
 
 def _read_tables(
@@ -70,19 +71,6 @@ def _check_has_events(table: Table, format: FileFormat) -> None:
     has_intervals = table.header("status") is not None and (is_asked_for or len(ids.unique()) < len(ids))
     if table.header("time") is None and not has_intervals:
         raise no_events(table.reading.file)
-
-
-def _deaths(patients: Table, format: FileFormat, collector: ProblemCollector) -> Column:
-    if patients.header("death_time") is not None:
-        return patients.fields["death_time"]
-    name = death_covariate(patients.covariates, patients.fields["exit"], format)
-    for column in patients.reading.columns:
-        if name is not None and column.name == name:
-            column.role = "death_time"
-        elif name is None and column.role == "ignored" and names_death(column.header):
-            message = f"`{column.header}` was ignored as asked, so death does not end follow-up unless `exit` has it."
-            collector.warn("columns_ignored", message)
-    return patients.fields["death_time"] if name is None else patients.covariates[name]
 
 
 def _check_same_id(patients: Table, events: Table) -> None:
@@ -123,7 +111,7 @@ def _warn_of_layout(patients: Table, events: Table, format: FileFormat, collecto
 
 def _with_kinds(reading: FileReading, cohort: Cohort) -> FileReading:
     for column in reading.columns:
-        if column.role == "death_time":
+        if column.role in OPTIONAL_TIMES:
             column.kind = cohort.time_kind
             column.name = column.name if column.name in cohort.covariates else None
         elif column.name is not None:

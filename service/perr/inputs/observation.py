@@ -1,23 +1,17 @@
-"""When each patient's observation starts and ends, and the signs that an end is not a real one."""
+"""When each patient's observation starts and ends."""
 
-import datetime
 from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
 
 from perr.arrays import Floats
-from perr.cohort.model import Cohort
 from perr.inputs.columns import CohortColumns
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.optional_times import read_optional_times
 from perr.inputs.parsing.times import Times
 from perr.inputs.problems import Column, Place, ProblemCollector, file_place
-from perr.result import Notice
-
-# After the last record, so many events were to be expected, in so large a share of all follow-up.
-_EVENTS_MISSED, _SHARE_OF_FOLLOW_UP = 30, 0.1
 
 
 class Observation(NamedTuple):
@@ -71,31 +65,3 @@ def _entry_or_zero(columns: CohortColumns, entry: Floats, exit: Floats, collecto
         collector.warn("entry_taken_as_zero", message, int(absent.sum()))
     collector.add(columns.exit, absent & (exit < 0), "is before entry, which is 0 when left out")
     return np.where(absent, 0.0, entry)
-
-
-def tomorrow() -> int:
-    """It is already that day somewhere."""
-    return (datetime.date.today() - datetime.date(1970, 1, 1)).days + 1
-
-
-def open_exit_warnings(cohort: Cohort) -> list[Notice]:
-    """Exits that seem to stand for "still followed" add time in which no event can be recorded."""
-    remedy = (
-        "Time in which no event could be recorded makes the rates too low. Give the last time that the data cover, "
-        "as `data_until` with files or JSON, or as `period.to` in an extract."
-    )
-    entry, exit = cohort.observed_after, cohort.observed_until
-    # Data whose dates were shifted for privacy lie in the future altogether.
-    if cohort.time_kind == "date" and (future := exit > tomorrow()).any() and np.median(entry) < tomorrow():
-        message = f"Some exits lie in the future. {remedy}"
-        return [Notice(code="exits_in_future", message=message, count=int(future.sum()))]
-    counts, times = np.diff(cohort.event_offsets), cohort.event_times
-    events = times[(times > np.repeat(entry, counts)) & (times <= np.repeat(exit, counts))]
-    if len(events) < _EVENTS_MISSED:
-        return []
-    last_record = max(events.max(), entry.max())
-    whole, after = np.maximum(exit - entry, 0).sum(), np.maximum(exit - last_record, 0).sum()
-    if after > _SHARE_OF_FOLLOW_UP * whole and len(events) * after > _EVENTS_MISSED * (whole - after):
-        message = f"Some exits lie long after the last event of any patient. {remedy}"
-        return [Notice(code="exits_after_last_event", message=message, count=int((exit > last_record).sum()))]
-    return []

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import replace
 from difflib import get_close_matches
 from itertools import chain, islice
 from typing import Annotated, Any, NotRequired
@@ -14,12 +13,13 @@ from typing_extensions import TypedDict
 
 from perr.arrays import Ints
 from perr.cohort.model import Cohort
-from perr.errors import MAX_LISTED_PROBLEMS, TooLargeError
+from perr.cohort.names import OPTIONAL_TIMES, covariate_name
+from perr.errors import MAX_LISTED_PROBLEMS, MAX_NAME_LENGTH, TooLargeError, printable
+from perr.inputs.columns import CohortColumns
 from perr.inputs.options import DataUntil, Name
 from perr.inputs.parsing.json_columns import COVARIATE, LABEL, TIME, UNSTORABLE, containers, json_column
-from perr.inputs.parsing.names import MAX_NAME_LENGTH, covariate_name, printable
-from perr.inputs.problems import Column, Place, ProblemCollector
-from perr.inputs.validation import CohortColumns, check_count, validate
+from perr.inputs.problems import Column, Place, ProblemCollector, check_count
+from perr.inputs.validation import validate
 from perr.json_input import problems_from_validation
 from perr.limits import Limits
 
@@ -91,8 +91,7 @@ def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "
     columns = _columns(payload, limits, path, collector)
     if use_up:
         payload.patients.clear()
-    cohort, _ = validate(columns, None, collector)
-    return replace(cohort, warnings=collector.warnings)
+    return validate(columns, None, collector)[0]
 
 
 def _columns(payload: CohortPayload, limits: Limits, path: str, collector: ProblemCollector) -> CohortColumns:
@@ -141,7 +140,7 @@ def _columns(payload: CohortPayload, limits: Limits, path: str, collector: Probl
         event_time=json_column(event_times, TIME, event_place("events"), collector),
         event_patient=np.repeat(np.arange(len(counts)), counts),
         event_end=json_column(ends, TIME, event_place("event_ends"), collector),
-        death_time=json_column(field("death_time"), TIME, place("death_time"), collector),
+        optional_times={name: json_column(field(name), TIME, place(name), collector) for name in OPTIONAL_TIMES},
         data_until=payload.data_until,
         text_covariates=tuple(map(covariate_name, payload.text_covariates)),
     )

@@ -31,6 +31,11 @@ def file_place(file: str, row: int | None = None, column: str | None = None) -> 
     return Place(", ".join(part for part in parts if part), file, row, column)
 
 
+def check_count(place: Place, count: int, limit: int, things: str) -> None:
+    if count > limit:
+        raise place.refusal(f"has more than the {limit:,} {things} allowed (PERR_MAX_{things.upper()})")
+
+
 @dataclass(eq=False, repr=False)
 class Column:
     """Cells of type large_string (trimmed, never empty), float64, int64, date32 or bool."""

@@ -14,8 +14,7 @@ from perr.errors import TooLargeError
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.layout import Layout
-from perr.inputs.problems import Column, Place, ProblemCollector, file_place
-from perr.inputs.validation import check_count
+from perr.inputs.problems import Column, Place, ProblemCollector, check_count, file_place
 from perr.limits import MIB, Limits
 
 BYTES_PER_CELL = 8

@@ -13,10 +13,9 @@ from typing import BinaryIO, cast
 
 import pyarrow as pa
 
-from perr.errors import InvalidInputError, TooLargeError
+from perr.errors import InvalidInputError, TooLargeError, printable
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.layout import Layout
-from perr.inputs.parsing.names import printable
 from perr.inputs.problems import ProblemCollector, file_place
 from perr.inputs.readers.arrow import read_arrow
 from perr.inputs.readers.formats import GZIP, format_of

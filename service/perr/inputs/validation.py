@@ -1,15 +1,18 @@
-"""The one validation that JSON, files and OMOP tables all pass through, a column at a time."""
+"""The one validation that JSON and files both pass through, a column at a time."""
 
 import numpy as np
 import pyarrow as pa
 
 from perr.arrays import Floats, Ints
+from perr.cohort.assembler import assemble_cohort
 from perr.cohort.eligibility import rounding_tolerance
-from perr.cohort.model import Cohort, assemble_cohort
+from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS
 from perr.cohort.reading import DateOrder
+from perr.cohort.stream import LooseRecords
 from perr.inputs.columns import CohortColumns
-from perr.inputs.deaths import read_deaths, warn_of_events_after_death
-from perr.inputs.observation import open_exit_warnings, read_observation
+from perr.inputs.deaths import warned_of_unused_deaths
+from perr.inputs.observation import read_observation
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.covariates import as_iso_dates, date_covariates, declared_kinds, read_covariates
@@ -17,40 +20,25 @@ from perr.inputs.parsing.identifiers import as_whole_numbers, find_patients, rea
 from perr.inputs.parsing.names import resembles
 from perr.inputs.parsing.optional_times import read_optional_times
 from perr.inputs.parsing.times import Times, missing_markers, read_times
-from perr.inputs.problems import Column, Place, ProblemCollector
-
-__all__ = ["CohortColumns", "check_count", "validate"]
-
-
-def check_count(place: Place, count: int, limit: int, things: str) -> None:
-    if count > limit:
-        raise place.refusal(f"has more than the {limit:,} {things} allowed (PERR_MAX_{things.upper()})")
+from perr.inputs.patient_times import read_patient_times
+from perr.inputs.problems import Column, ProblemCollector
 
 
 def validate(
     columns: CohortColumns, format: FileFormat | None, collector: ProblemCollector
 ) -> tuple[Cohort, DateOrder | None]:
     """The cohort and the order of its dates, or an InvalidInputError with every problem found. Uses up the columns."""
-    cohort, date_order = _assembled(columns, format, collector)
-    warn_of_events_after_death(cohort, collector)
-    collector.warnings += open_exit_warnings(cohort)
-    return cohort, date_order
-
-
-def _assembled(
-    columns: CohortColumns, format: FileFormat | None, collector: ProblemCollector
-) -> tuple[Cohort, DateOrder | None]:
     ids = read_ids(columns.id, collector, columns.repeated_id_remedy)
     match_set = _match_sets(columns.match_set, format, collector)
     owner = _event_owners(columns, ids, format, collector)
     as_written = columns.text_covariates
-    covariates = read_covariates(columns.covariates, format, collector, columns.death_time, as_written)
+    covariates = read_covariates(columns.covariates, format, collector, columns.optional_times.values(), as_written)
     dated = date_covariates({name: values for name, values in covariates.items() if name not in as_written}, format)
     time_columns = [columns.entry, columns.exit, columns.treatment_start, columns.event_time]
     capped = None if columns.data_until is None else columns.exit
     times = read_times(time_columns, list(dated.values()), format, collector, capped)
     treatment_start, event_times = times.values[2:]
-    entry, exit = read_observation(columns, times, format, collector)
+    observed = read_observation(columns, times, format, collector)
     collector.add(columns.event_time, np.isnan(event_times), "is missing; every event needs a time")
     collector.raise_problems()
 
@@ -62,28 +50,24 @@ def _assembled(
         "match_set": match_set.null_count == len(match_set),
     }
     _warn_of_near_misses([field for field in unused if unused[field]], list(covariates), format, collector)
-    if not (owner >= 0).any():
-        collector.warn("no_events", "The cohort has no events, so no rate can be estimated from it.")
     ends = _event_ends(columns.event_end, times, event_times, format, collector)
-    deaths = read_deaths(columns.death_time, times, entry, format, collector) if columns.death_time else None
-    for column in (*time_columns, *columns.covariates.values(), columns.event_end, columns.death_time):
+    optional_times = read_patient_times(columns.optional_times, times, observed, format, collector)
+    for column in (*time_columns, *columns.covariates.values(), columns.event_end, *columns.optional_times.values()):
         if column is not None:
             column.release()
-    kept = slice(None) if (owner >= 0).all() else owner >= 0  # A slice copies nothing.
     cohort = assemble_cohort(
         time_kind=times.kind,
         ids=ids,
-        entry=entry,
-        exit=exit,
+        entry=observed.entry,
+        exit=observed.exit,
         treatment_start=treatment_start,
         match_set=match_set,
-        event_patient=owner[kept],
-        event_times=event_times[kept],
+        streams={EVENTS: LooseRecords(owner, event_times, ends=ends)},
         covariates=covariates,
-        event_ends=None if ends is None else ends[kept],
-        death_time=deaths,
+        optional_times=optional_times,
+        warnings=collector.warnings,
     )
-    return cohort, times.date_order
+    return warned_of_unused_deaths(cohort), times.date_order
 
 
 def _event_ends(

@@ -4,9 +4,9 @@ from collections.abc import Mapping
 from typing import Literal
 
 from perr.cohort.model import Cohort
+from perr.cohort.names import covariate_name
 from perr.design import Design
 from perr.errors import InvalidInputError, NotAnalysableError, Problem
-from perr.inputs.parsing.names import covariate_name
 from perr.limits import Limits
 from perr.method.summaries.subgroups import levels_of
 

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from perr.arrays import Floats, Ints
 from perr.method.clock import Clock
-from perr.method.ragged import stable_order
+from perr.ragged import stable_order
 
 Hashes = NDArray[np.uint64]
 

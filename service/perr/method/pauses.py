@@ -10,7 +10,7 @@ from perr.cohort.model import Cohort
 from perr.design import NotAtRiskDesign
 from perr.errors import NotAnalysableError
 from perr.method.compiled import kernel
-from perr.method.ragged import expand, offsets_of
+from perr.ragged import expand, offsets_of
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -44,13 +44,13 @@ def pause_lengths(cohort: Cohort, options: NotAtRiskDesign) -> Floats:
         raise NotAnalysableError(
             "event_ends_unreadable", f"`not_at_risk.during_events` needs every end to be readable. {unreadable[0]}"
         )
-    if cohort.event_ends is None:
+    if cohort.events.ends is None:
         raise NotAnalysableError(
             "no_event_ends",
             "`not_at_risk.during_events` needs each event's end, and the cohort has none. Give them in a column "
             "`end` or in `event_ends`, or give a fixed pause in `not_at_risk.after_events`.",
         )
-    return np.nan_to_num(cohort.event_ends - cohort.event_times) + options.after_events
+    return np.nan_to_num(cohort.events.ends - cohort.events.times) + options.after_events
 
 
 def lay_pauses(offsets: Ints, owner: Ints, times: Floats, lengths: Floats, tolerance: float) -> tuple[Pauses, Flags]:

@@ -10,8 +10,8 @@ from perr.arrays import Floats, Ints
 from perr.design import Design
 from perr.method.compiled import kernel
 from perr.method.matching.sets import MatchedSets
-from perr.method.ragged import expand
 from perr.method.timeline import Timeline
+from perr.ragged import expand
 
 PRIOR, POST = 0, 1
 

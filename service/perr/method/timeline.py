@@ -14,7 +14,7 @@ from perr.method.clock import Clock
 from perr.method.matching.strata import assign_strata, renumber
 from perr.method.ordering import order_by_history
 from perr.method.pauses import Pauses, lay_pauses, pause_lengths
-from perr.method.ragged import expand, offsets_of
+from perr.ragged import expand, offsets_of
 
 
 @dataclass(frozen=True)
@@ -90,8 +90,8 @@ def _treatment_start(cohort: Cohort, design: Design) -> Floats:
 
 def _histories(cohort: Cohort, design: Design, tolerance: float) -> _ScaledTimes:
     entry, start = cohort.observed_after, _treatment_start(cohort, design)
-    exit_, times = cohort.observed_until + 0.0, cohort.event_times + 0.0
-    owner = cohort.event_owners
+    exit_, times = cohort.observed_until + 0.0, cohort.events.times + 0.0
+    owner = cohort.events.owners
     if design.time_scale == "since_entry":
         times, start, exit_, entry = times - entry[owner], start - entry, exit_ - entry, np.zeros_like(entry)
 
@@ -99,7 +99,7 @@ def _histories(cohort: Cohort, design: Design, tolerance: float) -> _ScaledTimes
     counted, pauses = observed, Pauses.none(cohort.patient_count)
     if design.not_at_risk.has_pauses:
         lengths = pause_lengths(cohort, design.not_at_risk)
-        pauses, swallowed = lay_pauses(cohort.event_offsets, owner, times, lengths, tolerance)
+        pauses, swallowed = lay_pauses(cohort.events.offsets, owner, times, lengths, tolerance)
         counted = observed & ~swallowed
     return _ScaledTimes(entry, exit_, start, owner[counted], times[counted], pauses, observed, counted)
 

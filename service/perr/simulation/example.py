@@ -10,7 +10,10 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from perr.cohort.model import Cohort, assemble_cohort
+from perr.cohort.assembler import assemble_cohort
+from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS
+from perr.cohort.stream import LooseRecords
 from perr.design import Design
 from perr.simulation.files import as_payload
 from perr.simulation.generator import simulate_cohort
@@ -67,8 +70,7 @@ def example_cohort(seed: int = 0) -> Cohort:
         entry=_FIRST_DAY + drawn.entry,
         exit=_FIRST_DAY + drawn.exit - 1,  # Day 1 of follow-up is the entry date itself.
         treatment_start=_FIRST_DAY + start - 1,
-        event_patient=np.repeat(np.arange(count), np.diff(drawn.event_offsets)),
-        event_times=_FIRST_DAY + drawn.event_times - 1,
+        streams={EVENTS: LooseRecords(drawn.events.owners, _FIRST_DAY + drawn.events.times - 1)},
         covariates={
             "age": pa.array(random.normal(65, 10, count).clip(30, 95).round()),
             "sex": pa.array(random.choice(["F", "M"], count)),

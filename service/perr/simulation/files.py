@@ -13,9 +13,9 @@ from perr.cohort.model import Cohort
 
 def as_tables(cohort: Cohort) -> tuple[pa.Table, pa.Table]:
     """Its patients and its events."""
-    events = {"id": cohort.ids.take(cohort.event_owners), "time": time_column(cohort, cohort.event_times)}
-    if cohort.event_ends is not None:
-        events["end"] = time_column(cohort, cohort.event_ends)
+    events = {"id": cohort.ids.take(cohort.events.owners), "time": time_column(cohort, cohort.events.times)}
+    if cohort.events.ends is not None:
+        events["end"] = time_column(cohort, cohort.events.ends)
     return pa.table(_patient_columns(cohort) | cohort.covariates), pa.table(events)
 
 
@@ -30,11 +30,11 @@ def as_payload(cohort: Cohort) -> dict[str, Any]:
 
     columns = {name: as_json(column) for name, column in _patient_columns(cohort).items()}
     columns["events"] = pa.LargeListArray.from_arrays(
-        cohort.event_offsets, as_json(time_column(cohort, cohort.event_times))
+        cohort.events.offsets, as_json(time_column(cohort, cohort.events.times))
     )
-    if cohort.event_ends is not None:
-        ends = as_json(time_column(cohort, cohort.event_ends))
-        columns["event_ends"] = pa.LargeListArray.from_arrays(cohort.event_offsets, ends)
+    if cohort.events.ends is not None:
+        ends = as_json(time_column(cohort, cohort.events.ends))
+        columns["event_ends"] = pa.LargeListArray.from_arrays(cohort.events.offsets, ends)
     columns["covariates"] = pa.StructArray.from_arrays(list(cohort.covariates.values()), list(cohort.covariates))
     return {"patients": pa.table(columns).to_pylist()}
 

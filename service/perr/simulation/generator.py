@@ -8,9 +8,11 @@ import pyarrow as pa
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS
+from perr.cohort.stream import Stream
 from perr.errors import NotAnalysableError
 from perr.method.compiled import kernel
-from perr.method.ragged import offsets_of
+from perr.ragged import offsets_of
 from perr.simulation.hospital import simulate_hospital
 from perr.simulation.parameters import Parameters
 from perr.simulation.patients import MOST_EVENTS, numbered_ids
@@ -65,8 +67,7 @@ def simulate_cohort(parameters: Parameters, random: np.random.Generator) -> Coho
         exit=entry + exit_,
         treatment_start=entry + start,
         match_set=pa.nulls(n, pa.large_string()),
-        event_offsets=offsets_of(np.bincount(owner, minlength=n)),
-        event_times=entry[owner] + times,
+        streams={EVENTS: Stream(offsets_of(np.bincount(owner, minlength=n)), entry[owner] + times)},
         covariates={"z": pa.array(z)},
     )
 

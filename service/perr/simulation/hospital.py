@@ -7,9 +7,11 @@ import pyarrow as pa
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS
+from perr.cohort.stream import Stream
 from perr.errors import NotAnalysableError
 from perr.method.compiled import kernel
-from perr.method.ragged import offsets_of
+from perr.ragged import offsets_of
 from perr.simulation.parameters import Hospital, Parameters
 from perr.simulation.patients import MOST_EVENTS, numbered_ids
 
@@ -93,6 +95,7 @@ def simulate_hospital(p: Parameters, h: Hospital, random: np.random.Generator) -
             "too_many_events",
             f"These parameters give over {MOST_EVENTS:,} events. Lower `hospital.event_rate` or `patients`.",
         )
+    total = counts.sum()
     recorded = {"age": age, "indicated": indicated, "site": site, "z": z}
     return Cohort(
         time_kind="number",
@@ -101,9 +104,7 @@ def simulate_hospital(p: Parameters, h: Hospital, random: np.random.Generator) -
         exit=exit_,
         treatment_start=np.where(start < exit_, start, np.nan),
         match_set=pa.nulls(n, pa.large_string()),
-        event_offsets=offsets_of(counts),
-        event_times=times[: counts.sum()].copy(),
-        event_ends=ends[: counts.sum()].copy() if h.stay else None,
+        streams={EVENTS: Stream(offsets_of(counts), times[:total].copy(), ends[:total].copy() if h.stay else None)},
         covariates={name: pa.array(recorded[name].astype(np.float64)) for name in p.covariates},
     )
 

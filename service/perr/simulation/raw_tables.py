@@ -35,7 +35,7 @@ def raw_tables(cohort: Cohort, random: np.random.Generator) -> tuple[dict[str, p
         "treatment": {"table": "referrals", "id": "patient_id", "time": "referral_date"}
         | {"where": {"service": {"contains": "palliative"}}},
         "events": {"table": "encounters", "id": "patient_id", "time": "encounter_date"}
-        | ({} if cohort.event_ends is None else {"end": "discharge_date"})
+        | ({} if cohort.events.ends is None else {"end": "discharge_date"})
         | {"where": {"class": {"in": ["emergency"]}}},
     }
     return tables, extract
@@ -90,7 +90,7 @@ def _encounters(cohort: Cohort, random: np.random.Generator) -> pa.Table:
     return _in_time_order(
         cohort,
         ("encounter_date", "class"),
-        (cohort.event_owners, cohort.event_times, "emergency"),
+        (cohort.events.owners, cohort.events.times, "emergency"),
         (others, _some_times(cohort, others, cohort.entry, random), classes),
-        ends=cohort.event_ends,
+        ends=cohort.events.ends,
     )

@@ -154,7 +154,7 @@ def follow_up(cohort):
 
 
 def events(cohort):
-    return list(zip(cohort.ids.take(cohort.event_owners).to_pylist(), dates(cohort.event_times), strict=True))
+    return list(zip(cohort.ids.take(cohort.events.owners).to_pylist(), dates(cohort.events.times), strict=True))
 
 
 def flow(cohort):

@@ -55,7 +55,7 @@ def test_concepts_stand_for_their_descendants_and_death_ends_follow_up(cdm):
         "3": ("2015-01-01", "2015-12-31", "2015-05-05"),
         "4": ("2016-01-01", "2016-01-01", "NaT"),
     }
-    assert (events(cohort), dates(cohort.event_ends)[0]) == ([("1", "2018-02-01"), ("2", "2011-03-01")], "2018-02-02")
+    assert (events(cohort), dates(cohort.events.ends)[0]) == ([("1", "2018-02-01"), ("2", "2011-03-01")], "2018-02-02")
     assert (flow(cohort), cohort.covariates["age"].to_pylist()) == ([("no_observation", 5, 4)], [68, 50, 45, 36])
 
 

@@ -44,7 +44,7 @@ def test_the_period_of_the_first_treatment_is_used_else_the_longest():
     assert dates(cohort.entry) == ["2018-01-01", "2010-01-01", "2015-01-01", "2016-01-01"]
     assert dates(cohort.exit) == ["2018-12-31", "2012-12-31", "2015-12-31", "2016-01-01"]
     assert dates(cohort.treatment_start) == ["2018-12-31", "NaT", "2001-01-01", "NaT"]
-    assert dates(cohort.event_times) == ["2012-01-01", "2018-01-01"]
+    assert dates(cohort.events.times) == ["2012-01-01", "2018-01-01"]
     assert cohort.covariates["sex"].to_pylist() == ["M", "F", None, "8551"]
     assert cohort.covariates["year_of_birth"].to_pylist() == [1950, 1960, 1970, 1980]
 

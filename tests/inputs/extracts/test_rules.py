@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import perr
-from perr.inputs.extracts.lives import whole_years
+from perr.inputs.extracts.ages import whole_years
 from tests.inputs.extracts.hospital import EXTRACT, TABLES, changed, events, flow, follow_up
 from tests.inputs.loading import assert_problems, dates, problems, warnings
 
@@ -26,7 +26,7 @@ def test_a_patient_is_observed_where_the_period_their_life_and_a_spell_overlap(e
         ("bob", "2020-01-01"),
         ("cat", "2019-03-01"),
     ]
-    assert dates(cohort.event_ends) == ["2019-05-03", "NaT", "2020-01-01", "2019-03-01"]
+    assert dates(cohort.events.ends) == ["2019-05-03", "NaT", "2020-01-01", "2019-03-01"]
     assert dates(cohort.death_time) == ["NaT", "2020-09-30", "NaT", "NaT"]
     covariates = {name: values.to_pylist() for name, values in cohort.covariates.items()}
     assert covariates == {"age": [68, 59, 50, 0], "gender": ["F", "M", "F", "F"]}
@@ -167,7 +167,7 @@ def test_times_may_be_numbers():
         "events": {"table": "units", "id": "id", "time": "last"},
     }
     cohort = perr.extract(extract, tables)
-    assert (cohort.time_kind, cohort.patient_count, cohort.event_times.tolist()) == ("number", 1, [10, 20.5])
+    assert (cohort.time_kind, cohort.patient_count, cohort.events.times.tolist()) == ("number", 1, [10, 20.5])
     assert (cohort.entry[0], cohort.exit[0], cohort.treatment_start[0]) == (2, 20.5, 7.5)
 
 

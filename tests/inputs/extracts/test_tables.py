@@ -73,7 +73,7 @@ def test_one_order_of_dates_holds_for_all_tables(extracted):
     assert "`date_order`" in str(problems(extracted, encounters=encounters))
     cohort = extracted(encounters=encounters, medications="PATIENT,START,DESCRIPTION\nann,13/03/2020,lisinopril\n")
     assert (cohort.reading.date_order, follow_up(cohort)["ann"][2]) == ("dmy", "2020-03-13")
-    assert cohort.event_times.astype("datetime64[D]").astype(str).tolist() == ["2019-05-01"]
+    assert cohort.events.times.astype("datetime64[D]").astype(str).tolist() == ["2019-05-01"]
 
 
 def test_small_batches_give_the_same_cohort_and_the_right_rows(tmp_path, monkeypatch):

@@ -75,7 +75,7 @@ def tables(request, tmp_path_factory):
 @pytest.mark.parametrize(("column", "test", "days"), CASES, ids=lambda value: str(value)[:40])
 def test_the_rows_that_pass(tables, column, test, days):
     cohort = perr.extract(extract_with({column: test}), tables)
-    assert (cohort.ids.to_pylist(), cohort.event_times.tolist()) == (["x'; --%s"], days)
+    assert (cohort.ids.to_pylist(), cohort.events.times.tolist()) == (["x'; --%s"], days)
 
 
 def test_values_that_did_nothing_are_the_same_everywhere(tables):
@@ -92,15 +92,15 @@ def test_values_that_did_nothing_are_the_same_everywhere(tables):
 def test_a_cell_that_a_range_cannot_read_matters_only_in_a_row_that_counts(tables):
     assert "is not a number" in str(problems(perr.extract, extract_with({"code": {"min": 389}}), tables))
     where = {"code": {"min": 389}, "day": {"in": [1, 2]}}
-    assert perr.extract(extract_with(where), tables).event_times.tolist() == [1, 2]
+    assert perr.extract(extract_with(where), tables).events.times.tolist() == [1, 2]
 
 
 def test_ranges_read_local_numbers_and_dates(tmp_path):
     rows = "id;day;dose;seen\na;1;7,5;13.01.2020 08:00\na;2;1.234,5;01.02.2020 08:00\n"
     folder = in_folder(tmp_path, {"people": "id\na\n", ODD_NAME: rows})
-    assert perr.extract(extract_with({"dose": {"max": 8}}), folder).event_times.tolist() == [1]
+    assert perr.extract(extract_with({"dose": {"max": 8}}), folder).events.times.tolist() == [1]
     late = extract_with({"seen": {"min": "2020-01-20"}})
-    assert perr.extract(late, folder).event_times.tolist() == [2]
+    assert perr.extract(late, folder).events.times.tolist() == [2]
     unsettled = {"people": pd.DataFrame({"id": ["a"]}), ODD_NAME: pd.read_csv(io.StringIO(rows), sep=";")[1:]}
     assert "`date_order`" in str(problems(perr.extract, late, unsettled))
-    assert perr.extract(late, unsettled, date_order="dmy").event_times.tolist() == [2]
+    assert perr.extract(late, unsettled, date_order="dmy").events.times.tolist() == [2]

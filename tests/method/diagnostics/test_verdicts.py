@@ -13,7 +13,7 @@ from perr.method.summaries.headline import recommendation
 from perr.method.within_patient.fit import WithinPatientFit
 from perr.result import Result, Verdict, WashoutTrial
 from tests.method.cohorts import codes, design_with, random_patients, result_of
-from tests.method.hospital import analysed, hospital, keeping_events, result_in
+from tests.method.hospital import analysed, hospital, keeping_events, result_in, with_events
 
 
 def concerns(result):
@@ -74,7 +74,7 @@ def test_the_remedy_names_where_the_estimate_settles(run_ups, hrs, remedy):
 def test_a_triggering_event_that_lands_just_after_the_start_fails_both():
     cohort, design = hospital("bursts-same-day")
     assert "pile_up_after_start" not in concerns(analysed(cohort, design))[1]
-    timed = replace(cohort, event_times=cohort.event_times + 0.5)
+    timed = with_events(cohort, times=cohort.events.times + 0.5)
     for result in (analysed(cohort, design, index_day="post"), analysed(timed, design)):
         assert all("pile_up_after_start" in each for each in concerns(result))
         assert result.recommendation.use == "neither"
@@ -114,7 +114,7 @@ def test_deaths_that_staggered_entry_hides_count_against_the_papers_estimate_alo
 def test_recorded_deaths_are_counted_and_checked():
     cohort, design = hospital("plain")
     dies = np.where(np.arange(cohort.patient_count) % 5 == 0, cohort.treatment_start + 149, np.nan)
-    result = analysed(replace(cohort, death_time=dies), design, within_patient=None)
+    result = analysed(replace(cohort, optional_times={"death_time": dies}), design, within_patient=None)
     assert result.deaths.control == 0
     assert result.deaths.treated == pytest.approx(0.15 * result.matching.treated, rel=0.25)
     check = codes(result.diagnostics)["unequal_follow_up"]
@@ -124,7 +124,7 @@ def test_recorded_deaths_are_counted_and_checked():
 
 def test_first_events_only_fail_both():
     cohort, design = hospital("plain")
-    result = analysed(keeping_events(cohort, np.diff(cohort.event_owners, prepend=-1) > 0), design)
+    result = analysed(keeping_events(cohort, np.diff(cohort.events.owners, prepend=-1) > 0), design)
     assert codes(result.diagnostics)["first_events_only"].status == "fail"
     assert result.recommendation.use == "neither"
     rare = analysed(*hospital("plain", hospital={"event_rate": 0.00001}))
@@ -134,9 +134,9 @@ def test_first_events_only_fail_both():
 @pytest.mark.parametrize("repeats_removed", [False, True])
 def test_times_by_month_warn(repeats_removed):
     cohort, design = hospital("plain")
-    cohort = replace(cohort, event_times=30 * np.ceil(cohort.event_times / 30))
+    cohort = with_events(cohort, times=30 * np.ceil(cohort.events.times / 30))
     if repeats_removed:
-        cohort = keeping_events(cohort, np.diff(cohort.event_times + 1e6 * cohort.event_owners, prepend=-1) != 0)
+        cohort = keeping_events(cohort, np.diff(cohort.events.times + 1e6 * cohort.events.owners, prepend=-1) != 0)
     assert all("coarse_times" in each for each in concerns(analysed(cohort, design)))
 
 
@@ -151,7 +151,7 @@ def test_stays_that_count_as_time_at_risk_are_noticed_with_or_without_ends():
     with_ends = analysed(cohort, design, not_at_risk={})
     assert "`not_at_risk.during_events`" in codes(with_ends.warnings)["event_ends_unused"].message
     assert all("time_not_at_risk" in each for each in concerns(with_ends))
-    assert "events_never_close" in codes(analysed(replace(cohort, event_ends=None), design, not_at_risk={}).warnings)
+    assert "events_never_close" in codes(analysed(with_events(cohort, ends=None), design, not_at_risk={}).warnings)
     assert not {"event_ends_unused", "events_never_close"} & codes(analysed(cohort, design).warnings).keys()
     assert "events_never_close" not in codes(result_in("plain").warnings)
 
@@ -182,7 +182,7 @@ def test_a_covariate_that_all_but_decides_treatment_gives_extreme_weights():
 def test_an_effect_that_wanes_warns_only_where_many_comparators_are_soon_treated():
     def waning(start_rate):
         cohort, design = hospital("plain", hospital={"start_rate": start_rate})
-        since = cohort.event_times - cohort.treatment_start[cohort.event_owners]
+        since = cohort.events.times - cohort.treatment_start[cohort.events.owners]
         spared = (since > 0) & (since <= 40) & (np.arange(cohort.event_count) % 4 > 0)
         return concerns(analysed(keeping_events(cohort, ~spared), design))[1]
 

@@ -7,6 +7,8 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS, OPTIONAL_TIMES
+from perr.cohort.stream import COLUMNS, Stream
 from perr.method.matching.sets import StoredSets
 from perr.result import AttritionRow
 
@@ -27,13 +29,12 @@ def cohort_to_parquet(cohort: Cohort) -> bytes:
         "exit": cohort.exit,
         "treatment_start": cohort.treatment_start,
         "match_set": cohort.match_set,
-        "events": pa.LargeListArray.from_arrays(cohort.event_offsets, cohort.event_times),
+        **cohort.optional_times,
         **{_COVARIATE_PREFIX + name: values for name, values in cohort.covariates.items()},
     }
-    if cohort.event_ends is not None:
-        columns["event_ends"] = pa.LargeListArray.from_arrays(cohort.event_offsets, cohort.event_ends)
-    if cohort.death_time is not None:
-        columns["death_time"] = cohort.death_time
+    for name, stream in cohort.streams.items():
+        for column, values in stream.columns.items():
+            columns[_stream_column(name, column)] = pa.LargeListArray.from_arrays(stream.offsets, values)
     metadata = {
         _TIME_KIND_KEY: cohort.time_kind,
         _ATTRITION_KEY: json.dumps([row.model_dump() for row in cohort.attrition]),
@@ -44,6 +45,8 @@ def cohort_to_parquet(cohort: Cohort) -> bytes:
 
 def cohort_from_parquet(data: bytes) -> Cohort:
     columns, metadata = _read(data)
+    prefix = _stream_column("", "times")
+    others = [name.removeprefix(prefix) for name in columns if name.startswith(prefix)]
     return Cohort(
         time_kind="date" if metadata[_TIME_KIND_KEY] == b"date" else "number",
         ids=columns["id"],
@@ -51,18 +54,27 @@ def cohort_from_parquet(data: bytes) -> Cohort:
         exit=np.array(columns["exit"]),
         treatment_start=np.array(columns["treatment_start"]),
         match_set=columns["match_set"],
-        event_offsets=np.array(columns["events"].offsets),
-        event_times=np.array(columns["events"].values),
+        streams={name: _read_stream(columns, name) for name in [EVENTS, *others]},
         covariates={
             name.removeprefix(_COVARIATE_PREFIX): values
             for name, values in columns.items()
             if name.startswith(_COVARIATE_PREFIX)
         },
-        event_ends=np.array(columns["event_ends"].values) if "event_ends" in columns else None,
-        death_time=np.array(columns["death_time"]) if "death_time" in columns else None,
+        optional_times={name: np.array(columns[name]) for name in OPTIONAL_TIMES if name in columns},
         attrition=[AttritionRow(**row) for row in json.loads(metadata.get(_ATTRITION_KEY, b"[]"))],
         extract=json.loads(metadata.get(_EXTRACT_KEY, b"null")),
     )
+
+
+def _stream_column(stream: str, column: str) -> str:
+    if stream != EVENTS:
+        return f"stream_{column}:{stream}"
+    return "events" if column == "times" else f"event_{column}"
+
+
+def _read_stream(columns: dict[str, pa.Array], name: str) -> Stream:
+    lists = {column: columns[key] for column in COLUMNS if (key := _stream_column(name, column)) in columns}
+    return Stream(np.array(lists["times"].offsets), **{column: np.array(each.values) for column, each in lists.items()})
 
 
 def matches_to_parquet(matches: StoredSets) -> bytes:

@@ -6,12 +6,15 @@ import numpy as np
 import pyarrow as pa
 
 from perr.arrays import Floats, Ints
-from perr.cohort.model import Cohort, assemble_cohort
+from perr.cohort.assembler import assemble_cohort
+from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS, covariate_name
 from perr.cohort.reading import Reading
-from perr.errors import refusal
-from perr.inputs.deaths import warn_of_events_after_death
+from perr.cohort.stream import LooseRecords
+from perr.errors import printable, refusal
+from perr.inputs.deaths import warned_of_unused_deaths
+from perr.inputs.extracts.ages import whole_years
 from perr.inputs.extracts.gathering import Gathered, gather
-from perr.inputs.extracts.lives import whole_years
 from perr.inputs.extracts.observation import observe
 from perr.inputs.extracts.omop.plan import omop_plan
 from perr.inputs.extracts.patient_values import PatientValues, read_patient_values
@@ -21,11 +24,9 @@ from perr.inputs.extracts.selection import Tables
 from perr.inputs.extracts.spec import Extract
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.covariates import declared_kinds
-from perr.inputs.parsing.names import covariate_name, printable
 from perr.inputs.parsing.times import YEAR_1901_TO_2199, outside
-from perr.inputs.problems import Place, ProblemCollector
+from perr.inputs.problems import Place, ProblemCollector, check_count
 from perr.inputs.spells import Spells
-from perr.inputs.validation import check_count
 from perr.limits import Limits
 
 _SHARE_AT_THE_ENDS = 0.1
@@ -83,13 +84,13 @@ def cohort_from_extract(extract: Extract, tables: Tables, limits: Limits, collec
         entry=observed.start,
         exit=observed.end,
         treatment_start=histories.first_treatment[observed.person],
-        event_patient=owner,
-        event_times=times,
-        event_ends=ends,
-        death_time=None if bounds.death is None else bounds.death[observed.person],
+        streams={EVENTS: LooseRecords(owner, times, ends=ends)},
+        optional_times={"death_time": None if bounds.death is None else bounds.death[observed.person]},
         covariates=covariates,
+        warnings=collector.warnings,
     )
-    _warn_of_cohort(cohort, collector)
+    collector.warnings = warned_of_unused_deaths(cohort).warnings
+    _warn_of_placeholders(cohort, collector)
     if plan.span:
         _warn_of_events_at_the_ends(cohort, collector)
     return replace(
@@ -157,11 +158,8 @@ def _events(
     return owner, times, np.maximum(ends, times, out=ends)
 
 
-def _warn_of_cohort(cohort: Cohort, collector: ProblemCollector) -> None:
-    if not cohort.event_count:
-        collector.warn("no_events", "The cohort has no events, so no rate can be estimated from it.")
-    warn_of_events_after_death(cohort, collector)
-    columns = (cohort.entry, cohort.exit, cohort.treatment_start, cohort.event_times)
+def _warn_of_placeholders(cohort: Cohort, collector: ProblemCollector) -> None:
+    columns = (cohort.entry, cohort.exit, cohort.treatment_start, cohort.events.times)
     if cohort.time_kind == "date" and (odd := sum(int(outside(days, YEAR_1901_TO_2199).sum()) for days in columns)):
         collector.warn(
             "placeholder_dates",
@@ -173,12 +171,12 @@ def _warn_of_cohort(cohort: Cohort, collector: ProblemCollector) -> None:
 
 def _warn_of_events_at_the_ends(cohort: Cohort, collector: ProblemCollector) -> None:
     """Follow-up that starts or stops because of an event has too many of them at its ends."""
-    owner, times = cohort.event_owners, cohort.event_times
+    owner, times = cohort.events.owners, cohort.events.times
     entry, exit = cohort.entry[owner], cohort.exit[owner]
     observed = (times >= entry) & (times <= exit)
     at_an_end = (times == entry) | (times == exit)
-    if cohort.event_ends is not None:
-        at_an_end |= observed & (cohort.event_ends == exit)
+    if cohort.events.ends is not None:
+        at_an_end |= observed & (cohort.events.ends == exit)
     if at_an_end.sum() > _SHARE_AT_THE_ENDS * observed.sum():
         collector.warn(
             "events_bound_observation",

@@ -11,8 +11,7 @@ from perr.inputs.extracts.records import Records
 from perr.inputs.extracts.selection import Batch, Selection, Tables
 from perr.inputs.extracts.where.unmatched import nothing_matches, warn_of_unmet_values
 from perr.inputs.options import FileFormat
-from perr.inputs.problems import ProblemCollector, file_place
-from perr.inputs.validation import check_count
+from perr.inputs.problems import ProblemCollector, check_count, file_place
 from perr.limits import Limits
 
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable, Iterable, Sequence
 from difflib import SequenceMatcher
 
-from perr.errors import InvalidInputError, refusal
-from perr.inputs.parsing.names import MAX_NAME_LENGTH, letters_of, printable
+from perr.cohort.names import letters_of
+from perr.errors import MAX_NAME_LENGTH, InvalidInputError, printable, refusal
 
 _OFFERED, _LISTED_IN_FULL = 5, 30
 _CLOSE = 0.6

@@ -1,14 +1,17 @@
 """The gathered cells as values: each patient's covariates, birth, death, spells and first treatment."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
 
 from perr.arrays import Floats
+from perr.cohort.names import covariate_name
 from perr.cohort.reading import DateOrder
+from perr.errors import printable
+from perr.inputs.extracts.ages import check_births
+from perr.inputs.extracts.deaths import death_dates, read_deaths, real_deaths
 from perr.inputs.extracts.gathering import Gathered
-from perr.inputs.extracts.lives import check_births, first_starts, real_deaths
 from perr.inputs.extracts.observation import Bounds
 from perr.inputs.extracts.omop.person import birth_days, person_covariates
 from perr.inputs.extracts.plan import Plan
@@ -18,7 +21,6 @@ from perr.inputs.extracts.time_cells import TimeCells, read_together, with_plain
 from perr.inputs.extracts.where.spec import time_of
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.covariates import as_iso_dates, date_covariates, read_covariates
-from perr.inputs.parsing.names import covariate_name, printable
 from perr.inputs.problems import Place, ProblemCollector
 from perr.inputs.spells import Spells
 from perr.result import TimeKind
@@ -45,9 +47,14 @@ def read_patient_values(
     own = {field: TimeCells(name, gathered.patients) for field, name in plan.patients.times.items()}
     for column in own.values():
         column.add(gathered.patients)
-    parts = [*gathered.population, *gathered.observation, *gathered.deaths, *gathered.treatment, *gathered.events]
+    parts = [*gathered.population, *gathered.observation, *gathered.treatment, *gathered.events]
+    own_deaths = own.pop("death_time", None)
+    deaths = (
+        [own_deaths] if own_deaths else [column for records in gathered.deaths for column in records.times.values()]
+    )
     columns = [*own.values(), *(column for records in parts for column in records.times.values())]
-    times = read_together(columns, list(dated.values()), format, collector)
+    times = read_together(columns, [*dated.values(), *death_dates(deaths, format, collector)], format, collector)
+    read_deaths(deaths, times, format)
     _check_kind(times.kind, plan, period, collector)
     _check_present(plan, gathered, collector)
     if "birth_date" in own:
@@ -56,30 +63,26 @@ def read_patient_values(
     collector.raise_problems()
 
     spells = _spells(plan, gathered.observation, count, collector)
-    death = own["death_time"].times() if "death_time" in own else None
-    if gathered.deaths:
-        death = first_times(gathered.deaths, "death_time", count)
-    if death is not None:
-        entries = np.fmax(first_starts(spells, count), time_of(period.from_))[: len(death)]
-        entries = entries if birth is None else np.fmax(entries, birth)
-        name = "death_date" if plan.is_omop else plan.patients.path("death_time")
-        death = real_deaths(death, entries, times.kind, name, collector)
     timed = any(records.times for records in gathered.population)
     bounds = Bounds(
         period_from=time_of(period.from_),
         period_to=time_of(period.to),
-        birth=_padded(birth, count),
+        birth=None if birth is None else _padded(birth, count),
         joined_population=first_times(gathered.population, "time", count) if timed else None,
-        death=_padded(death, count),
     )
+    if deaths:
+        death = _padded(own_deaths.times(), count) if own_deaths else first_times(gathered.deaths, "death_time", count)
+        place = f"`{'death_date' if plan.is_omop else plan.patients.path('death_time')}`"
+        real = real_deaths(death, gathered.roster.included, spells, bounds, times.kind, place, collector)
+        bounds = replace(bounds, death=real)
     for name, dates in dated.items():
         covariates[name] = as_iso_dates(covariates[name], dates, times.date_order)
     first_treatment = first_times(gathered.treatment, "time", count)
     return PatientValues(times.kind, times.date_order, covariates, bounds, spells, first_treatment)
 
 
-def _padded(times: Floats | None, count: int) -> Floats | None:
-    return None if times is None else np.pad(times, (0, count - len(times)), constant_values=np.nan)
+def _padded(times: Floats, count: int) -> Floats:
+    return np.pad(times, (0, count - len(times)), constant_values=np.nan)
 
 
 def _traits(

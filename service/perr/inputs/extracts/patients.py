@@ -7,15 +7,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from perr.arrays import Flags, Ints
-from perr.errors import TooLargeError
+from perr.errors import TooLargeError, printable
 from perr.inputs.extracts.selection import Batch, Selection, concatenated
 from perr.inputs.extracts.where.row_filter import RowFilter
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.identifiers import as_whole_numbers, read_ids, read_labels
-from perr.inputs.parsing.names import printable
-from perr.inputs.problems import ProblemCollector, file_place
-from perr.inputs.validation import check_count
+from perr.inputs.problems import ProblemCollector, check_count, file_place
 from perr.limits import Limits
 from perr.result import AttritionRow
 

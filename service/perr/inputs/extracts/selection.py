@@ -9,10 +9,9 @@ import pyarrow as pa
 
 from perr.arrays import Flags, Ints
 from perr.cohort.reading import FileReading
-from perr.errors import InvalidInputError
+from perr.errors import InvalidInputError, printable
 from perr.inputs.extracts.names import find_name, one_of, raise_together
 from perr.inputs.extracts.where.spec import ColumnTest
-from perr.inputs.parsing.names import printable
 from perr.inputs.problems import Column, Place, file_place
 
 MOST_COMMON_VALUES = 20_000

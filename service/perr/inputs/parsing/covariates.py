@@ -7,12 +7,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from perr.arrays import Flags, Floats
+from perr.cohort.names import covariate_name
 from perr.cohort.reading import DateOrder
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.categories import common_spellings, top_code
 from perr.inputs.parsing.dates import ORDERS, Dates, depends_on_order, iso_dates, parse_dates
-from perr.inputs.parsing.names import covariate_name
 from perr.inputs.parsing.times import missing_markers
 from perr.inputs.problems import Column, ProblemCollector
 
@@ -29,10 +29,10 @@ def read_covariates(
     columns: dict[str, Column],
     format: FileFormat | None,
     collector: ProblemCollector,
-    also_a_field: Column | None = None,
+    also_fields: Collection[Column] = (),
     as_written: Collection[str] = (),
 ) -> dict[str, pa.Array]:
-    """The column that is `also_a_field` gets its warnings as that field."""
+    """A column among `also_fields` gets its warnings as that field."""
     declared = declared_kinds(format) | dict.fromkeys(as_written, "text")
     covariates = {}
     for name, column in columns.items():
@@ -40,7 +40,7 @@ def read_covariates(
         values = _read(name, column, declared.get(name), format, collector)
         if values.null_count == len(values):
             collector.warn("empty_covariate", f"The covariate `{name}` has no values, and was left out.")
-        if column is also_a_field:
+        if column in also_fields:
             del collector.warnings[warned:]
         if values.null_count == len(values):
             continue

@@ -5,9 +5,9 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal
 
+from perr.cohort.names import covariate_name, letters_of
 from perr.cohort.reading import ColumnReading
-from perr.errors import InvalidInputError, Problem
-from perr.inputs.parsing.names import MAX_NAME_LENGTH, covariate_name, letters_of, printable
+from perr.errors import MAX_NAME_LENGTH, InvalidInputError, Problem, printable
 from perr.inputs.problems import file_place
 
 

@@ -3,8 +3,9 @@
 import re
 from collections.abc import Iterable, Sequence
 
+from perr.cohort.names import letters_of
 from perr.inputs.options import FileFormat
-from perr.inputs.parsing.names import ID_NAMES, letters_of, resembles_death
+from perr.inputs.parsing.names import ID_NAMES, resembles_death
 from perr.inputs.preview.model import ColumnPreview, Guesses, PreviewKind, RecognisedColumns, TablePreview
 from perr.inputs.shapes.layouts import event_layout, long_layout, patient_layout
 

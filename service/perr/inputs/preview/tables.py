@@ -6,15 +6,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import BinaryIO, cast
 
+from perr.cohort.names import letters_of
 from perr.cohort.reading import ColumnReading, FileKind
-from perr.errors import InvalidInputError, Problem, refusal
+from perr.errors import MAX_NAME_LENGTH, InvalidInputError, Problem, printable, refusal
 from perr.inputs.extracts.tables.files import without_ending
 from perr.inputs.extracts.tables.table_files import table_files_of_zip
 from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.extracts.where.spec import LONGEST_VALUE
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.layout import Layout
-from perr.inputs.parsing.names import ID_NAMES, MAX_NAME_LENGTH, letters_of, printable
+from perr.inputs.parsing.names import ID_NAMES
 from perr.inputs.preview.columns import MOST_LISTED, ColumnTally
 from perr.inputs.preview.guesses import guess_parts, recognised_columns, suggested_columns
 from perr.inputs.preview.model import Preview, TablePreview

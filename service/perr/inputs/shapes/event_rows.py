@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from perr.arrays import Flags, Floats, Ints
 from perr.cohort.eligibility import rounding_tolerance
-from perr.inputs.observation import tomorrow
+from perr.cohort.warnings import tomorrow
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.problems import Column, ProblemCollector

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 
+from perr.cohort.names import OPTIONAL_TIMES
 from perr.cohort.reading import ColumnReading
 from perr.errors import InvalidInputError, refusal
 from perr.inputs.options import FileFormat
@@ -9,8 +10,8 @@ from perr.inputs.parsing.covariates import declared_kinds
 from perr.inputs.parsing.layout import Layout
 from perr.inputs.parsing.names import EVENT_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
 
-# By its usual headers a column of deaths is found among the covariates, since a design may name it as one.
-_PATIENT_FIELDS = PATIENT_FIELDS | {"death_time": ()}
+# By its usual headers an optional time is found among the covariates, since a design may name it as one.
+_PATIENT_FIELDS = PATIENT_FIELDS | dict.fromkeys(OPTIONAL_TIMES, ())
 
 
 def patient_layout(format: FileFormat) -> Layout:

@@ -40,26 +40,25 @@ def one_row_each(
     _refuse_two_sets(columns.match_set, rows, format, collector)
     collector.raise_problems()
 
-    covariates, deaths = {}, columns.death_time
-    if deaths is not None:
-        deaths = deaths.take(_first(_filled(deaths, format), rows))
+    covariates = {}
+    times = {field: each.take(_first(_filled(each, format), rows)) for field, each in columns.optional_times.items()}
     for name, column in columns.covariates.items():
         filled = _filled(column, format)
-        is_death = deaths is not None and column is columns.death_time
-        usable = filled if is_death else filled & opening
+        time = next((times[field] for field, each in columns.optional_times.items() if each is column), None)
+        usable = filled if time else filled & opening
         chosen = np.where(usable[found := _first(usable, rows)], found, first)
         differs = filled & _differs(column, chosen, rows)
-        if shape == "events" and not is_death and (differs & opening).any():
+        if shape == "events" and not time and (differs & opening).any():
             message = f"`{name}` differs between a patient's events, so it is no covariate, and was left out."
             collector.warn("columns_ignored", message)
             continue
         if differs.any():
             message = (
                 f"`{name}` differs between a patient's rows, first at {column.first_place(differs)}. "
-                f"The value {'in the first row' if is_death else 'at entry'} was used."
+                f"The value {'in the first row' if time else 'at entry'} was used."
             )
             collector.warn("covariate_varies", message, len(np.unique(rows.person[differs])))
-        covariates[name] = deaths if deaths is not None and is_death else column.take(chosen)
+        covariates[name] = time or column.take(chosen)
     return replace(
         columns,
         id=columns.id.take(first),
@@ -67,7 +66,7 @@ def one_row_each(
         exit=columns.exit.take(_first(rows.exit == used.end[rows.person], rows)),
         treatment_start=columns.treatment_start.take(_first(rows.treatment_start == treatment[rows.person], rows)),
         match_set=columns.match_set.take(_first(_filled(columns.match_set, format), rows)),
-        death_time=deaths,
+        optional_times=times,
         covariates=covariates,
     )
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from perr.arrays import Flags, Floats, Ints
+from perr.cohort.names import letters_of
 from perr.cohort.reading import DateOrder
 from perr.inputs.columns import CohortColumns
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.identifiers import find_patients
-from perr.inputs.parsing.names import TREATED_NAMES, letters_of
+from perr.inputs.parsing.names import TREATED_NAMES
 from perr.inputs.parsing.optional_times import read_optional_times
 from perr.inputs.problems import Column, ProblemCollector, file_place
 from perr.inputs.shapes.event_rows import check_intervals, fill_follow_up, mark_censoring, marked_as_events, yes_or_no

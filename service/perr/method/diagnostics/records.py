@@ -81,8 +81,8 @@ COARSE_TIMES = Check(
 
 def _time_not_at_risk(inputs: CheckInputs) -> Measurement:
     cohort, codes = inputs.cohort, {"death_time_unused", "exits_in_future", "exits_after_last_event"}
-    if cohort.event_ends is not None:
-        in_events = np.nansum(np.minimum(cohort.event_ends, cohort.exit[cohort.event_owners]) - cohort.event_times)
+    if cohort.events.ends is not None:
+        in_events = np.nansum(np.minimum(cohort.events.ends, cohort.exit[cohort.events.owners]) - cohort.events.times)
         if in_events > _NOTABLE_SHARE_IN_EVENTS * (cohort.observed_until - cohort.observed_after).clip(0).sum():
             codes.add("event_ends_unused")
     found = [each.message for each in inputs.record_warnings if each.code in codes]

@@ -8,8 +8,8 @@ from perr.arrays import Flags, Floats, Ints
 from perr.design import Design
 from perr.method.estimators.risk_set_sweep import Members, Starts
 from perr.method.matching.strata import MISSING
-from perr.method.ragged import expand, offsets_of, stable_order
 from perr.method.timeline import Timeline
+from perr.ragged import expand, offsets_of, stable_order
 
 # Past these the sweep would take minutes, for a resolution that no event record has.
 _MOST_DAYS = 2_000_000

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from perr.arrays import Floats, Ints
-from perr.method.ragged import offsets_of
+from perr.ragged import offsets_of
 
 _MAX_ITERATIONS = 100
 _LARGEST_STEP = 2.0

@@ -7,7 +7,7 @@ import numpy as np
 from perr.arrays import Flags, Floats, Ints
 from perr.method.compiled import kernel
 from perr.method.periods import Periods
-from perr.method.ragged import offsets_of
+from perr.ragged import offsets_of
 
 
 def cell(period: int, treated: bool) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from perr.arrays import Flags, Ints
 from perr.method.compiled import kernel
-from perr.method.ragged import offsets_of
+from perr.ragged import offsets_of
 
 
 class ControlPool:

@@ -12,8 +12,8 @@ from perr.method.clock import Clock
 from perr.method.matching.control_pool import ControlPool
 from perr.method.matching.sets import MatchedSets
 from perr.method.matching.strata import MISSING, number_values
-from perr.method.ragged import stable_order
 from perr.method.timeline import Timeline
+from perr.ragged import stable_order
 
 _UNMATCHED = -1
 _MATCHING_STREAM = 0

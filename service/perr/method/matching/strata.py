@@ -5,8 +5,8 @@ import pyarrow as pa
 
 from perr.arrays import Ints
 from perr.cohort.model import Cohort
+from perr.cohort.names import covariate_name
 from perr.design import MatchingDesign
-from perr.inputs.parsing.names import covariate_name
 
 MISSING = -1
 

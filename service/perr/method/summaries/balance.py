@@ -10,8 +10,8 @@ import pyarrow as pa
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
+from perr.cohort.names import covariate_name
 from perr.design import Design
-from perr.inputs.parsing.names import covariate_name
 from perr.method.matching.sets import MatchedSets
 from perr.method.timeline import Timeline
 from perr.result import Balance, BalanceRow
@@ -58,7 +58,7 @@ def balance(cohort: Cohort, design: Design, timeline: Timeline, sets: MatchedSet
 
 def compare_groups(cohort: Cohort, design: Design, groups: list[Group]) -> Balance:
     """The groups are the treated and the others before matching or weighting, then the same two after it."""
-    outcomes = set(cohort.death_covariates) - {covariate_name(name) for name in design.covariates}
+    outcomes = set(cohort.time_covariates) - {covariate_name(name) for name in design.covariates}
     before, after = [], []
     for name, values in cohort.covariates.items():
         if name in outcomes:

@@ -12,8 +12,8 @@ from perr.design import Design, MatchingDesign
 from perr.method.clock import Clock
 from perr.method.matching.sets import MatchedSets, StoredSets
 from perr.method.periods import prior_and_post
-from perr.method.ragged import expand
 from perr.method.timeline import Timeline, build_timeline, clock_of
+from perr.ragged import expand
 
 EpisodeModel = Literal["cox", "ag", "corrected"]
 Episodes = dict[str, NDArray[Any]]

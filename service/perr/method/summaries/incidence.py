@@ -1,17 +1,19 @@
-"""Events and person-time by group and period (the paper's Table 4), and the data behind the figures."""
+"""Events, deaths and person-time by group and period (the paper's Table 4), and the data behind the figures."""
 
 import math
 
 import numpy as np
 
 from perr.arrays import Flags, Floats
+from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.method.periods import POST, PRIOR, Periods
-from perr.method.ragged import expand
+from perr.ragged import expand
 from perr.result import (
     RATE_UNIT,
     BinnedRates,
     Curves,
+    Deaths,
     EventRates,
     FirstEvents,
     GroupIncidence,
@@ -38,6 +40,15 @@ def incidence(periods: Periods, time_kind: TimeKind) -> Incidence:
         GroupIncidence(prior=cell(members, PRIOR), post=cell(members, POST)) for members in _groups(periods)
     )
     return Incidence(treated=treated, control=control)
+
+
+def deaths(cohort: Cohort, periods: Periods) -> Deaths | None:
+    if cohort.death_time is None:
+        return None
+    timeline, sets = periods.timeline, periods.sets
+    exit_is_death = (cohort.death_time <= cohort.exit)[timeline.cohort_position[sets.patient]]
+    died = exit_is_death & (timeline.exit[sets.patient] <= periods.edges[:, -1] + timeline.tolerance)
+    return Deaths(treated=int(died[sets.treated].sum()), control=int(died[~sets.treated].sum()))
 
 
 def curves(periods: Periods, design: Design) -> Curves:

@@ -23,7 +23,7 @@ def misleading_records(cohort: Cohort, timeline: Timeline, design: Design) -> It
             message="The times do not look like days, but the default gaps of 10 and steps of 1 assume that they are. "
             "Set `time_unit` to their unit, or to `days` if they are.",
         )
-    ends, options = cohort.event_ends, design.not_at_risk
+    ends, options = cohort.events.ends, design.not_at_risk
     if ends is not None and options.during_events and (missing := int(np.isnan(ends).sum())):
         yield Notice(
             code="event_ends_missing",
@@ -31,7 +31,7 @@ def misleading_records(cohort: Cohort, timeline: Timeline, design: Design) -> It
             "patient's exit for a stay that was not over.",
             count=missing,
         )
-    elif ends is not None and not options.during_events and (ends > cohort.event_times).any():
+    elif ends is not None and not options.during_events and (ends > cohort.events.times).any():
         yield Notice(
             code="event_ends_unused",
             message="Events have ends, but the time within them counts as time at risk, so a treatment that only "

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,14 +9,13 @@ from scipy.special import chdtrc
 
 from perr.arrays import Ints
 from perr.cohort.model import Cohort
+from perr.cohort.names import covariate_name
 from perr.design import Design
 from perr.errors import NotAnalysableError
-from perr.inputs.parsing.names import covariate_name
 from perr.method.fit.wald import critical_z
 from perr.method.matching.draw import match
 from perr.method.matching.strata import matching_values, number_values
 from perr.method.progress import StageProgress, part_of
-from perr.method.ragged import expand, offsets_of
 from perr.method.strategy import run_strategy
 from perr.method.timeline import Timeline, build_timeline
 from perr.method.within_patient.comparison import compare, main_spans, starters_events
@@ -63,7 +61,7 @@ def _by(name: str, cohort: Cohort, design: Design, progress: StageProgress) -> S
     for done, (label, patients) in enumerate(members.items()):
         own_progress = part_of(progress, done, done + 1, len(members))
         own_progress(0)
-        levels.append(_level(label, _only(cohort, patients), design, own_progress))
+        levels.append(_level(label, cohort.of_patients(patients), design, own_progress))
     ours = [each.within_patient for each in levels if each.within_patient]
     return Subgroups(
         covariate=name,
@@ -88,24 +86,6 @@ def difference(estimates: Sequence[Estimate], design: Design) -> Difference:
     log_hr, se = np.array(known, dtype=np.float64).T
     statistic = float((((log_hr - np.average(log_hr, weights=se**-2)) / se) ** 2).sum())
     return Difference(statistic=statistic, df=len(known) - 1, p=float(chdtrc(len(known) - 1, statistic)))
-
-
-def _only(cohort: Cohort, patients: Ints) -> Cohort:
-    first, end = cohort.event_offsets[patients], cohort.event_offsets[patients + 1]
-    events = expand(first, end)[1]
-    return replace(
-        cohort,
-        ids=cohort.ids.take(patients),
-        entry=cohort.entry[patients],
-        exit=cohort.exit[patients],
-        treatment_start=cohort.treatment_start[patients],
-        match_set=cohort.match_set.take(patients),
-        event_offsets=offsets_of(end - first),
-        event_times=cohort.event_times[events],
-        covariates={name: values.take(patients) for name, values in cohort.covariates.items()},
-        event_ends=None if cohort.event_ends is None else cohort.event_ends[events],
-        death_time=None if cohort.death_time is None else cohort.death_time[patients],
-    )
 
 
 def _level(label: str, cohort: Cohort, design: Design, progress: StageProgress) -> SubgroupLevel:

@@ -9,11 +9,11 @@ import pyarrow as pa
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
+from perr.cohort.names import covariate_name
 from perr.design import Design, MatchingDesign
-from perr.inputs.parsing.names import covariate_name
 from perr.method.matching.strata import MISSING, assign_strata, number_values, renumber
-from perr.method.ragged import expand, offsets_of
 from perr.method.timeline import Timeline
+from perr.ragged import expand, offsets_of
 from perr.result.wording import listed, plain
 
 NEVER = 2**60  # Later than any day, with room to add and subtract days.

@@ -7,11 +7,11 @@ import numpy as np
 from perr.arrays import Floats, Ints
 from perr.design import Design
 from perr.method.compiled import kernel
-from perr.method.ragged import offsets_of
 from perr.method.within_patient.comparison import post_days
 from perr.method.within_patient.day_grid import DayHistories
 from perr.method.within_patient.rows import SetNumbers
 from perr.method.within_patient.start_model import WeightedRows
+from perr.ragged import offsets_of
 from perr.result import BinnedRates, RatesAroundStart, WeightedRates
 
 _MOST_BINS = 20  # On either side

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from perr.arrays import Flags, Floats, Ints
 from perr.method.compiled import kernel
-from perr.method.ragged import offsets_of, stable_order
 from perr.method.within_patient.day_grid import DayGrid, NoEstimateError
+from perr.ragged import offsets_of, stable_order
 
 MOST_ROWS_UNSAMPLED = 10_000_000
 _FEWEST_BY_DEFAULT = 15

@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass
 
-from perr.inputs.parsing.names import covariate_name
+from perr.cohort.names import covariate_name
 from perr.reporting.masking.counts import WITHHELD, Count, Mask
 from perr.reporting.masking.flow import Flow
 from perr.reporting.masking.treated import eligible_is_safe, treated_totals

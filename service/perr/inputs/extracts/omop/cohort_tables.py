@@ -7,9 +7,12 @@ import numpy as np
 import pyarrow as pa
 
 from perr.arrays import Flags, Floats, Ints
-from perr.cohort.model import Cohort, assemble_cohort
+from perr.cohort.assembler import assemble_cohort
+from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS
 from perr.cohort.reading import DateOrder, Reading
-from perr.inputs.extracts.lives import first_starts, real_deaths
+from perr.cohort.stream import LooseRecords
+from perr.inputs.extracts.deaths import real_deaths
 from perr.inputs.extracts.observation import Bounds, observe
 from perr.inputs.extracts.omop.person import COVARIATE_NAMES, person_covariates, whole_numbers
 from perr.inputs.extracts.patients import Roster
@@ -73,8 +76,8 @@ def cohort_from_omop(
 
     first_treatment = np.full(len(ids), np.nan)
     np.fmin.at(first_treatment, records.person[records.is_treatment], records.day[records.is_treatment])
-    deaths = real_deaths(records.deaths, first_starts(periods, len(ids)), "date", "death_date", collector)
     roster = Roster.of(ids)
+    deaths = real_deaths(records.deaths, roster.included, periods, Bounds(), "date", "`death_date`", collector)
     used = observe(periods, Bounds(death=deaths), first_treatment, roster, collector, kind="date", is_omop=True)
     if not len(used.person):
         raise file_place(tables[1].reading.file).refusal("has no period of anyone alive in the person table")
@@ -93,9 +96,9 @@ def cohort_from_omop(
         entry=used.start,
         exit=used.end,
         treatment_start=first_treatment[used.person],
-        event_patient=owner[owner >= 0],
-        event_times=day[owner >= 0],
-        death_time=deaths[used.person],
+        streams={EVENTS: LooseRecords(owner, day)},
+        optional_times={"death_time": deaths[used.person]},
+        warnings=collector.warnings,
         covariates={
             name: kept
             for name, values in covariates.items()
@@ -104,7 +107,7 @@ def cohort_from_omop(
     )
     _describe_columns(tables)
     reading = Reading(files=[table.reading for table in tables], date_order=date_order)
-    return replace(assembled, warnings=collector.warnings, reading=reading, attrition=roster.attrition)
+    return replace(assembled, reading=reading, attrition=roster.attrition)
 
 
 def _check_request(treatment_cohort_id: int, outcome_cohort_id: int, format: FileFormat) -> None:

@@ -17,6 +17,7 @@ import sqlalchemy as sa
 
 from perr.cohort.model import Cohort
 from perr.cohort.reading import FileReading
+from perr.errors import printable
 from perr.inputs.extracts.build import cohort_from_extract
 from perr.inputs.extracts.names import find_name, one_of
 from perr.inputs.extracts.selection import Batch, Collector, Selection
@@ -25,7 +26,6 @@ from perr.inputs.extracts.tables.connection import Reader, reading
 from perr.inputs.extracts.tables.sql import DatabaseColumn, Queries, Query, kind_of
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
-from perr.inputs.parsing.names import printable
 from perr.inputs.problems import ProblemCollector
 from perr.limits import Limits
 

@@ -9,8 +9,9 @@ from itertools import islice
 
 import pyarrow as pa
 
+from perr.cohort.names import covariate_name
 from perr.cohort.reading import ColumnReading, FileReading
-from perr.errors import InvalidInputError
+from perr.errors import InvalidInputError, printable
 from perr.inputs.extracts.names import find_name, nearest, one_of, raise_together
 from perr.inputs.extracts.omop.person import COVARIATE_NAMES
 from perr.inputs.extracts.selection import MOST_COMMON_VALUES, Batch, Collector, Selection
@@ -18,7 +19,6 @@ from perr.inputs.extracts.tables.table_files import TableFiles
 from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.layout import Layout
-from perr.inputs.parsing.names import covariate_name, printable
 from perr.inputs.problems import ProblemCollector
 from perr.inputs.table import Table, TableBuilder
 from perr.inputs.table_file import read_into

@@ -6,12 +6,12 @@ from pathlib import Path
 from typing import BinaryIO, cast
 
 from perr.cohort.model import Cohort
+from perr.errors import printable
 from perr.inputs.extracts.build import cohort_from_extract
 from perr.inputs.extracts.spec import Extract
 from perr.inputs.extracts.tables.files import FileTables
 from perr.inputs.extracts.tables.table_files import TableFiles, table_files_of_folder, table_files_of_zip
 from perr.inputs.options import FileFormat
-from perr.inputs.parsing.names import printable
 from perr.inputs.problems import ProblemCollector, file_place
 from perr.inputs.table_file import TableFile, opened
 from perr.limits import Limits

@@ -13,8 +13,7 @@ from itertools import islice
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from perr.errors import TooLargeError
-from perr.inputs.parsing.names import printable
+from perr.errors import TooLargeError, printable
 from perr.inputs.problems import file_place
 from perr.inputs.table_file import TableFile, file_errors, opened
 from perr.limits import MIB, Limits

@@ -7,8 +7,10 @@ from datetime import date
 from typing import BinaryIO
 from zipfile import ZipFile
 
+from perr.cohort.names import letters_of
+from perr.errors import printable
 from perr.inputs.parsing import cells
-from perr.inputs.parsing.names import OPTIONAL_TIME_FIELDS, TIME_FIELDS, letters_of, printable
+from perr.inputs.parsing.names import OPTIONAL_TIME_FIELDS, TIME_FIELDS
 from perr.inputs.readers.excel.sheets import Sheets
 from perr.inputs.readers.excel.survey import Survey
 from perr.inputs.readers.rows import Header, RowCollector, TextRow, find_header, no_header

@@ -1,0 +1,60 @@
+"""What a cohort's own columns give reason to doubt, whatever they were read from."""
+
+import datetime
+from collections.abc import Iterator
+
+import numpy as np
+
+from perr.cohort.model import Cohort
+from perr.result import Notice
+
+# After the last record, so many events were to be expected, in so large a share of all follow-up.
+_EVENTS_MISSED, _SHARE_OF_FOLLOW_UP = 30, 0.1
+
+
+def content_warnings(cohort: Cohort) -> Iterator[Notice]:
+    if not cohort.event_count:
+        yield Notice(code="no_events", message="The cohort has no events, so no rate can be estimated from it.")
+    if cohort.death_time is not None:
+        owner, times = cohort.events.owners, cohort.events.times
+        if late := int(((times > cohort.death_time[owner]) & (times <= cohort.exit[owner])).sum()):
+            message = (
+                "Some events come after the patient's death, and will be left out of every analysis. "
+                "Check that deaths are on the same clock as the other times."
+            )
+            yield Notice(code="events_after_death", message=message, count=late)
+    yield from open_exit_warnings(cohort)
+
+
+def with_new(given: list[Notice], found: list[Notice]) -> list[Notice]:
+    """A stored cohort has the warnings of the version that read it, which may have known fewer."""
+    codes = {notice.code for notice in given}
+    return [*given, *(notice for notice in found if notice.code not in codes)]
+
+
+def tomorrow() -> int:
+    """It is already that day somewhere."""
+    return (datetime.date.today() - datetime.date(1970, 1, 1)).days + 1
+
+
+def open_exit_warnings(cohort: Cohort) -> list[Notice]:
+    """Exits that seem to stand for "still followed" add time in which no event can be recorded."""
+    remedy = (
+        "Time in which no event could be recorded makes the rates too low. Give the last time that the data cover, "
+        "as `data_until` with files or JSON, or as `period.to` in an extract."
+    )
+    entry, exit = cohort.observed_after, cohort.observed_until
+    # Data whose dates were shifted for privacy lie in the future altogether.
+    if cohort.time_kind == "date" and (future := exit > tomorrow()).any() and np.median(entry) < tomorrow():
+        message = f"Some exits lie in the future. {remedy}"
+        return [Notice(code="exits_in_future", message=message, count=int(future.sum()))]
+    counts, times = np.diff(cohort.events.offsets), cohort.events.times
+    events = times[(times > np.repeat(entry, counts)) & (times <= np.repeat(exit, counts))]
+    if len(events) < _EVENTS_MISSED:
+        return []
+    last_record = max(events.max(), entry.max())
+    whole, after = np.maximum(exit - entry, 0).sum(), np.maximum(exit - last_record, 0).sum()
+    if after > _SHARE_OF_FOLLOW_UP * whole and len(events) * after > _EVENTS_MISSED * (whole - after):
+        message = f"Some exits lie long after the last event of any patient. {remedy}"
+        return [Notice(code="exits_after_last_event", message=message, count=int((exit > last_record).sum()))]
+    return []

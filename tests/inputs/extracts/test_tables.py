@@ -12,7 +12,7 @@ import polars as pl
 import pytest
 
 import perr
-from perr.cohort import table
+from perr.inputs import table
 from perr.inputs.extracts import records
 from perr.inputs.readers import delimited
 from perr.simulation.example import example_cohort

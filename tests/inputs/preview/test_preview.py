@@ -6,8 +6,8 @@ import io
 import pandas as pd
 import pytest
 
-from perr.cohort import table as table_module
 from perr.errors import InvalidInputError
+from perr.inputs import table as table_module
 from perr.inputs.options import FileFormat
 from perr.inputs.preview import columns as columns_module
 from perr.inputs.preview.tables import preview_files, preview_zip

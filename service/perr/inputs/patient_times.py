@@ -56,8 +56,6 @@ def read_patient_times(
         read = read_optional_times(column, times.kind, times.date_order, format)
         read = read.without(not_deaths(read.values, *observed, times.kind))
         if count := int(read.unreadable.sum()):
-            collector.warnings.append(
-                unreadable_deaths(count, f"first at {column.first_place(read.unreadable)}", times.kind)
-            )
+            collector.warnings.append(unreadable_deaths(count, column.first_place(read.unreadable), times.kind))
         found[field] = read.values
     return found

@@ -109,6 +109,11 @@ def test_a_placeholder_for_the_living_kills_nobody(extracted, placeholder):
     assert warnings(cohort)["death_time_unreadable"].count == 6
 
 
+def test_a_death_that_cannot_be_read_names_its_row(extracted):
+    cohort = extracted(patients=TABLES["patients"] + "jo,1950-06-15,yes,F,NJ,")
+    assert "row 11, column DEATHDATE" in warnings(cohort)["death_time_unreadable"].message
+
+
 def test_many_deaths_on_one_day_of_follow_up_are_real(extracted):
     cohort = extracted(patients=TABLES["patients"].replace(",,", ",2020-11-30,"))
     assert [exit for _, exit, _ in follow_up(cohort).values()] == [
@@ -175,7 +180,6 @@ def test_times_may_be_numbers():
     ("table", "row", "place", "cause"),
     [
         ("patients", "ann,1950-06-15,,F,NJ,", "row 11, column Id", "repeats the id"),
-        ("patients", "jo,1950-06-15,yes,F,NJ,", "row 11, column DEATHDATE", "neither a number nor a date"),
         ("patients", "jo,15-Jun-55,,F,NJ,", "row 11, column BIRTHDATE", "two-digit year"),
         ("payer_transitions", "gus,2020-01-02,2020-01-01", "row 12, column END_DATE", "before the spell's entry"),
         ("payer_transitions", "gus,,2020-01-01", "row 12, column START_DATE", "is missing"),

@@ -11,7 +11,7 @@ from perr.inputs.parsing import cells
 from perr.inputs.parsing.dates import Dates, parse_dates
 from perr.inputs.parsing.optional_times import read_optional_times
 from perr.inputs.parsing.times import Times
-from perr.inputs.problems import ProblemCollector
+from perr.inputs.problems import Column, ProblemCollector
 from perr.inputs.spells import Spells
 from perr.result import TimeKind
 
@@ -35,10 +35,10 @@ def real_deaths(
     spells: Spells,
     bounds: Bounds,
     kind: TimeKind,
-    place: str,
+    columns: list[tuple[Column, Floats]],
     collector: ProblemCollector,
 ) -> Floats:
-    """Without the values that are no time of death."""
+    """Without the values that are no time of death. `columns` holds their cells, each with its time."""
     entry, exit = np.full((2, len(deaths)), np.nan)
     np.fmin.at(entry, spells.person, spells.start)
     np.fmax.at(exit, spells.person, spells.end)
@@ -48,5 +48,7 @@ def real_deaths(
     read, exit = np.where(wrong, np.nan, deaths), np.fmin(exit, bounds.period_to)
     wrong[included] |= not_deaths(read[included], entry[included], exit[included], kind)
     if count := int((wrong & included).sum()):
-        collector.warnings.append(unreadable_deaths(count, f"in {place}", kind))
+        cells_of = ((column, np.isin(times, deaths[wrong & included])) for column, times in columns)
+        place = next(column.first_place(found) for column, found in cells_of if found.any())
+        collector.warnings.append(unreadable_deaths(count, place, kind))
     return np.where(wrong, np.nan, deaths)

@@ -72,8 +72,8 @@ def read_patient_values(
     )
     if deaths:
         death = _padded(own_deaths.times(), count) if own_deaths else first_times(gathered.deaths, "death_time", count)
-        place = f"`{'death_date' if plan.is_omop else plan.patients.path('death_time')}`"
-        real = real_deaths(death, gathered.roster.included, spells, bounds, times.kind, place, collector)
+        located = [(each.column, each.distinct_times) for each in deaths]
+        real = real_deaths(death, gathered.roster.included, spells, bounds, times.kind, located, collector)
         bounds = replace(bounds, death=real)
     for name, dates in dated.items():
         covariates[name] = as_iso_dates(covariates[name], dates, times.date_order)

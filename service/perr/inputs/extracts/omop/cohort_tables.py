@@ -20,7 +20,7 @@ from perr.inputs.options import FileFormat
 from perr.inputs.parsing.identifiers import find_patients, read_ids
 from perr.inputs.parsing.layout import Layout
 from perr.inputs.parsing.times import read_times
-from perr.inputs.problems import Place, ProblemCollector, file_place
+from perr.inputs.problems import Column, Place, ProblemCollector, file_place
 from perr.inputs.spells import Spells
 from perr.inputs.table import Table
 from perr.inputs.table_file import TableFile, read_table
@@ -48,6 +48,7 @@ class _Records:
     day: Floats
     is_treatment: Flags
     deaths: Floats
+    death_cells: list[tuple[Column, Floats]]
 
 
 def cohort_from_omop(
@@ -77,7 +78,7 @@ def cohort_from_omop(
     first_treatment = np.full(len(ids), np.nan)
     np.fmin.at(first_treatment, records.person[records.is_treatment], records.day[records.is_treatment])
     roster = Roster.of(ids)
-    deaths = real_deaths(records.deaths, roster.included, periods, Bounds(), "date", "`death_date`", collector)
+    deaths = real_deaths(records.deaths, roster.included, periods, Bounds(), "date", records.death_cells, collector)
     used = observe(periods, Bounds(death=deaths), first_treatment, roster, collector, kind="date", is_omop=True)
     if not len(used.person):
         raise file_place(tables[1].reading.file).refusal("has no period of anyone alive in the person table")
@@ -150,7 +151,13 @@ def _read_histories(
     known, found = period_person >= 0, person >= 0
     return (
         Spells(period_person[known], first[known], last[known]),
-        _Records(person[found], day[found], rows["treatment"][relevant][found], deaths),
+        _Records(
+            person[found],
+            day[found],
+            rows["treatment"][relevant][found],
+            deaths,
+            list(zip(columns[3:], death_days, strict=True)),
+        ),
         times.date_order,
     )
 

@@ -41,6 +41,7 @@ def result():
     return perr.analyse(perr.read_cohort(*FILES), design_of(CASE))
 
 
+@pytest.mark.slow
 def test_importing_loads_nothing_heavy_and_using_it_no_server():
     def loaded(code):
         names = "{'numpy', 'pydantic', 'sqlalchemy', 'fastapi', 'celery'}"

@@ -17,23 +17,24 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 
 @pytest.fixture(scope="module")
-def site(tmp_path_factory):
+def wheel(tmp_path_factory):
+    """Built and unpacked."""
     folder = tmp_path_factory.mktemp("wheel")
     build = [sys.executable, "-m", "build", "--wheel", "--no-isolation", "--outdir", folder, ROOT]
     subprocess.run(build, check=True, capture_output=True)
-    with zipfile.ZipFile(next(folder.glob("*.whl"))) as wheel:
-        wheel.extractall(folder / "site")
+    with zipfile.ZipFile(next(folder.glob("*.whl"))) as archive:
+        archive.extractall(folder / "site")
     return folder / "site"
 
 
 @pytest.fixture
-def python(site, tmp_path):
+def python(wheel, tmp_path):
     """Runs the wheel's code in a user's folder, which has modules with common names."""
     for name in ("service", "api", "cli", "workers", "migrations"):
         (tmp_path / f"{name}.py").write_text("raise SystemExit('the wrong package')")
 
     def run(*arguments):
-        environment = clean_environment({"database_url": "sqlite:///users-own.db"}) | {"PYTHONPATH": str(site)}
+        environment = clean_environment({"database_url": "sqlite:///users-own.db"}) | {"PYTHONPATH": str(wheel)}
         done = subprocess.run(
             [sys.executable, *arguments], cwd=tmp_path, env=environment, capture_output=True, text=True
         )
@@ -43,15 +44,15 @@ def python(site, tmp_path):
     return run
 
 
-def test_the_wheel_holds_only_our_own_names(site):
-    packages = sorted(path.name for path in site.iterdir() if not path.name.endswith(".dist-info"))
+def test_the_wheel_holds_only_our_own_names(wheel):
+    packages = sorted(path.name for path in wheel.iterdir() if not path.name.endswith(".dist-info"))
     assert packages == ["perr", "perr_api", "perr_cli", "perr_migrations", "perr_workers"]
-    assert (site / "perr" / "py.typed").exists()
-    assert (site / "perr_api" / "web" / "main.js").exists()
+    assert (wheel / "perr" / "py.typed").exists()
+    assert (wheel / "perr_api" / "web" / "main.js").exists()
 
 
-def test_the_demo_runs_from_the_wheel(python, site, tmp_path):
-    assert python("-c", "import perr_migrations; print(perr_migrations.__file__)").startswith(str(site))
+def test_the_demo_runs_from_the_wheel(python, wheel, tmp_path):
+    assert python("-c", "import perr_migrations; print(perr_migrations.__file__)").startswith(str(wheel))
     printed = python("-m", "perr_cli", "demo", "--report", "report.html")
     assert "synthetic" in printed
     assert "hazard ratio" in printed
@@ -60,11 +61,11 @@ def test_the_demo_runs_from_the_wheel(python, site, tmp_path):
     assert "S11/d30/t4" in python("-m", "perr_cli", "study", "--list")
 
 
-def test_the_librarys_page_runs_from_the_wheel(python, site, tmp_path):
+def test_the_librarys_page_runs_from_the_wheel(python, wheel, tmp_path):
     blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "library.md").read_text(encoding="utf-8"), re.DOTALL)
     printed = python("-c", "\n".join([*blocks, "print(perr.__file__)"]))
     assert "hazard ratio" in printed
-    assert printed.splitlines()[-1].startswith(str(site))
+    assert printed.splitlines()[-1].startswith(str(wheel))
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
 
 

@@ -76,6 +76,7 @@ def table(content):
         pytest.param(case("dates-two-controls-efron"), True, id="own-matching"),
     ],
 )
+@pytest.mark.slow
 def test_episodes_refitted_in_r_give_our_estimate_and_error(folder, own_matching, tmp_path):
     models = list(exported_models(folder, own_matching))
     for model, content, _ in models:

@@ -142,6 +142,7 @@ def test_bad_data_ends_the_process_with_its_place_and_no_traceback(write):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="has no /dev/stdin")
+@pytest.mark.slow
 def test_a_pipe_in_a_terminal_without_greek_letters_shows_progress_and_the_result():
     environment = os.environ | {"PYTHONIOENCODING": "ascii", "TTY_COMPATIBLE": "1", "TERM": "xterm"}
     done = run_for_real("/dev/stdin", FILES[1], *DESIGN, input=FILES[0].read_bytes(), env=environment, check=True)
@@ -149,6 +150,7 @@ def test_a_pipe_in_a_terminal_without_greek_letters_shows_progress_and_the_resul
     assert b"matching" in done.stderr
 
 
+@pytest.mark.slow
 def test_the_files_are_written_though_nobody_reads_the_output(tmp_path):
     reader, writer = os.pipe()
     os.close(reader)

@@ -120,6 +120,7 @@ def sas_claiming(rows):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="reads the peak memory from /proc")
+@pytest.mark.slow
 def test_bombs_are_refused_at_the_default_limits_under_a_memory_cap(tmp_path):
     sheet, end = "xl/worksheets/sheet2.xml", b"</sheetData>"
     many_rows = pa.table({"id": np.zeros(6_000_000, np.int8), "exit": np.zeros(6_000_000, np.int8)})

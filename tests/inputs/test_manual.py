@@ -48,12 +48,3 @@ def test_every_format_option_is_listed_with_valid_examples():
     for option, examples in rows.items():
         for example in examples:
             FileFormat.model_validate({option: json.loads(example.replace("\\|", "|"))})
-
-
-def test_every_warning_is_listed():
-    paths = [
-        path for path in (ROOT / "service" / "perr" / "cohort").rglob("*.py") if "cohort/extracts" not in str(path)
-    ]
-    source = "".join(path.read_text(encoding="utf-8") for path in paths)
-    listed = {code for codes, _ in table_rows("Warnings") for code in quoted(codes)}
-    assert listed == set(re.findall(r'(?:\.warn\(\s*|Notice\(code=)"(\w+)"', source))

@@ -51,6 +51,7 @@ def test_the_two_files_need_not_be_of_one_form(folder):
 
 @pytest.mark.skipif(not shutil.which("Rscript"), reason="R is not installed")
 @pytest.mark.parametrize("folder", CASES)
+@pytest.mark.slow
 def test_files_written_by_r_give_the_reference_too(folder, tmp_path):
     if subprocess.run(["Rscript", "-e", "library(haven)"], capture_output=True).returncode:
         pytest.skip("R's haven is not installed")

@@ -50,7 +50,7 @@ def test_a_file_of_no_events_is_read(form):
     assert "no_events" in warnings(from_files("id,exit\n1,9\n", events))
 
 
-@pytest.mark.filterwarnings("ignore::UnicodeWarning")
+@pytest.mark.filterwarnings("ignore::UnicodeWarning")  # From pandas, on damaged text in a Stata file
 @pytest.mark.parametrize("form", TYPED)
 def test_a_damaged_file_is_refused_or_read_but_never_crashes(form):
     content, chance = FORMS[form](SMALL), random.Random(0)

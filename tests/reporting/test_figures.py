@@ -41,9 +41,10 @@ class LabelRecorder(RendererAgg):
             self.labels[id(mtext)] = (s, mtext.get_window_extent(self))
 
 
-@pytest.mark.parametrize(
-    "state", ["example", "widest", "seconds", "small", "untestable", "high-users", "nobody-matched"]
-)
+OTHER_LAYOUTS = ["widest", "seconds", "small", "untestable", "high-users", "nobody-matched"]
+
+
+@pytest.mark.parametrize("state", ["example", *(pytest.param(each, marks=pytest.mark.slow) for each in OTHER_LAYOUTS)])
 def test_no_label_is_clipped_or_covers_another(state):
     for name in FIGURES:
         try:
@@ -180,6 +181,7 @@ def test_a_ratio_axis_has_readable_ticks_at_any_scale(hr, fold):
     assert all(after - before > (scale.high - scale.low) / 8 for before, after in pairwise(places))
 
 
+@pytest.mark.slow
 def test_drawing_leaves_numpys_warnings_as_they_were(tmp_path):
     stored = tmp_path / "result.json"
     stored.write_text(result_in("released").model_dump_json())

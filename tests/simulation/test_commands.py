@@ -9,13 +9,23 @@ from perr.simulation.example import example_cohort
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.request import StudyRequest
 from perr.simulation.scenarios import scenarios
+from perr_cli.main import main
+from tests.support.deployment import PERR
 
 
 @pytest.fixture
-def perr(tmp_path):
+def perr(tmp_path, monkeypatch, capsys):
+    """In this process, which is much quicker."""
+    monkeypatch.chdir(tmp_path)
+
     def run(*arguments):
-        command = [sys.executable, "-P", "-m", "perr_cli", *arguments]
-        return subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+        monkeypatch.setattr(sys, "argv", ["perr", *arguments])
+        with pytest.raises(SystemExit) as ended:
+            main()
+        code, (out, err) = ended.value.code, capsys.readouterr()
+        if isinstance(code, str):  # Python would print it, and end with 1.
+            code, err = 1, err + code
+        return subprocess.CompletedProcess(arguments, code, out, err)
 
     return run
 
@@ -39,7 +49,11 @@ def test_simulate_keeps_files_that_are_there(perr, tmp_path):
     assert (tmp_path / "patients.csv").read_text() == "real data"
 
 
-def test_study_answers_a_power_question(perr):
+@pytest.mark.slow
+def test_study_answers_a_power_question(tmp_path):
+    def perr(*arguments):
+        return subprocess.run([*PERR, *arguments], cwd=tmp_path, capture_output=True, text=True, check=True)
+
     question = ["study", "--set", "patients=800", "--set", "hr=0.6", "--replicates", "20"]
     (found,) = json.loads(perr(*question, "--json").stdout)["scenarios"]
     power = found["estimators"]["corrected"]["power"]

@@ -26,6 +26,7 @@ def run(**fields):
         ("S3/d30/t4", ["ag", "corrected"]),
     ],
 )
+@pytest.mark.slow
 def test_a_few_published_scenarios(name, estimators):
     replicates = 100
     (found,) = run(scenario=name, replicates=replicates, design={"within_patient": None}).scenarios
@@ -47,6 +48,7 @@ def test_a_few_published_scenarios(name, estimators):
     assert found.failed == 0
 
 
+@pytest.mark.slow
 def test_any_split_gives_the_same_answer(monkeypatch):
     fields = {"table": "S2", "parameters": {"patients": 300}, "replicates": 5, "seed": 5}
     whole = run(**fields)

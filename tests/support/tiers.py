@@ -12,7 +12,7 @@ TIER_OF_FIXTURE = {
     "embedded_service": "servers",
     "service": "servers",
     "browser": "browser",
-    "site": "slow",  # The built wheel
+    "wheel": "slow",
 }
 
 

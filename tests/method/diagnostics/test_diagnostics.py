@@ -16,6 +16,7 @@ from tests.method.cohorts import codes, patient, random_patients, result_of, ret
 @pytest.mark.parametrize(
     ("fault", "check"), list(zip((deterioration, pile_up, deaths_on_treatment), CHECKS, strict=True))
 )
+@pytest.mark.slow
 def test_a_check_fires_on_its_own_fault(fault, check):
     rates = firing_rates(fault, Parameters(patients=6000), 30)
     assert rates.pop(check) > 0.6
@@ -23,6 +24,7 @@ def test_a_check_fires_on_its_own_fault(fault, check):
 
 
 @pytest.mark.parametrize("edt", [{}, {"delta": 30, "theta": 4, "whole_days": True}])
+@pytest.mark.slow
 def test_checks_are_quiet_on_clean_cohorts(edt):
     replicates = 100
     rates = firing_rates(simulate_cohort, Parameters.model_validate(edt), replicates)

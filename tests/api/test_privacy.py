@@ -4,6 +4,8 @@ import json
 import logging
 import socket
 
+import pytest
+
 from perr.app.logs import JsonFormatter
 from tests.support.deployment import finished, result_at, submit
 from tests.support.releases import LONE_VALUE, with_a_lone_value
@@ -81,6 +83,37 @@ def test_no_patient_data_reaches_errors_logs_metrics_the_audit_or_redis(client, 
         assert MARKED_TIME not in text, place
     assert MARKER not in json.dumps(result)
     assert service.key not in places["logs"]
+
+
+def test_a_rare_subgroups_name_is_not_stored(client, service):
+    patients = cohort(300)["patients"]
+    lone = next(patient for patient in patients if patient["treatment_start"] is not None)
+    for patient in patients:
+        patient["covariates"] = {"diagnosis": MARKER if patient is lone else "asthma"}
+    location = submit(client, {"cohort": {"patients": patients}, "design": {"subgroups": ["diagnosis"]}})
+    (subgroups,) = result_at(client, location)["subgroups"]
+    assert [(level["level"], level["treated"] > 1) for level in subgroups["levels"]] == [
+        ("asthma", True),
+        ("(other)", False),
+    ]
+    (stored,) = service.query("SELECT body FROM results WHERE job_id = :id", id=location.rpartition("/")[2])
+    assert MARKER not in stored.body
+
+
+@pytest.mark.parametrize("offer", ["the nearest value is", "the commonest values of `note` are"])
+def test_a_stored_error_that_quotes_a_table_reaches_only_a_full_key(client, service, tenant, offer):
+    nobody_treated = {"cohort": {"patients": [{"id": 1, "exit": 1}]}}
+    quoting, plain = (finished(client, submit(client, nobody_treated)) for _ in range(2))
+    stored = f"extract.events.where.note: matches no row of `visits`; {offer} `{MARKER}`"  # As a release wrote it
+    service.query("UPDATE jobs SET error_detail = :detail WHERE id = :id", detail=stored, id=quoting["id"])
+    job = f"/v1/analyses/{quoting['id']}"
+    others = [service.client_for(service.new_key(tenant, **{kind: True})) for kind in ("read_only", "masked")]
+    for url in ("/v1/analyses", job, f"{job}/report", f"{job}/figures/forest.svg"):
+        assert MARKER in client.get(url).text
+        for other in others:
+            text = other.get(url).text
+            assert ("matches no row" in text, MARKER in text) == (True, False), url
+    assert others[1].get(f"/v1/analyses/{plain['id']}").json() == plain
 
 
 def test_an_exception_is_logged_without_its_text():

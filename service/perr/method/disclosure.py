@@ -1,6 +1,7 @@
 """Withholds the summaries of a covariate that would tell of single patients: the mean of one value is that value."""
 
 from perr.method.diagnostics import CHECKS
+from perr.method.rare_levels import with_rare_levels_pooled
 from perr.result import Balance, BalanceRow, Diagnostic, Notice, Result
 
 WITHHELD_CODE = "summaries_withheld"
@@ -11,8 +12,9 @@ def without_sparse_summaries(result: Result, below: int, *, by_subtraction: bool
     """The result with null for each mean or share that rests on fewer than `below` patients, and a warning.
 
     A mean before matching, less the mean after, describes the patients who were left out. With `by_subtraction`,
-    the first also goes where those are too few.
+    the first also goes where those are too few. Rare levels of subgroups are pooled.
     """
+    result = with_rare_levels_pooled(result, below)
     balance = result.matching.balance
     after = [_without(row, _sparse_groups(row, below)) for row in balance.after]
     before = []

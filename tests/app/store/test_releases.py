@@ -13,6 +13,7 @@ from tests.support.deployment import Deployment, result_at, submit
 from tests.support.reference import assert_contains, assert_matches_reference
 from tests.support.releases import (
     LONE_VALUE,
+    RARE_LEVEL,
     RELEASES,
     STORED_CASE,
     database_of,
@@ -189,3 +190,17 @@ def test_a_patients_value_that_it_stored_as_a_mean_reaches_only_a_full_key(upgra
         withheld = dashboard.get(url, headers={"If-None-Match": whole.headers["ETag"]})
         assert withheld.status_code == 200
         assert str(LONE_VALUE) not in withheld.text
+
+
+@pytest.mark.parametrize("upgraded", DATABASES[:2], ids="-".join, indirect=True)
+@pytest.mark.parametrize("value", [RARE_LEVEL])
+def test_a_value_that_could_identify_a_patient_reaches_only_a_full_key(upgraded, value):
+    job, keys = upgraded.record["jobs"]["extract"], upgraded.record["keys"]
+    assert value in upgraded.client.get(f"{job}/result").text
+    assert value not in json.dumps(upgraded.queued_result)
+    masked = [job, "/v1/analyses", f"{job}/report", f"{job}/figures/subgroups.svg", "/v1/estimates.csv"]
+    cohort = f"/v1/cohorts/{upgraded.record['request']['cohort_id']}"
+    read_only = [f"{job}/result", "/v1/latest?label=kept", "/v1/cohorts", cohort]
+    for kind, urls in (("masked", masked), ("read_only", read_only)):
+        client = upgraded.client_for(keys[kind])
+        assert [url for url in urls if value in client.get(url).raise_for_status().text] == []

@@ -17,6 +17,8 @@ from perr.app.store.tables import job_parts, jobs
 from perr.errors import ConflictError, InvalidInputError, NotFoundError, Problem, TooManyJobsError
 
 _TENANT_LOCKS = 1
+_OFFERS_OF_VALUES = ("; the nearest value", "; the commonest values")
+_WITHOUT_VALUES = "A `where` of the extract matches no row. A full key sees which, with values from its table."
 
 
 @dataclass(frozen=True)
@@ -79,8 +81,17 @@ def submit(
     return row
 
 
+def _as_seen_by(caller: Caller) -> Query:
+    """Selects jobs. Only a full key gets an error that offers a table's values: an older one may quote a rare value."""
+    if not caller.read_only:
+        return sa.select(jobs)
+    offers_values = sa.or_(*(jobs.c.error_detail.contains(words) for words in _OFFERS_OF_VALUES))
+    detail = sa.case((offers_values, _WITHOUT_VALUES), else_=jobs.c.error_detail).label("error_detail")
+    return sa.select(*(detail if column is jobs.c.error_detail else column for column in jobs.c))
+
+
 def _find(connection: sa.Connection, caller: Caller, kind: JobKind, job_id: str, *, lock: bool) -> Row:
-    query = sa.select(jobs).where(owned(jobs, caller.tenant, job_id), jobs.c.kind == kind.name)
+    query = _as_seen_by(caller).where(owned(jobs, caller.tenant, job_id), jobs.c.kind == kind.name)
     job = connection.execute(query.with_for_update() if lock else query).first()
     if job is None:
         raise NotFoundError("not_found", f"There is no {kind.name} with this id.")
@@ -94,7 +105,7 @@ def get_job(database: Database, caller: Caller, kind: JobKind, job_id: str) -> R
 
 def tenants_jobs(caller: Caller, kind: JobKind, *, label: str | None, status: str | None) -> Query:
     wanted = {"tenant": caller.tenant, "kind": kind.name, "label": label, "status": status}
-    return sa.select(jobs).filter_by(**{name: value for name, value in wanted.items() if value is not None})
+    return _as_seen_by(caller).where(*(jobs.c[name] == value for name, value in wanted.items() if value is not None))
 
 
 def list_jobs(

@@ -17,7 +17,7 @@ from perr.method.timeline import Timeline
 from perr.result import Balance, BalanceRow
 
 # Rare levels are pooled: a column of names or notes would otherwise put patients into the result.
-_FEWEST_AT_LEVEL = 10
+FEWEST_AT_LEVEL = 10
 _MOST_LEVELS = 30
 OTHER_LEVELS = "(other)"
 
@@ -111,7 +111,7 @@ def _shares(column: pa.Array, groups: list[Group]) -> Iterator[_Measure]:
     counts = np.array([np.bincount(codes[each.patients], each.weights, levels + 1)[:levels] for each in groups])
     known = [np.count_nonzero(codes[each.patients] < levels) for each in groups]
     eligible, totals = counts[0] + counts[1], counts.sum(axis=1)
-    common = [(encoded.dictionary[code].as_py(), code) for code in np.flatnonzero(eligible >= _FEWEST_AT_LEVEL)]
+    common = [(encoded.dictionary[code].as_py(), code) for code in np.flatnonzero(eligible >= FEWEST_AT_LEVEL)]
     common.sort(key=lambda level: (-eligible[level[1]], level[0]))
     shown = [(label, counts[:, code]) for label, code in sorted(common[:_MOST_LEVELS])]
     rest = np.delete(counts, [code for _, code in common[:_MOST_LEVELS]], axis=1).sum(axis=1)

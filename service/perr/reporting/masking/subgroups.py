@@ -4,6 +4,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 
 from perr.cohort.names import covariate_name
+from perr.method.rare_levels import named_levels
 from perr.reporting.masking.counts import WITHHELD, Count, Mask
 from perr.reporting.masking.flow import Flow
 from perr.reporting.masking.treated import eligible_is_safe, treated_totals
@@ -34,7 +35,7 @@ def mask_subgroups(result: Result, flow: Flow, mask: Mask) -> list[MaskedSubgrou
     masked = []
     for each in result.subgroups:
         # A rare level's name is a patient's value. One with no treated patients may be rare too.
-        named = [level for level in each.levels if not mask.small(level.treated or 1)]
+        named = [level for level in named_levels(result, each, mask.below) if not mask.small(level.treated or 1)]
         counted = _counted(result, each, named, mask) if eligible_is_safe(result, flow, mask) else []
         lines = [
             LevelLine(

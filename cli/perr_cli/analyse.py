@@ -15,7 +15,8 @@ def analyse(
     files: Annotated[
         list[str],
         typer.Argument(
-            help="PATIENTS EVENTS, or one long table, as CSV, TSV, Excel, Parquet, Stata or SAS. With --extract: a "
+            help="PATIENTS EVENTS, or one long table, as CSV, TSV, Excel, Parquet, Stata or SAS; or a cohort as JSON. "
+            "With --extract: a "
             "folder or zip of tables, or a database's URL. OMOP cohorts: PERSON OBSERVATION_PERIOD COHORT, and DEATH "
             "if you have it.",
             show_default=False,
@@ -135,6 +136,6 @@ def _omop_ids(files: list[str], treatment: int | None, outcome: int | None) -> t
     if len(files) in (3, 4) and treatment is not None and outcome is not None:
         return treatment, outcome
     raise typer.BadParameter(
-        "give two files, PATIENTS EVENTS, or one long table; or raw tables with --extract; or three OMOP tables, "
+        "give two files, PATIENTS EVENTS, or one long table or JSON cohort; or raw tables with --extract; or three OMOP tables, "
         "PERSON OBSERVATION_PERIOD COHORT, with --treatment-cohort-id and --outcome-cohort-id"
     )

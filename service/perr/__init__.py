@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from perr.design import Design
     from perr.errors import InvalidInputError, NotAnalysableError
     from perr.library import Figure, analyse, example_tables, extract, figure, read_cohort, report
-    from perr.result import Result
+    from perr.reporting.notebook import Result
 
 __all__ = [
     "Cohort",
@@ -40,7 +40,7 @@ _HOMES = {
     "Design": "perr.design",
     "InvalidInputError": "perr.errors",
     "NotAnalysableError": "perr.errors",
-    "Result": "perr.result",
+    "Result": "perr.reporting.notebook",
 }
 
 

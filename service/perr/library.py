@@ -14,15 +14,18 @@ from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.errors import InvalidInputError, Problem, RefusedError, TooLargeError, refusal
 from perr.inputs.files import cohort_from_files
+from perr.inputs.json_file import cohort_from_json
 from perr.inputs.options import FileFormat
 from perr.inputs.readers.arrow import as_arrow
 from perr.inputs.table_file import TableFile, file_errors, opened
 from perr.json_input import parse_json, validated
 from perr.limits import Limits
-from perr.result import Result
+from perr.result import Result as StoredResult
 
 if TYPE_CHECKING:
     import pandas as pd
+
+    from perr.reporting.notebook import Result
 
 
 class _ArrowStream(Protocol):
@@ -60,12 +63,13 @@ def _require(value: object, kind: type, name: str, maker: str) -> None:
         raise refusal(name, f"must be a {kind.__name__}, from `perr.{maker}`, not {type(value).__name__}")
 
 
-def read_cohort(patients: TableLike, events: "TableLike | None" = None, **format: Any) -> Cohort:
+def read_cohort(patients: "TableLike | Mapping[str, Any]", events: "TableLike | None" = None, **format: Any) -> Cohort:
     """Read and check a cohort, as an upload to the service does.
 
     Parameters:
         patients: A row for each patient, with `id`, `entry`, `exit`, `treatment_start` and any covariates. It is the
-            path of a file in any format that perr reads, or a pandas, Polars or Arrow table.
+            path of a file in any format that perr reads, or a pandas, Polars or Arrow table. A whole cohort as
+            JSON is given here alone, as a path or as a dict.
         events: A row for each event, with `id` and `time`, given in the same way. Without it, `patients` is one long
             table, with a row for each event or counting-process interval.
         **format: The format options, such as `date_order="dmy"` or `columns={"patients": {"id": "MRN"}}`.
@@ -81,9 +85,11 @@ def read_cohort(patients: TableLike, events: "TableLike | None" = None, **format
     """
     options, limits = validated(FileFormat, format, "format"), _limits()
     with ExitStack() as stack:
-        tables = {"patients": patients} | ({} if events is None else {"events": events})
-        sources = [stack.enter_context(_source(table, name, limits)) for name, table in tables.items()]
+        tables: dict[str, Any] = {"patients": patients} | ({} if events is None else {"events": events})
         try:
+            if isinstance(patients, Mapping) and events is None:
+                return cohort_from_json(patients, options, limits, "cohort")
+            sources = [stack.enter_context(_source(table, name, limits)) for name, table in tables.items()]
             return cohort_from_files(*sources, format=options, limits=limits)
         except TooLargeError as error:
             raise refusal("cohort", str(error)) from None
@@ -144,7 +150,7 @@ def analyse(
     design: Design | Mapping[str, Any] | None = None,
     *,
     progress: Callable[[str, float], None] | None = None,
-) -> Result:
+) -> "Result":
     """Estimate the effect of treatment. The result is the one that the service gives.
 
     Parameters:
@@ -164,17 +170,19 @@ def analyse(
     """
     from perr import analysis
     from perr.method import design_checks
+    from perr.reporting.notebook import Result
 
     _require(cohort, Cohort, "cohort", "read_cohort")
     chosen = validated(
         Design, {} if design is None else dict(design) if isinstance(design, Mapping) else design, "design"
     )
     design_checks.check_design(chosen, covariates=cohort.covariate_kinds, limits=_limits())
-    return analysis.analyse(cohort, chosen, progress, mask_below=_limits().mask_below).result
+    found = analysis.analyse(cohort, chosen, progress, mask_below=_limits().mask_below).result
+    return Result.model_construct(**dict(found))
 
 
 def report(
-    result: Result, path: PathLike | None = None, *, label: str | None = None, mask_below: int | None = None
+    result: "Result", path: PathLike | None = None, *, label: str | None = None, mask_below: int | None = None
 ) -> str:
     """The report, as the text of an HTML page that needs nothing else.
 
@@ -191,7 +199,7 @@ def report(
     """
     from perr.reporting.page import render_report
 
-    _require(result, Result, "result", "analyse")
+    _require(result, StoredResult, "result", "analyse")
     page = render_report(result, label=label, mask_below=_limits().mask_below if mask_below is None else mask_below)
     if path is not None:
         _save(path, page.encode())
@@ -237,7 +245,7 @@ class Figure:
         return self.svg
 
 
-def figure(result: Result, name: str = "forest", *, mask_below: int | None = None) -> Figure:
+def figure(result: "Result", name: str = "forest", *, mask_below: int | None = None) -> Figure:
     """One figure of the report.
 
     Parameters:
@@ -252,7 +260,7 @@ def figure(result: Result, name: str = "forest", *, mask_below: int | None = Non
     """
     from perr.reporting.figures import FIGURES, render_figure
 
-    _require(result, Result, "result", "analyse")
+    _require(result, StoredResult, "result", "analyse")
     if name not in FIGURES:
         raise refusal("name", f"must be one of {', '.join(FIGURES)}")
     below = _limits().mask_below if mask_below is None else mask_below

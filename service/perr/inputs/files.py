@@ -1,11 +1,13 @@
-"""A cohort from two files, of patients and of events, or from one long table of both."""
+"""A cohort from two files, of patients and of events, from one long table of both, or from one JSON file."""
 
 from dataclasses import replace
 
 from perr.cohort.model import Cohort
 from perr.cohort.names import OPTIONAL_TIMES, letters_of
 from perr.cohort.reading import FileReading, Reading
+from perr.errors import printable
 from perr.inputs.columns import CohortColumns
+from perr.inputs.json_file import cohort_from_json_file, is_json
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.decimals import standardise_numbers
 from perr.inputs.parsing.layout import is_unnamed
@@ -25,7 +27,13 @@ __all__ = ["FileFormat", "TableFile", "cohort_from_files"]
 def cohort_from_files(
     patients: TableFile, events: TableFile | None = None, *, format: FileFormat, limits: Limits
 ) -> Cohort:
-    """With no `events`, `patients` has a row for each event or interval."""
+    """With no `events`, `patients` has a row for each event or interval, or is a whole cohort as JSON."""
+    if is_json(patients):
+        if events is not None:
+            raise file_place(printable(patients.name)).refusal(
+                "is a JSON cohort, which holds its events; give it alone"
+            )
+        return cohort_from_json_file(patients, format, limits)
     collector = ProblemCollector()
     tables = _read_tables(patients, events, format, limits, collector)
     patient_table, event_table = tables[0], tables[-1]

@@ -13,9 +13,9 @@ from perr.method.compiled import kernel
 from perr.method.matching.draw import match
 from perr.method.progress import StageProgress, part_of
 from perr.method.strategy import headline_alone
+from perr.method.within_patient.matrix import relative_risks
 from perr.method.within_patient.rows import Rows, SetNumbers
 from perr.method.within_patient.start_model import FittedStarts
-from perr.method.within_patient.terms import add_product
 from perr.result import Estimate, Placebo
 
 _PLACEBO_STREAM = 3
@@ -64,9 +64,8 @@ def made_up_starts(
     for some in np.split(patients, np.flatnonzero(np.diff(batch)) + 1):
         progress(done / len(patients))
         rows = Rows.spanning(sets.first[some], sets.end_of_record[some])
-        risk = np.zeros(len(rows))
-        add_product(model.terms.matrix(model.days.histories, sets.day, rows, some), model.coefficients, risk)
-        np.exp(risk.clip(-300, 300, out=risk), out=risk)
+        risk = np.empty(len(rows))
+        relative_risks(model.terms.matrix(sets.day, rows, some), model.coefficients, risk)
         _draw_starts(rows.offsets, rows.risk_set, model.baseline, risk, random, own_set, done)
         done += len(some)
     return own_set

@@ -6,7 +6,8 @@ from typing import TYPE_CHECKING
 
 from perr.method.estimators import fits_in, reported_fits
 from perr.reporting.estimates import ReportedEstimate, answers, nothing_matched_on, reported_warnings
-from perr.result import Estimate, Result
+from perr.result import Estimate
+from perr.result import Result as StoredResult
 from perr.result.wording import level, with_interval
 
 if TYPE_CHECKING:
@@ -15,16 +16,43 @@ if TYPE_CHECKING:
 _WIDTH = 110
 
 
-def as_frame(result: Result) -> "pd.DataFrame":
-    import pandas as pd
+class Result(StoredResult):
+    """What `analyse` returns. It prints as a short summary, and a notebook shows it as a table.
 
-    rows = [
-        {"estimator": each.key, "label": each.label, "headline": each.key == result.headline.estimator}
-        | fit.perr.model_dump()
-        for each, fit in fits_in(result)
-    ]
-    numbers = [name for name in Estimate.model_fields if name != "reason"]
-    return pd.DataFrame(rows).astype(dict.fromkeys(numbers, float))
+    It has the fields of the service's JSON result, which `model_dump(mode="json")` gives.
+
+    Attributes:
+        headline: The main estimate, with `hr`, `ci_low`, `ci_high` and a `summary` in words.
+        verdict: Whether to trust it: a `status` of `pass`, `warn` or `fail`, and a `summary`.
+        recommendation: Which of the two estimates to use, and why.
+        estimates: Every estimator's result. `estimates.within_patient` has a verdict of its own.
+        diagnostics, warnings: The checks behind the verdict, and all that touched the data.
+
+    Example:
+        >>> result = perr.analyse(perr.read_cohort(*perr.example_tables()))
+        >>> result.to_frame().set_index("estimator").loc["ag", "hr"].item() == result.estimates.ag.perr.hr
+        True
+    """
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A pandas table with a row for each estimator."""
+        import pandas as pd
+
+        rows = [
+            {"estimator": each.key, "label": each.label, "headline": each.key == self.headline.estimator}
+            | fit.perr.model_dump()
+            for each, fit in fits_in(self)
+        ]
+        numbers = [name for name in Estimate.model_fields if name != "reason"]
+        return pd.DataFrame(rows).astype(dict.fromkeys(numbers, float))
+
+    def __str__(self) -> str:
+        return _as_text(self)
+
+    __repr__ = __str__
+
+    def _repr_html_(self) -> str:
+        return _as_html(self)
 
 
 def in_words(answer: ReportedEstimate) -> tuple[str, str, str]:
@@ -51,7 +79,7 @@ def _remarks(result: Result) -> str:
     return " ".join(remarks)
 
 
-def as_text(result: Result) -> str:
+def _as_text(result: Result) -> str:
     parts = []
     for heading, *lines in map(in_words, answers(result)):
         indented = (textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent="  ") for line in lines)
@@ -64,7 +92,7 @@ def as_text(result: Result) -> str:
     return "\n\n".join(filter(None, [*parts, textwrap.fill(_remarks(result), _WIDTH)]))
 
 
-def as_html(result: Result) -> str:
+def _as_html(result: Result) -> str:
     def row(cells: tuple[str, ...], tag: str) -> str:
         return "<tr>" + "".join(f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
 

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 from datetime import date
 
 from perr.design import Design
-from perr.method.estimators import ESTIMATORS, reported_fits
+from perr.method.estimators import reported_fits
 from perr.reporting.estimates import ReportedEstimate, answers, grouped_checks, nothing_matched_on
+from perr.reporting.estimator_methods import estimator_methods
 from perr.reporting.masking.balance import BalanceLine, mask_balance
 from perr.reporting.masking.checks import MaskedDiagnostic, mask_checks
 from perr.reporting.masking.counts import Count, Mask
@@ -17,6 +18,7 @@ from perr.reporting.masking.within_patient import WithinPatient, mask_within_pat
 from perr.result import (
     Edt,
     Estimate,
+    EstimatorKey,
     Placebo,
     Provenance,
     Recommendation,
@@ -47,7 +49,7 @@ class View:
     paper: Estimate
     within_patient: WithinPatient | None
     estimators: dict[str, EstimatorLine]
-    methods: dict[str, str]
+    methods: dict[EstimatorKey, str]
     edt: Edt
     placebo: Placebo | None
     stability: Stability | None
@@ -108,7 +110,7 @@ def build_view(result: Result, mask_below: int) -> View:
         paper=result.paper_estimate,
         within_patient=mask_within_patient(result, flow, mask),
         estimators=_estimators(result),
-        methods={key: each.methods(result) for key, each in ESTIMATORS.items() if each.reported},
+        methods=estimator_methods(result),
         edt=result.edt,
         placebo=result.placebo,
         stability=result.matching.stability,

@@ -3,8 +3,6 @@
 Messages hold no counts of patients or events. Those have fields of their own, which the report can mask.
 """
 
-from typing import TYPE_CHECKING
-
 from pydantic import ConfigDict, Field, JsonValue, model_validator
 
 from perr.design import Design
@@ -65,9 +63,6 @@ from perr.result.within_patient import (
     WeightedRates,
     WithinPatientEstimates,
 )
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 __all__ = [
     "RATE_UNIT",
@@ -140,22 +135,7 @@ class Provenance(Output):
 
 
 class Result(Output):
-    """What `analyse` returns. It prints as a short summary, and a notebook shows it as a table.
-
-    It has the fields of the service's JSON result, which `model_dump(mode="json")` gives.
-
-    Attributes:
-        headline: The main estimate, with `hr`, `ci_low`, `ci_high` and a `summary` in words.
-        verdict: Whether to trust it: a `status` of `pass`, `warn` or `fail`, and a `summary`.
-        recommendation: Which of the two estimates to use, and why.
-        estimates: Every estimator's result. `estimates.within_patient` has a verdict of its own.
-        diagnostics, warnings: The checks behind the verdict, and all that touched the data.
-
-    Example:
-        >>> result = perr.analyse(perr.read_cohort(*perr.example_tables()))
-        >>> result.to_frame().set_index("estimator").loc["ag", "hr"].item() == result.estimates.ag.perr.hr
-        True
-    """
+    """The whole result, as the service stores and sends it."""
 
     model_config = ConfigDict(json_schema_extra={"description": "Read `headline`, then `verdict`, then `warnings`."})
 
@@ -195,21 +175,3 @@ class Result(Output):
     def paper_estimate(self) -> Estimate:
         """The paper's estimate, whatever the headline."""
         return (self.estimates.corrected or self.estimates.ag).perr
-
-    def to_frame(self) -> "pd.DataFrame":
-        """A pandas table with a row for each estimator."""
-        from perr.reporting.notebook import as_frame
-
-        return as_frame(self)
-
-    def __str__(self) -> str:
-        from perr.reporting.notebook import as_text
-
-        return as_text(self)
-
-    __repr__ = __str__
-
-    def _repr_html_(self) -> str:
-        from perr.reporting.notebook import as_html
-
-        return as_html(self)

@@ -42,7 +42,6 @@ class Estimator:
     label: str
     gloss: str  # A few words under the label
     fit: Callable[[FitInputs, StageProgress], Fit | None]  # None where it does not apply
-    methods: Callable[[Result], str] = lambda _: ""  # Its sentences in a manuscript's methods
     reported: bool = True  # If not, it is only in the JSON, the flat rows, the data frame and studies.
     wanted: Callable[[Design], bool] = lambda _: True
     stage: str | None = None  # A job's progress has a stage for each slow estimator,

@@ -11,7 +11,7 @@ from perr.method.estimators.estimator import Estimator, FitInputs
 from perr.method.fit.wald import two_sided_p, without_interval
 from perr.method.periods import POST, PRIOR, Periods
 from perr.method.progress import StageProgress, silent
-from perr.result import Estimate, Notice, PerrEstimates, Result
+from perr.result import Estimate, Notice, PerrEstimates
 
 _BOOTSTRAP_STREAM = 1
 _DRAWS_AT_ONCE = 30_000  # Few enough to stay in the processor's cache
@@ -95,19 +95,11 @@ def _fit(inputs: FitInputs, progress: StageProgress) -> PerrEstimates:
     return estimates
 
 
-def _methods(result: Result) -> str:
-    interval = f"with a percentile interval from {result.provenance.design.bootstrap:,} bootstrap samples of patients"
-    if result.estimates.original.perr.ci_low is None:
-        interval = "for which no interval is reported"
-    return f"The original PERR was the ratio of the two periods’ Cox hazard ratios, {interval}."
-
-
 ORIGINAL = Estimator(
     key="original",
     label="Original PERR",
     gloss="two Cox models",
     fit=_fit,
-    methods=_methods,
     stage="bootstrap",
     cost=lambda design: design.bootstrap / 50,
 )

@@ -40,7 +40,7 @@ def post_days(weighted: WeightedRows, design: Design) -> Ints:
 
 
 def main_spans(weighted: WeightedRows, design: Design) -> Spans:
-    lengths, prior_end = post_days(weighted, design), -1 - weighted.model.terms.washout
+    lengths, prior_end = post_days(weighted, design), -1 - weighted.model.washout
     cuts = np.unique(np.ceil(np.quantile(lengths, 0.75) * np.array([0.25, 0.5, 1]))).astype(np.int64)
     prior = [prior_end - weighted.model.days.whole(design.prior_window), prior_end]
     return Spans(np.array([*prior, 0, *cuts[cuts < lengths.max()], lengths.max()]), float(lengths.mean()))
@@ -55,7 +55,7 @@ def starters_events(weighted: WeightedRows, spans: Spans) -> tuple[Ints, Ints]:
 
 def run_up(weighted: WeightedRows, design: Design) -> Estimate:
     """Step 6: the two washouts' lengths before the washout, against all that is earlier."""
-    washout = weighted.model.terms.washout
+    washout = weighted.model.washout
     if not washout:
         return Estimate(reason="There is no washout to look behind.")
     spans = Spans(np.array([-NEVER, -1 - 3 * washout, -1 - 3 * washout, -1 - washout]), 2.0 * washout)

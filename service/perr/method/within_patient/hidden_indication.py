@@ -14,7 +14,7 @@ _MAX_ITERATIONS = 100
 
 
 def if_hidden_indication(model: FittedStarts, hr: float) -> HiddenIndication | None:
-    days, washout = model.days, model.terms.washout
+    days, washout = model.days, model.washout
     cases = np.flatnonzero(model.sets.is_case)
     start = days.histories.start[cases]
     recent, earlier = (cases, start - 1 - washout, start), (cases, start - 1 - 3 * washout, start - 1 - washout)
@@ -35,7 +35,7 @@ def start_rates(model: FittedStarts) -> StartRates:
     edges = width * np.arange(min(_BINS, math.ceil(could_start.max() / width)) + 1)
     days_up_to = [np.minimum(could_start, edge).sum(dtype=np.float64) for edge in edges]
     return StartRates(
-        edges=((edges + model.terms.washout + 1) * model.days.step).tolist(),
+        edges=((edges + model.washout + 1) * model.days.step).tolist(),
         starts=np.histogram(could_start[model.sets.is_starter], edges + 0.5)[0].tolist(),
         person_time=(np.diff(days_up_to) * model.days.step).tolist(),
     )
@@ -44,7 +44,7 @@ def start_rates(model: FittedStarts) -> StartRates:
 def _days_that_could_start(model: FittedStarts) -> Ints:
     """How many days each patient has on which they could have become a starter. A starter did on the last."""
     entry, exit_, start = model.days.histories[:3]
-    return np.maximum(np.minimum(start, exit_ - 1) - (entry + model.terms.washout + 1), 0)
+    return np.maximum(np.minimum(start, exit_ - 1) - (entry + model.washout + 1), 0)
 
 
 def _start_slope(model: FittedStarts) -> tuple[float, float] | None:

@@ -18,14 +18,14 @@ _MOST_BINS = 20  # On either side
 
 
 def rates_around_start(weighted: WeightedRows, design: Design) -> RatesAroundStart:
-    days, sets, terms = weighted.model.days, weighted.model.sets, weighted.model.terms
+    model, days, sets = weighted.model, weighted.model.days, weighted.model.sets
     since_entry = days.histories.start[weighted.cases] - days.histories.entry[weighted.cases]
-    looked_at = terms.washout + max(days.whole(design.prior_window), 2 * terms.washout)
+    looked_at = model.washout + max(days.whole(design.prior_window), 2 * model.washout)
     # The few who are followed longest would give only noise.
     reach = [
         float(np.quantile(each, 0.9)) for each in (np.minimum(since_entry, looked_at), post_days(weighted, design))
     ]
-    width = terms.gap_days * math.ceil(max(reach) / terms.gap_days / _MOST_BINS)
+    width = model.gap_days * math.ceil(max(reach) / model.gap_days / _MOST_BINS)
     before, after = (max(1, round(side / width)) for side in reach)
 
     def tally(offsets: Ints, risk_set: SetNumbers, weight: Floats) -> tuple[Floats, list[float]]:

@@ -10,9 +10,10 @@ from perr.method.compiled import kernel
 from perr.method.fit.wald import wald_estimate
 from perr.method.progress import StageProgress, silent
 from perr.method.within_patient.day_grid import DayGrid, NoEstimateError
+from perr.method.within_patient.matrix import Matrix, add_product, moments, relative_risks, transposed_product
 from perr.method.within_patient.rows import RiskSets, Rows, SetNumbers, form_risk_sets, list_rows
-from perr.method.within_patient.terms import Matrix, Terms, add_moments, add_product, add_transposed_product
-from perr.result import Recency, StartModel
+from perr.method.within_patient.terms import Terms
+from perr.result import Estimate, Recency, StartModel
 
 _RIDGE = 0.05
 _MAX_ITERATIONS, _USUAL_ITERATIONS = 100, 7
@@ -27,17 +28,26 @@ class FittedStarts:
 
     days: DayGrid
     sets: RiskSets
+    gaps: int
+    gap_days: int
     terms: Terms
     coefficients: Floats  # γ
     covariance: Floats  # With 0 for the columns that are not fitted
     baseline: Floats  # d / Σ exp(xγ), for each risk set
 
+    @property
+    def washout(self) -> int:
+        return self.gaps * self.gap_days
+
+    def estimates(self, group: str, confidence_level: float) -> list[Estimate]:
+        """The hazard ratio of starting, for each column of a group of terms."""
+        columns = self.terms.columns[group]
+        pairs = zip(self.coefficients[columns], np.sqrt(np.diag(self.covariance))[columns], strict=True)
+        return [wald_estimate(coefficient, error, confidence_level) for coefficient, error in pairs]
+
     def summary(self, confidence_level: float) -> StartModel:
-        gaps, gap_days, step = self.terms.gaps, self.terms.gap_days, self.days.step
-        errors = np.sqrt(np.diag(self.covariance))
-        *by_recency, frequency = (
-            wald_estimate(self.coefficients[column], errors[column], confidence_level) for column in range(gaps + 2)
-        )
+        gaps, gap_days, step = self.gaps, self.gap_days, self.days.step
+        *by_recency, frequency = self.estimates("events", confidence_level)
         edges = [0.0, *(-(1 + gap * gap_days) * step for gap in range(gaps + 1))]
         recency = [Recency(**dict(each), start=edges[k + 1], end=edges[k]) for k, each in enumerate(by_recency)]
         return StartModel(recency=recency[::-1], frequency=frequency)
@@ -59,8 +69,7 @@ class WeightedRows:
     def residualise(self, values: Floats) -> None:
         """Leave what the risk sets and the terms do not explain, which is e′ − ê of step 5."""
         self.centre(values)
-        products = np.zeros(len(self.model.coefficients))
-        add_transposed_product(self.x, self.weight, values, products)
+        products = transposed_product(self.x, self.weight, values, len(self.model.coefficients))
         add_product(self.x, -(self.model.covariance @ products), values)
         self.centre(values)
 
@@ -71,20 +80,18 @@ def weigh_rows(
     sets = form_risk_sets(days, min(gaps * gap_days, days.whole(None)))
     rows = list_rows(sets, design.within_patient.comparators if design.within_patient else None, design.seed)
     terms = Terms.of(days, sets, gaps, gap_days)
-    x = terms.matrix(days.histories, sets.day, rows, np.arange(len(days)))
+    x = terms.matrix(sets.day, rows, np.arange(len(days)))
     cases = np.flatnonzero(sets.is_case)
     case_rows = rows.offsets[cases + 1] - 1
     columns, fitted = len(terms.fitted), np.ix_(terms.fitted, terms.fitted)
 
-    weight, of_cases, totals = np.zeros(len(rows)), np.zeros(columns), np.empty(len(sets))
+    weight, totals = np.zeros(len(rows)), np.empty(len(sets))
     weight[case_rows] = 1
-    add_transposed_product(x, weight, weight, of_cases)
+    of_cases = transposed_product(x, weight, weight, columns)
 
     def set_weights(coefficients: Floats) -> float:
         """Returns the penalised log likelihood."""
-        weight[:] = 0
-        add_product(x, coefficients, weight)
-        np.exp(weight.clip(-300, 300, out=weight), out=weight)
+        relative_risks(x, coefficients, weight)
         if rows.stands_for is not None:
             own = weight[case_rows]
             np.multiply(weight, rows.stands_for[rows.risk_set], out=weight)
@@ -96,15 +103,14 @@ def weigh_rows(
     likelihood, last_size = set_weights(coefficients), np.inf
     for iteration in range(_MAX_ITERATIONS):
         progress(1 - 0.5 ** (2 * iteration / _USUAL_ITERATIONS))
-        set_sums, products = np.zeros((len(sets), columns)), np.zeros((columns, columns))
-        add_moments(x, weight, set_sums, products)
-        information = products + np.triu(products, 1).T - set_sums.T @ (set_sums / sets.cases[:, None])
+        set_sums, products = moments(x, weight, len(sets), columns)
+        information = products - set_sums.T @ (set_sums / sets.cases[:, None])
         covariance[fitted] = np.linalg.inv((information + 2 * _RIDGE * np.eye(columns))[fitted])
         step = covariance @ (of_cases - set_sums.sum(axis=0) - 2 * _RIDGE * coefficients)
         size = np.abs(step).max()
         # Near the top each step is about the square of the last, until all that is left is the rounding of long sums.
         if size < _CONVERGED or last_size / 2 < size < _MAY_BE_ROUNDING:
-            model = FittedStarts(days, sets, terms, coefficients, covariance, sets.cases / totals)
+            model = FittedStarts(days, sets, gaps, gap_days, terms, coefficients, covariance, sets.cases / totals)
             return WeightedRows(model, rows, x, weight, cases, case_rows)
         step *= min(1.0, _LARGEST_STEP / size)
         while (trial := set_weights(coefficients + step)) < likelihood and np.abs(step).max() > _SURELY_UPHILL:

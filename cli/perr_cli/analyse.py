@@ -136,6 +136,6 @@ def _omop_ids(files: list[str], treatment: int | None, outcome: int | None) -> t
     if len(files) in (3, 4) and treatment is not None and outcome is not None:
         return treatment, outcome
     raise typer.BadParameter(
-        "give two files, PATIENTS EVENTS, or one long table or JSON cohort; or raw tables with --extract; or three OMOP tables, "
-        "PERSON OBSERVATION_PERIOD COHORT, with --treatment-cohort-id and --outcome-cohort-id"
+        "give two files, PATIENTS EVENTS, or one long table or JSON cohort; or raw tables with --extract; or three "
+        "OMOP tables, PERSON OBSERVATION_PERIOD COHORT, with --treatment-cohort-id and --outcome-cohort-id"
     )

@@ -2,10 +2,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import perr
 from tests.inputs.forms import FORMS
 from tests.inputs.loading import assert_problems, dates, from_files, problems, warnings
 
 DATED = "id,entry,exit\na,2019-01-01,2021-12-31\n"
+EXTRACT = {"patients": {"table": "p", "id": "id"}, "period": {"from": "2019-01-01", "to": "2021-12-31"}} | {
+    part: {"table": "e", "id": "id", "time": "time"} for part in ("treatment", "events")
+}
 
 
 def events(*times):
@@ -25,6 +29,15 @@ def events(*times):
 )
 def test_ways_to_write_a_date(written):
     assert dates(from_files(DATED, events(written)).events.times) == ["2020-12-31"]
+    tables = {"p": pd.DataFrame({"id": ["a"]}), "e": pd.DataFrame({"id": ["a"], "time": [written]})}
+    assert dates(perr.extract(EXTRACT, tables).events.times) == ["2020-12-31"]
+
+
+@pytest.mark.parametrize("marker", ["0000-00-00 00:00:00", "0000-00-00"])
+def test_an_extract_takes_a_marker_of_no_date_with_or_without_its_clock(marker):
+    rows = pd.DataFrame({"id": ["a"], "time": ["2020-12-31 08:00:00"], "end": ["0000-00-00 00:00:00"]})
+    extract = EXTRACT | {"events": EXTRACT["events"] | {"end": "end"}}
+    assert dates(perr.extract(extract, {"p": rows, "e": rows}, missing=[marker]).events.times) == ["2020-12-31"]
 
 
 @pytest.mark.parametrize(

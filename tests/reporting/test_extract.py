@@ -3,7 +3,7 @@ from perr.reporting.extract import extract_in_words
 
 
 def in_words(extract):
-    return dict(extract_in_words(Extract.model_validate(extract).for_results()))
+    return dict(extract_in_words(Extract.model_validate(extract).for_results({("patients", "id")})))
 
 
 def test_every_part_and_test_has_its_words():
@@ -19,7 +19,7 @@ def test_every_part_and_test_has_its_words():
         }
     ) == {
         "Patients": "One for each row of “p” where “code” is 0, 1, 2, 3, 4, 5, 6, 7 or 4,992 more, and “code” is not "
-        "empty or “x\ufffd”, and “id” is at least “(ids withheld)”. Covariates come from “a” and “b”. Follow-up ends "
+        "empty or “x\ufffd”, and “id” is at least (1 value withheld). Covariates come from “a” and “b”. Follow-up ends "
         "at death, in “dod”.",
         "Population": "Only patients with a row of “c”. Each is observed only from their first such row.",
         "Period": "To 2022-12-31.",

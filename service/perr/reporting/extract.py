@@ -3,6 +3,7 @@
 import json
 from typing import Any
 
+from perr.result.identifying_values import WITHHELD
 from perr.result.wording import listed, plain
 
 _MOST_VALUES = 8
@@ -39,6 +40,8 @@ def extract_in_words(extract: Part) -> list[tuple[str, str]]:
 def _quoted(value: object) -> str:
     if value is None:
         return "empty"
+    if isinstance(value, str) and WITHHELD.fullmatch(value):
+        return value
     return f"“{plain(value)}”" if isinstance(value, str) else json.dumps(value)
 
 

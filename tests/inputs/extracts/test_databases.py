@@ -169,11 +169,13 @@ def test_the_sql_compiles_for_other_databases_with_every_value_bound(dialect, ta
     kinds = {"class": "text", "concept": "integer", "START": "date", "STOP": "date", "PATIENT": "text"}
     columns = {name: DatabaseColumn(name, kinds[name]) for name in selection.columns}
     queries = Queries(selection, "e h r", 'a"b`c]d', columns, dialect.name)
-    for query in (queries.rows(), queries.extremes(), queries.common_values("class"), queries.left_out("concept")):
+    assert not queries.has_extremes  # Its collation could take two ids for one.
+    by_value = [queries.common_values("class"), queries.patients_per_value("class")]
+    for query in (queries.rows(), queries.extremes(), queries.values_like("concept", [777_777]), *by_value):
         compiled = query.compile(dialect=dialect, compile_kwargs={"render_postcompile": True})
         assert f"FROM {table}" in str(compiled)
         assert not re.search(r"secret|777\d{3}|2020|btrim|isfinite|typeof", str(compiled))
         assert len(compiled.params) < 2_100  # SQL Server's limit
         assert max((each.count(",") for each in re.findall(r" IN \((.*?)\)", str(compiled))), default=0) < 1_000
     bound = list(queries.rows().compile(dialect=dialect).params.values())
-    assert all(value in bound for value in (["secret'; --"], "s%cret", "%secret/%%", "%secret%"))
+    assert all(value in bound for value in ("%secret'% --%", "%s%cret%", "%%secret/%%", "%secret%"))

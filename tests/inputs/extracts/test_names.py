@@ -40,21 +40,21 @@ def test_names_are_blind_to_case_and_spacing(extracted):
 @pytest.mark.parametrize(
     ("part", "where", "place", "cause"),
     [
-        ("events", {"ENCOUNTERCLASS": {"in": ["emergncy"]}}, ".ENCOUNTERCLASS", "nearest values are `emergency`"),
+        ("events", {"ENCOUNTERCLASS": {"in": ["emergncy"]}}, ".ENCOUNTERCLASS", "nearest value is `emergency`"),
         ("treatment", {"DESCRIPTION": {"contains": "lisinoprl"}}, ".DESCRIPTION", "`lisinopril 10 MG Oral Tablet`"),
         ("patients", {"STATE": {"in": ["New Jersey"]}}, ".STATE", "commonest values of `STATE` are `NJ`"),
         ("events", {"ENCOUNTERCLASS": {"in": ["wellness"]}, "Id": {"max": 2}}, "", "no one row passes all"),
     ],
 )
 def test_a_where_that_matches_nothing(extracted, part, where, place, cause):
-    assert_problems(problems(extracted, changed(**{part: {"where": where}})), {f"extract.{part}.where{place}": cause})
-
-
-def test_values_that_could_identify_a_patient_are_not_offered(extracted):
-    many = TABLES["patients"] + "".join(f"p{k},1950-01-01,,F,NJ,999-11-{k:04}\n" for k in range(40))
-    for column, value in (("SSN", "999-10-000"), ("Id", "anne"), ("BIRTHDATE", "1950-01-02")):
-        found = problems(extracted, changed(patients={"where": {column: {"in": [value]}}}), patients=many)
-        assert list(found.values()) == ["matches no row of `patients`"]
+    others = [f"p{k}" for k in range(5)]
+    shared = {
+        "encounters": TABLES["encounters"] + "".join(f"8,{id},2020-01-01,,emergency\n" for id in others),
+        "medications": TABLES["medications"]
+        + "".join(f"{id},2020-01-01,lisinopril 10 MG Oral Tablet\n" for id in others),
+    }
+    found = problems(extracted, changed(**{part: {"where": where}}), **shared)
+    assert_problems(found, {f"extract.{part}.where{place}": cause})
 
 
 def test_a_misspelt_value_among_good_ones_brings_a_warning(extracted):

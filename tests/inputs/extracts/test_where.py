@@ -85,8 +85,6 @@ def test_values_that_did_nothing_are_the_same_everywhere(tables):
         "In `extract.events.where.class.not_in`, `welness` left out no row. Check for a mistake.",
         "In `extract.events.where.concept.in`, `9201`, `5` chose no row. Check for a mistake.",
     ]
-    (detail,) = problems(perr.extract, extract_with({"class": {"in": ["emergncy"]}}), tables).values()
-    assert "`Emergency`" in detail
 
 
 def test_a_cell_that_a_range_cannot_read_matters_only_in_a_row_that_counts(tables):

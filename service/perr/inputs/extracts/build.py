@@ -20,8 +20,8 @@ from perr.inputs.extracts.omop.plan import omop_plan
 from perr.inputs.extracts.patient_values import PatientValues, read_patient_values
 from perr.inputs.extracts.plan import Plan, plan_of
 from perr.inputs.extracts.records import Records
-from perr.inputs.extracts.selection import Tables
 from perr.inputs.extracts.spec import Extract
+from perr.inputs.extracts.tables.interface import Tables
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.covariates import declared_kinds
 from perr.inputs.parsing.times import YEAR_1901_TO_2199, outside
@@ -98,7 +98,7 @@ def cohort_from_extract(extract: Extract, tables: Tables, limits: Limits, collec
         warnings=collector.warnings,
         reading=_reading(tables, cohort, histories),
         attrition=roster.attrition,
-        extract=extract.for_results(),
+        extract=extract.for_results(gathered.identifying),
     )
 
 

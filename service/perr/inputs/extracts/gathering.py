@@ -8,7 +8,9 @@ from perr.inputs.extracts.names import raise_together
 from perr.inputs.extracts.patients import PatientRows, Roster
 from perr.inputs.extracts.plan import Plan
 from perr.inputs.extracts.records import Records
-from perr.inputs.extracts.selection import Batch, Selection, Tables
+from perr.inputs.extracts.selection import Batch, Selection
+from perr.inputs.extracts.tables.interface import Collector, Tables
+from perr.inputs.extracts.where.identifying import tells_patients_apart
 from perr.inputs.extracts.where.unmatched import nothing_matches, warn_of_unmet_values
 from perr.inputs.options import FileFormat
 from perr.inputs.problems import ProblemCollector, check_count, file_place
@@ -24,6 +26,7 @@ class Gathered:
     deaths: list[Records]
     treatment: list[Records]
     events: list[Records]
+    identifying: set[tuple[str, str]]  # The parts and columns of `where` that tell patients apart
 
 
 def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, collector: ProblemCollector) -> Gathered:
@@ -32,8 +35,16 @@ def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, colle
     tables.read([patient_rows])
     roster, patients = patient_rows.finish()
     if not len(patients):
-        raise nothing_matches(plan.patients, tables, format)
-    warn_of_unmet_values(plan.patients, patient_rows.filter, collector)
+        raise nothing_matches(plan.patients, tables, format, limits)
+    identifying = set[tuple[str, str]]()
+
+    def review_where(rows: Collector) -> None:
+        selection = rows.selection
+        columns = [name for name in selection.where if tells_patients_apart(selection, name, tables)]
+        identifying.update((selection.part, name) for name in columns)
+        warn_of_unmet_values(selection, rows.filter, columns, collector)
+
+    review_where(patient_rows)
 
     def collect(*parts: list[Selection]) -> list[list[Records]]:
         groups = [[Records(selection, roster, format, limits, collector) for selection in part] for part in parts]
@@ -43,9 +54,10 @@ def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, colle
             records.finish()
         collector.raise_problems()
         required = [group for group, part in zip(groups, parts, strict=True) if part and part is not plan.deaths]
-        raise_together([error for group in required for error in _emptiness(group, tables, format)])
+        raise_together([error for group in required for error in _emptiness(group, tables, format, limits)])
         for records in everything:
-            _warn_of_rows(records, collector)
+            review_where(records)
+            _warn_of_unknown_patients(records, collector)
         return groups
 
     (population,) = collect(plan.population)  # First, so that no other patient's rows are held.
@@ -55,7 +67,8 @@ def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, colle
             members[records.patients()] = True
         roster.keep(members, "not_in_population", "Not in the study's population")
     check_count(file_place(patients.reading.file), int(roster.included.sum()), limits.max_patients, "patients")
-    return Gathered(roster, patients, population, *collect(plan.observation, plan.deaths, plan.treatment, plan.events))
+    observation, deaths, treatment, events = collect(plan.observation, plan.deaths, plan.treatment, plan.events)
+    return Gathered(roster, patients, population, observation, deaths, treatment, events, identifying)
 
 
 def _check_names(plan: Plan, tables: Tables) -> None:
@@ -69,9 +82,9 @@ def _check_names(plan: Plan, tables: Tables) -> None:
     raise_together(errors)
 
 
-def _emptiness(group: Sequence[Records], tables: Tables, format: FileFormat) -> list[InvalidInputError]:
+def _emptiness(group: Sequence[Records], tables: Tables, format: FileFormat, limits: Limits) -> list[InvalidInputError]:
     if not any(records.filter.passed for records in group):
-        return [nothing_matches(records.selection, tables, format) for records in group]
+        return [nothing_matches(records.selection, tables, format, limits) for records in group]
     detail = (
         "matches no id in the patients table. Check that both columns hold the same kind of id; "
         "ids are text, so leading zeros and letter case count"
@@ -80,9 +93,8 @@ def _emptiness(group: Sequence[Records], tables: Tables, format: FileFormat) -> 
     return [refusal(records.selection.path("id"), detail) for records in strangers]
 
 
-def _warn_of_rows(records: Records, collector: ProblemCollector) -> None:
+def _warn_of_unknown_patients(records: Records, collector: ProblemCollector) -> None:
     selection = records.selection
-    warn_of_unmet_values(selection, records.filter, collector)
     if records.unknown:
         collector.warn(
             "unknown_patients_ignored",

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Protocol, Self
+from typing import Literal, Self
 
 import numpy as np
 import pyarrow as pa
@@ -13,8 +13,6 @@ from perr.errors import InvalidInputError, printable
 from perr.inputs.extracts.names import find_name, one_of, raise_together
 from perr.inputs.extracts.where.spec import ColumnTest
 from perr.inputs.problems import Column, Place, file_place
-
-MOST_COMMON_VALUES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,27 +92,3 @@ def concatenated(batches: Sequence[Batch]) -> Batch:
     cells = {name: pa.concat_arrays([batch.cells[name] for batch in batches]) for name in first.cells}
     rows = [batch.rows for batch in batches if batch.rows is not None]
     return replace(first, cells=cells, rows=np.concatenate(rows) if rows else None)
-
-
-class Collector(Protocol):
-    selection: Selection
-
-    def add(self, batch: Batch) -> None:
-        """It applies `where` itself, so that files and databases give the same rows."""
-
-
-class Tables(Protocol):
-    """A hospital's tables, in files or in a database."""
-
-    readings: list[FileReading]
-
-    def has(self, table: str) -> bool: ...
-
-    def check(self, selection: Selection) -> None:
-        """Refuse a name that is unknown, as far as that is quick to tell."""
-
-    def read(self, collectors: Sequence[Collector]) -> None:
-        """Give each collector its table, in one batch or more."""
-
-    def common_values(self, selection: Selection, column: str) -> dict[str, int]:
-        """The column's commonest values, each with how many patients have it, at least."""

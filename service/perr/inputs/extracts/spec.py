@@ -1,5 +1,6 @@
 """An extract: how to build a cohort from a hospital's own tables."""
 
+from collections.abc import Collection
 from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
@@ -9,6 +10,7 @@ from perr.design import Options
 from perr.inputs.extracts.omop.spec import OmopExtract
 from perr.inputs.extracts.where.spec import Bound, ColumnTest, check_range
 from perr.inputs.options import FileFormat, Name
+from perr.result.identifying_values import with_values_withheld
 
 
 class TablePart(Options):
@@ -113,11 +115,6 @@ class Extract(Options):
         """As it was given, but with `today` as a date."""
         return self.model_dump(mode="json", by_alias=True, exclude_unset=True)
 
-    def for_results(self) -> dict[str, Any]:
-        """Without any patient's id, since results outlive their cohorts."""
-        shown = self.as_json()
-        for name, part in self:
-            if isinstance(part, TablePart):
-                for column in [column for column in part.where or {} if letters_of(column) == letters_of(part.id)]:
-                    shown[name]["where"][column] = dict.fromkeys(shown[name]["where"][column], "(ids withheld)")
-        return shown
+    def for_results(self, identifying: Collection[tuple[str, str]]) -> dict[str, Any]:
+        """With only a count of the values of these parts and columns, since results outlive their cohorts."""
+        return with_values_withheld(self.as_json(), lambda part, column: (part, column) in identifying)

@@ -5,34 +5,17 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from perr.arrays import Floats
 from perr.cohort.reading import FileReading
 from perr.inputs.extracts.selection import Batch
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
-from perr.inputs.parsing.dates import Dates
+from perr.inputs.parsing.dates import Dates, without_clock
 from perr.inputs.parsing.decimals import standardise_numbers
 from perr.inputs.parsing.times import Times, read_times
 from perr.inputs.problems import Column, Place, ProblemCollector, file_place
 from perr.inputs.table import Table
-
-_DATE = r"\d{1,4}[-/.](?:\d\d?|[A-Za-z]{3})[-/.]\d{1,4}|\d\d?[A-Za-z]{3}\d{4}"
-_CLOCK = r"(?:[01]?\d|2[0-3]):[0-5]\d(?::[0-6]\d(?:\.\d+)?)?(?: ?[AP]M)?(?:Z| ?[+-]\d\d(?::?\d\d)?| UTC)?$"
-
-
-def without_clock(values: pa.Array) -> pa.Array:
-    """Date-times are nearly all distinct, and their dates are few. A rarer kind of clock is left for the parser."""
-    if not cells.is_text(values) or not pc.any(pc.match_substring(values.drop_null()[:1000], ":")).as_py():
-        return values
-    is_iso = pc.match_substring_regex(values, rf"^\d{{4}}-\d\d-\d\d(?:$|[T ]{_CLOCK})").fill_null(True)
-    dates = pc.utf8_slice_codeunits(values, 0, 10)  # Several times as quick as replacing
-    if pc.all(is_iso).as_py():
-        return dates
-    others = pc.invert(is_iso)
-    shortened = pc.replace_substring_regex(values.filter(others), rf"^({_DATE})[T :]{_CLOCK}", r"\1")
-    return pc.replace_with_mask(dates, others, shortened)
 
 
 def with_plain_numbers(

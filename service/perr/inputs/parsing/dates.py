@@ -1,5 +1,6 @@
 """Dates as programs write them. Of a date-time, only the date counts."""
 
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyarrow.compute as pc
 
 from perr.arrays import Flags, Floats
 from perr.cohort.reading import DateOrder
-from perr.inputs.parsing.cells import TEXT, floats, matching, present
+from perr.inputs.parsing.cells import TEXT, floats, is_text, matching, present
 
 ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 FIRST_SHORT_YEAR = 1969  # As in POSIX: 69 is 1969, and 68 is 2068.
@@ -33,6 +34,7 @@ _FORMS = (
     r"(?P<y>\d{4})[-/ ]?(?P<name>[a-z]{3,9})[-/ ]?(?P<d>\d\d?)",
     rf"(?P<name>[a-z]{{3}}) +(?P<d>\d\d?) {_TIME_OF_DAY}{_ZONE} (?P<y>\d{{4}})",  # As Unix and Java print it
 )
+_ANY_DATE_TIME = "(?i)^(?:" + re.sub(r"\?P<\w+>", "?:", "|".join(_FORMS)) + f"){_CLOCK}$"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +62,21 @@ def parse_dates(texts: pa.Array) -> Dates:
             _fill(dates, left[fits], pc.extract_regex(lowered.filter(fits), pattern))
             left, lowered = left[~fits], lowered.filter(~fits)
     return dates
+
+
+def without_clock(values: pa.Array) -> pa.Array:
+    """Cut each date-time down to its date, since date-times are nearly all distinct and their dates are few."""
+    if not is_text(values) or not pc.any(pc.match_substring(values.drop_null()[:1000], ":")).as_py():
+        return values
+    is_iso = pc.match_substring_regex(values, rf"(?i)^\d{{4}}-\d\d-\d\d{_CLOCK}$").fill_null(True)
+    dates = pc.utf8_slice_codeunits(values, 0, 10)  # Several times as quick as replacing
+    if pc.all(is_iso).as_py():
+        return dates
+    others = pc.invert(is_iso)
+    rest = values.filter(others)
+    # Capturing with the whole grammar is slow. A date with spaces in it is rare, and keeps its clock.
+    cut = pc.replace_substring_regex(rest, r"^([^ :]*?\d)[Tt :]\d\d?:.*", r"\1")
+    return pc.replace_with_mask(dates, others, pc.if_else(matching(rest, _ANY_DATE_TIME), cut, rest))
 
 
 def _fill(dates: Dates, rows: np.ndarray, found: pa.StructArray) -> None:

@@ -18,6 +18,7 @@ from perr.inputs.parsing.dates import (
     compact_days,
     depends_on_order,
     parse_dates,
+    without_clock,
 )
 from perr.inputs.problems import Column, ProblemCollector
 from perr.result import TimeKind
@@ -110,7 +111,10 @@ def _parse(column: Column, format: FileFormat | None, collector: ProblemCollecto
 def missing_markers(format: FileFormat | None) -> tuple[str, ...]:
     if format is None:
         return ("NA",)  # R's jsonlite writes a missing number so.
-    return (*cells.MISSING_IN_NUMBERS, *(format.missing or ()))
+    if not format.missing:
+        return cells.MISSING_IN_NUMBERS
+    shortened = without_clock(pa.array(format.missing, cells.TEXT)).to_pylist()  # As an extract holds its cells
+    return (*cells.MISSING_IN_NUMBERS, *format.missing, *shortened)
 
 
 def placeholders(markers: list[str]) -> tuple[Floats, Floats]:

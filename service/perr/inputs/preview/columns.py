@@ -4,12 +4,11 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from perr.inputs.extracts.time_cells import without_clock
 from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.extracts.where.spec import LONGEST_VALUE
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
-from perr.inputs.parsing.dates import best_orders, depends_on_order, iso_dates, parse_dates
+from perr.inputs.parsing.dates import best_orders, depends_on_order, iso_dates, parse_dates, without_clock
 from perr.inputs.parsing.times import YEAR_1901_TO_2199, outside
 from perr.inputs.preview.model import ColumnPreview, CommonValue, Holds
 

@@ -9,7 +9,8 @@ import numpy as np
 from perr.inputs.extracts.omop.person import COVARIATE_NAMES, whole_numbers
 from perr.inputs.extracts.omop.spec import OmopExtract, OmopRecords, OmopTable
 from perr.inputs.extracts.plan import Plan
-from perr.inputs.extracts.selection import Batch, Selection, Tables
+from perr.inputs.extracts.selection import Batch, Selection
+from perr.inputs.extracts.tables.interface import Tables
 from perr.inputs.extracts.where.row_filter import RowFilter
 from perr.inputs.extracts.where.spec import ColumnTest
 from perr.inputs.options import FileFormat
@@ -117,10 +118,10 @@ class _Descendants:
     def __init__(self, table: str, concepts: Sequence[int], format: FileFormat, collector: ProblemCollector) -> None:
         self.selection = Selection("omop", table, _DESCENDANT, where={_ANCESTOR: _one_of(concepts)}, concepts={})
         self.families: dict[int, set[int]] = defaultdict(set)
-        self._filter, self._format, self._collector = RowFilter(self.selection.where, format), format, collector
+        self.filter, self._format, self._collector = RowFilter(self.selection.where, format), format, collector
 
     def add(self, batch: Batch) -> None:
-        batch = batch.where(self._filter.passing(batch, self._collector))
+        batch = batch.where(self.filter.passing(batch, self._collector))
         ancestors, descendants = (
             whole_numbers(batch.column(name), self._format, self._collector) for name in (_ANCESTOR, _DESCENDANT)
         )

@@ -1,4 +1,4 @@
-"""An extract's tables in a database, which filters the rows and sends them a batch at a time."""
+"""An extract's tables in a database, which narrows the rows and sends them a batch at a time."""
 
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
@@ -12,18 +12,22 @@ from pathlib import Path
 from types import NoneType
 from typing import Any
 
+import numpy as np
 import pyarrow as pa
 import sqlalchemy as sa
 
+from perr.arrays import Ints
 from perr.cohort.model import Cohort
 from perr.cohort.reading import FileReading
 from perr.errors import printable
 from perr.inputs.extracts.build import cohort_from_extract
 from perr.inputs.extracts.names import find_name, one_of
-from perr.inputs.extracts.selection import Batch, Collector, Selection
+from perr.inputs.extracts.selection import Batch, Selection
 from perr.inputs.extracts.spec import Extract
 from perr.inputs.extracts.tables.connection import Reader, reading
-from perr.inputs.extracts.tables.sql import DatabaseColumn, Queries, Query, kind_of
+from perr.inputs.extracts.tables.interface import Collector
+from perr.inputs.extracts.tables.narrowing import kind_of
+from perr.inputs.extracts.tables.sql import DatabaseColumn, Queries, Query
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.problems import ProblemCollector
@@ -124,6 +128,11 @@ class DatabaseTables:
             nothing = {name: pa.nulls(0, cells.TEXT) for name in headers}
             for values in chain([nothing], self._cells(collector.selection, queries, list(headers))):
                 collector.add(Batch(how, headers, values, None))
+            # A value of `not_in` may be only in rows that were not sent, and is then no mistake.
+            for (name, test), unmet in collector.filter.unmet().items():
+                if test == "not_in" and collector.selection.needs != "all rows":
+                    for (found,) in self._columns(queries.values_like(name, unmet)):
+                        collector.filter.meet_unwanted(name, found)
 
     def _cells(self, selection: Selection, queries: Queries, names: list[str]) -> Iterator[Mapping[str, pa.Array]]:
         # A placeholder for a missing date could be a patient's earliest or latest.
@@ -131,23 +140,22 @@ class DatabaseTables:
         for columns in self._columns(queries.extremes() if is_reduced else queries.rows()):
             for start in range(0, len(columns), len(names)):
                 yield dict(zip(names, columns[start : start + len(names)], strict=True))
-        # One bare row for each value that `not_in` left out, so that a value which left out nothing shows.
-        for name in selection.where:
-            if (query := queries.left_out(name)) is not None:
-                for (values,) in self._columns(query):
-                    yield {other: values if other == name else pa.nulls(len(values), cells.TEXT) for other in names}
 
     def _columns(self, query: Query) -> Iterator[list[pa.Array]]:
         for rows in self._reader.batches(query):
             yield [_as_texts([row[k] for row in rows]) for k in range(len(rows[0]))]
 
     def common_values(self, selection: Selection, column: str) -> dict[str, int]:
-        return {
-            value: int(count)
-            for values, counts in self._columns(self._prepared(selection)[0].common_values(column))
-            for value, count in zip(values.to_pylist(), counts.to_pylist(), strict=True)
-            if value is not None
-        }
+        patients: dict[str, int] = {}
+        for values, counts in self._columns(self._prepared(selection)[0].common_values(column)):
+            for value, count in zip(values.to_pylist(), counts.to_pylist(), strict=True):
+                if value is not None:
+                    patients.setdefault(value, int(count))  # Of spellings that differ in spaces, the commonest
+        return patients
+
+    def patients_per_value(self, selection: Selection, column: str) -> Ints:
+        batches = self._reader.batches(self._prepared(selection)[0].patients_per_value(column))
+        return np.array([count for rows in batches for (count,) in rows], dtype=np.int64)
 
 
 def _as_texts(values: list[Any]) -> pa.Array:

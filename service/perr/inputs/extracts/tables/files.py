@@ -5,19 +5,24 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from itertools import islice
 
+import numpy as np
 import pyarrow as pa
 
 from perr.cohort.names import covariate_name
+from perr.arrays import Ints
 from perr.cohort.reading import ColumnReading, FileReading
 from perr.errors import InvalidInputError, printable
 from perr.inputs.extracts.names import find_name, nearest, one_of, raise_together
 from perr.inputs.extracts.omop.person import COVARIATE_NAMES
-from perr.inputs.extracts.selection import MOST_COMMON_VALUES, Batch, Collector, Selection
+from perr.inputs.extracts.selection import Batch, Selection
+from perr.inputs.extracts.tables.interface import MOST_COMMON_VALUES, SAMPLED_ROWS, Collector
 from perr.inputs.extracts.tables.table_files import TableFiles
 from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.options import FileFormat
+from perr.inputs.parsing import cells
 from perr.inputs.parsing.layout import Layout
 from perr.inputs.problems import ProblemCollector
 from perr.inputs.table import Table, TableBuilder
@@ -67,6 +72,7 @@ class FileTables:
         self._is_own_disk = is_own_disk
         self._table_files, self._format, self._limits, self._collector = table_files, format, limits, collector
         self._files = list(table_files)
+        self._samples: dict[tuple[Selection, str], list[pa.Table]] = defaultdict(list)
         self.readings: list[FileReading] = []
 
     def _matches(self, table: str) -> list[int]:
@@ -95,15 +101,28 @@ class FileTables:
         for collector in collectors:
             by_file[self._file(collector.selection)].append(collector)
         for file, group in by_file.items():
-            self.readings += self._scan(file, [(each.selection, each.add) for each in group], self._collector)
+            takers = [(each.selection, partial(self._sample_and_add, each)) for each in group]
+            self.readings += self._scan(file, takers, self._collector)
+
+    def _sample_and_add(self, collector: Collector, batch: Batch) -> None:
+        selection = collector.selection
+        for column in selection.where:
+            sample, values = self._samples[selection, column], batch.cells[column]
+            if room := SAMPLED_ROWS - sum(map(len, sample)):
+                rows = np.flatnonzero(cells.present(values))[:room]
+                sample.append(pa.table({"value": values, "id": batch.cells[selection.id]}).take(rows))
+        collector.add(batch)
+
+    def patients_per_value(self, selection: Selection, column: str) -> Ints:
+        filled = [pairs for pairs in self._samples[selection, column] if len(pairs)]
+        return np.asarray(_count_patients(pa.concat_tables(filled))["id_count_distinct"] if filled else [], np.int64)
 
     def common_values(self, selection: Selection, column: str) -> dict[str, int]:
         patients = Counter[str]()
 
         def count(batch: Batch) -> None:
             pairs = pa.table({"value": batch.cells[column], "id": batch.cells[selection.id]}).drop_null()
-            counts = pairs.group_by("value", use_threads=False).aggregate([("id", "count_distinct")])
-            counts = counts.sort_by([("id_count_distinct", "descending")])[:MOST_COMMON_VALUES]
+            counts = _count_patients(pairs).sort_by([("id_count_distinct", "descending")])[:MOST_COMMON_VALUES]
             values = as_texts(counts["value"].combine_chunks()).to_pylist()
             for value, found in zip(values, counts["id_count_distinct"].to_pylist(), strict=True):
                 patients[value] = max(patients[value], found)
@@ -150,6 +169,10 @@ class FileTables:
         hand_over(last)
         reading = last.reading.model_copy(update={"rows": rows})
         return [_described(reading, selection) for selection in selections]
+
+
+def _count_patients(pairs: pa.Table) -> pa.Table:
+    return pairs.group_by("value", use_threads=False).aggregate([("id", "count_distinct")])
 
 
 def without_ending(file: str) -> str:

@@ -9,11 +9,11 @@ import pyarrow.compute as pc
 
 from perr.arrays import Flags, Floats
 from perr.inputs.extracts.selection import Batch
-from perr.inputs.extracts.time_cells import with_plain_numbers, without_clock
+from perr.inputs.extracts.time_cells import with_plain_numbers
 from perr.inputs.extracts.where.spec import ColumnTest, Value, as_list, time_of
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
-from perr.inputs.parsing.dates import ORDERS, compact_days, depends_on_order, parse_dates
+from perr.inputs.parsing.dates import ORDERS, compact_days, depends_on_order, parse_dates, without_clock
 from perr.inputs.parsing.times import EXCEL_1970, missing_markers
 from perr.inputs.problems import Column, ProblemCollector
 
@@ -155,6 +155,11 @@ class RowFilter:
 
     def passing(self, batch: Batch, collector: ProblemCollector) -> Flags:
         return np.asarray(self.columns_passed(batch, collector) == len(self._texts))
+
+    def meet_unwanted(self, name: str, values: pa.Array) -> None:
+        """Note values that the column holds in rows which this filter is not given."""
+        if unwanted := self._texts[name].unwanted:
+            unwanted.meet(folded(as_texts(values)))
 
     def unmet(self) -> dict[tuple[str, str], list[Value]]:
         """By column and test, the listed values that chose no row, or left out none."""

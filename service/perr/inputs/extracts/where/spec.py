@@ -9,6 +9,7 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from perr.design import Options
+from perr.result.identifying_values import WITHHELD
 
 Value = str | float | bool | None
 _MOST_VALUES, _MOST_PATTERNS, LONGEST_VALUE = 100_000, 1_000, 1_000
@@ -88,5 +89,7 @@ class ColumnTest(Options):
     def _tests_something(self) -> Self:
         if all(value is None for _, value in self):
             raise ValueError("needs one of the tests `in`, `not_in`, `starts_with`, `contains`, `min` and `max`")
+        if any(isinstance(value, str) and WITHHELD.fullmatch(value) for _, given in self for value in as_list(given)):
+            raise ValueError("has a count of withheld values, as a result shows it; give the values themselves")
         check_range(self.min, self.max, "`min` and `max`")
         return self

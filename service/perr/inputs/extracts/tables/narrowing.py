@@ -1,0 +1,128 @@
+"""SQL conditions that spare a database from sending rows which surely fail a `where`.
+
+Only `RowFilter` decides which rows count. Databases differ from it on spaces, letter case, accents and rounding, so a
+condition here may let through a row that fails, but never leaves out one that passes. Text is judged only in a cell
+of visible ASCII characters and plain spaces, where all agree.
+"""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date, timedelta
+from typing import Any, Literal
+
+import sqlalchemy as sa
+
+from perr.inputs.extracts.tables.exact_text import Cell, Condition, ExactText
+from perr.inputs.extracts.where.row_filter import folded, spelled
+from perr.inputs.extracts.where.spec import ColumnTest, Value, as_list
+
+# A `float` may have only 4 bytes. A column of SQLite may hold `any` kind of cell.
+Kind = Literal["text", "integer", "float", "decimal", "date", "other", "any"]
+
+_PLAIN, _DIGITS = " -~", "0-9"
+_VALUES_PER_LIST = 1_000  # Oracle's limit
+_MOST_PATTERNS = 200  # SQLite nests no more than 1,000 conditions.
+_ROUNDING = 1e-6  # Of a 4-byte float
+_WHOLE = re.compile(r"-?(0|[1-9][0-9]{0,17})")
+# All but ASCII, and the ASCII that other characters fold to: the Kelvin sign is k. SQL Server gives `[` a meaning.
+_UNSURE = re.compile(r"(?:[^ -~]|[ik;`\[])+")
+
+
+def kind_of(column_type: sa.types.TypeEngine[Any], dialect: str) -> Kind:
+    kinds: list[tuple[Kind, Any]] = [
+        ("text", sa.String | sa.Uuid if dialect == "postgresql" else sa.String),
+        ("integer", sa.Integer),
+        ("decimal", sa.Double),
+        ("float", sa.Float),
+        ("decimal", sa.Numeric),
+        ("date", sa.Date | sa.DateTime),
+    ]
+    found = next((kind for kind, types in kinds if isinstance(column_type, types)), None)
+    return "any" if dialect == "sqlite" else found or "other"
+
+
+@dataclass(frozen=True, eq=False)
+class ColumnNarrower:
+    """Each method gives None where the database cannot help."""
+
+    cell: Cell
+    kind: Kind
+    exact: ExactText | None
+
+    def by_text(self, test: ColumnTest) -> list[Condition | None]:
+        conditions = [self._may_pass_not_in(test.not_in or [])]
+        if test.in_ is not None and None not in test.in_:
+            conditions.append(self.may_be_among(test.in_))
+        for texts, start in ((test.starts_with, ""), (test.contains, "%")):
+            if texts is not None:
+                conditions.append(self._may_hold(folded(as_list(texts)).to_pylist(), start))
+        return conditions
+
+    def by_range(self, test: ColumnTest) -> list[Condition | None]:
+        return [self._may_be_within(test.min, -1), self._may_be_within(test.max, 1)]
+
+    def may_be_among(self, values: Sequence[Value]) -> Condition | None:
+        numbers = [value for value in values if not isinstance(value, str)]
+        # True also matches the cell 1.
+        texts = folded([spelled(int(value) if isinstance(value, bool) else value) for value in values]).to_pylist()
+        if self.kind in ("integer", "decimal"):
+            is_whole = all(map(_WHOLE.fullmatch, texts))
+            return _among(self.cell, list(map(int, texts)), sa.BigInteger()) if is_whole else None
+        if self.kind not in ("text", "any"):
+            return None
+        if self.exact is None:
+            return None if numbers else self._may_hold(texts, "%")
+        # The number 7 may be written as 7.0, +7 or 0.7e1.
+        is_unsure = self.exact.has_other(self.cell, _DIGITS if numbers else _PLAIN)
+        return sa.or_(_among(self._folded(), list(filter(str.isascii, texts)), sa.String()), is_unsure)
+
+    def _may_pass_not_in(self, values: Sequence[Value]) -> Condition | None:
+        texts = [spelled(value).lower() for value in values if value is not None and spelled(value).isascii()]
+        if self.kind == "integer" and (wholes := [int(text) for text in texts if _is_as_read(text)]):
+            return sa.or_(self.cell.is_(None), ~_among(self.cell, wholes, sa.BigInteger()))
+        if self.kind in ("text", "any") and self.exact and texts:
+            is_unsure = self.exact.has_other(self.cell, _PLAIN)
+            return sa.or_(self.cell.is_(None), ~_among(self._folded(), texts, sa.String()), is_unsure)
+        return None
+
+    def _may_hold(self, texts: Sequence[str], start: str) -> Condition | None:
+        if self.kind not in ("text", "integer", "any") or len(texts) > _MOST_PATTERNS:
+            return None
+        escaped = [re.sub(r"[/%_]", r"/\g<0>", text) for text in texts]
+        if self.exact:
+            patterns = [f"{start}{text}%" for text in escaped if text.isascii()]
+            return sa.or_(*_like(self._folded(), patterns), self.exact.has_other(self.cell, _PLAIN))
+        # With no way to tell a plain cell, ask only for what a passing cell holds under any collation.
+        text = sa.cast(self.cell, sa.String(40)) if self.kind == "integer" else self.cell
+        patterns = [f"%{_UNSURE.sub('%', text)}%" for text in escaped]
+        return sa.or_(*_like(sa.func.lower(text, type_=sa.String), patterns))
+
+    def _may_be_within(self, bound: str | float | None, side: int) -> Condition | None:
+        limit: date | float
+        if isinstance(bound, str) and self.kind == "date" and "0002" < bound < "9999":
+            limit = date.fromisoformat(bound) + timedelta(days=2 * side)  # For times of day and time zones
+        elif isinstance(bound, int | float) and self.kind in ("integer", "float", "decimal", "any"):
+            limit = bound + side * _ROUNDING * abs(bound)
+        else:
+            return None
+        cell = self.cell.collate("BINARY") if self.kind == "any" else self.cell
+        within = cell <= sa.literal(limit) if side > 0 else cell >= sa.literal(limit)
+        return sa.or_(sa.func.typeof(cell).in_(["text", "blob"]), within) if self.kind == "any" else within
+
+    def _folded(self) -> Cell:
+        assert self.exact is not None
+        return sa.func.lower(sa.func.trim(self.exact.text(self.cell)), type_=sa.Text)
+
+
+def _is_as_read(text: str) -> bool:
+    return bool(_WHOLE.fullmatch(text)) and text != "-0"
+
+
+def _like(text: Cell, patterns: Sequence[str]) -> list[Condition]:
+    return [text.like(sa.literal(pattern, sa.String), escape="/") for pattern in patterns]
+
+
+def _among(column: Cell, values: Sequence[object], kind: sa.types.TypeEngine[Any]) -> Condition:
+    lists = [list(values[start : start + _VALUES_PER_LIST]) for start in range(0, len(values), _VALUES_PER_LIST)]
+    return sa.or_(sa.false(), *(column.in_(sa.bindparam(None, each, kind, expanding=True)) for each in lists))

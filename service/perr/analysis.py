@@ -134,7 +134,13 @@ def analyse(
         subgroups=by_level,
         curves=curves(strategy.periods, design),
         cohort=cohort.summary,
-        provenance=Provenance(version=__version__, cohort_sha256=cohort.sha256, design=design, extract=cohort.extract),
+        provenance=Provenance(
+            version=__version__,
+            cohort_sha256=cohort.sha256,
+            design=design,
+            extract=cohort.extract,
+            extract_screened=True,
+        ),
     )
     moved = strategy.correction.sets if strategy.correction else None
     return Analysis(without_sparse_summaries(result, mask_below), StoredSets.of(timeline, sets, moved))

@@ -69,7 +69,7 @@ def list_sources(backend: Services, caller: AnyKey) -> SourceList:
 def list_cohorts(backend: Services, caller: UnmaskedKey, limit: PageSize = 50, cursor: Cursor = None) -> CohortPage:
     """Newest first."""
     rows, next_cursor = cohorts.list_cohorts(backend.database, caller, limit=limit, cursor=cursor)
-    return CohortPage(items=list(map(StoredCohort.of, rows)), next_cursor=next_cursor)
+    return CohortPage(items=[StoredCohort.for_caller(row, caller) for row in rows], next_cursor=next_cursor)
 
 
 @router.get("/v1/cohorts/{id}", responses=documented(404, 409))
@@ -78,7 +78,7 @@ def get_cohort(id: Id, backend: Services, caller: UnmaskedKey) -> StoredCohort:
     with backend.database.reading() as connection:
         cohort = cohorts.find_cohort(connection, caller, id)
     record_access(backend.database, caller, "read", "cohort", cohort.id)
-    return StoredCohort.of(cohort)
+    return StoredCohort.for_caller(cohort, caller)
 
 
 @router.delete("/v1/cohorts/{id}", status_code=204, responses=documented(404))

@@ -6,11 +6,13 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue, PlainSerializer, WithJsonSchema
 
+from perr.app.store.audit import Caller
 from perr.app.store.lookup import Row
 from perr.cohort.model import Cohort
 from perr.cohort.reading import CovariateKind, Reading
 from perr.design import Design
 from perr.result import AttritionRow, Notice, Output, TimeKind
+from perr.result.identifying_values import SCREENED, screened_by_headers
 from perr.simulation.study import StudyRequest
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -41,6 +43,7 @@ class CohortDescription(Output):
     warnings: list[Notice]
     reading: Reading | None = Field(description="How each file and column was read; null for JSON and databases")
     extract: dict[str, JsonValue] | None = Field(default=None, description="How it was built from raw tables")
+    extract_screened: bool = Field(default=False, description=SCREENED)
     attrition: list[AttritionRow] = Field(default=[], description="From the patients who were sent to these")
     first_day: date | None = Field(default=None, description="Null for numeric times, and for older cohorts")
     last_day: date | None = None
@@ -59,11 +62,19 @@ class CohortDescription(Output):
             warnings=cohort.warnings,
             reading=cohort.reading,
             extract=cohort.extract,
+            extract_screened=True,
             attrition=cohort.attrition,
             first_day=summary.first_day,
             last_day=summary.last_day,
             has_event_ends=cohort.events.ends is not None,
         )
+
+    def screened(self) -> Self:
+        """An older description without the ids, names or free text that its extract may list."""
+        if self.extract_screened:
+            return self
+        extract, warnings = screened_by_headers(self.extract, self.warnings)
+        return self.model_copy(update={"extract": extract, "extract_screened": True, "warnings": warnings})
 
 
 class _Identity(Output):
@@ -75,6 +86,10 @@ class StoredCohort(CohortDescription, _Identity):  # In this order, `id` comes f
     @classmethod
     def of(cls, row: Row) -> Self:
         return cls(id=row.id, created_at=row.created_at, **json.loads(row.description))
+
+    @classmethod
+    def for_caller(cls, row: Row, caller: Caller) -> Self:
+        return cls.of(row).screened() if caller.read_only else cls.of(row)
 
 
 class JobProgress(Output):

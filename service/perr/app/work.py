@@ -72,9 +72,8 @@ def run_analysis(context: Context, claim: Claim) -> bool:
     if description is None:
         return False
     cohort = cohort_from_parquet(retry_on_outage(lambda: patient_data.read(database, cohort_id=cohort_id)))
-    cohort = warned_of_unused_deaths(
-        replace(cohort, warnings=CohortDescription.model_validate_json(description).warnings)
-    )
+    described = CohortDescription.model_validate_json(description).screened()
+    cohort = warned_of_unused_deaths(replace(cohort, warnings=described.warnings, extract=described.extract))
     design = Design.model_validate_json(claim.request)
     analysis = analyse(cohort, design, _progress_reporter(context), mask_below=context.settings.mask_below)
     result = analysis.result

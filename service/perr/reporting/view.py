@@ -26,6 +26,7 @@ from perr.result import (
     SensitivityRow,
     Stability,
     TimeKind,
+    with_extract_screened,
 )
 from perr.result.wording import Group, Period, Words, level
 
@@ -98,7 +99,7 @@ class View:
 
 
 def build_view(result: Result, mask_below: int) -> View:
-    mask = Mask(mask_below)
+    result, mask = with_extract_screened(result), Mask(mask_below)
     flow = mask_flow(result, mask)
     events = mask_events(result, flow, mask)
     balance = mask_balance(result, flow, mask)

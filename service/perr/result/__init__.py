@@ -51,6 +51,7 @@ from perr.result.estimates import (
     SubgroupLevel,
     Subgroups,
 )
+from perr.result.identifying_values import SCREENED, screened_by_headers
 from perr.result.within_patient import (
     EventsAvoided,
     HiddenIndication,
@@ -120,6 +121,7 @@ __all__ = [
     "WashoutTrial",
     "WeightedRates",
     "WithinPatientEstimates",
+    "with_extract_screened",
 ]
 
 RESULT_FORMAT = 1
@@ -132,6 +134,7 @@ class Provenance(Output):
     cohort_sha256: str
     design: Design
     extract: dict[str, JsonValue] | None = Field(default=None, description="How the cohort was built from raw tables")
+    extract_screened: bool = Field(default=False, description=SCREENED)
 
 
 class Result(Output):
@@ -175,3 +178,12 @@ class Result(Output):
     def paper_estimate(self) -> Estimate:
         """The paper's estimate, whatever the headline."""
         return (self.estimates.corrected or self.estimates.ag).perr
+
+
+def with_extract_screened(result: Result) -> Result:
+    """An older result without the ids, names or free text that its extract may list."""
+    if result.provenance.extract_screened:
+        return result
+    extract, warnings = screened_by_headers(result.provenance.extract, result.warnings)
+    provenance = result.provenance.model_copy(update={"extract": extract, "extract_screened": True})
+    return result.model_copy(update={"provenance": provenance, "warnings": warnings})

@@ -1,11 +1,13 @@
 """Keeps the values that could identify a patient, such as an opt-out list, out of the extract that a result shows."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from copy import deepcopy
 from typing import Any, Literal
 
 from perr.result.base import Notice
+
+SCREENED = "False if it was stored before perr withheld the values of a `where` that tell patients apart"
 
 ExtractJson = dict[str, Any]
 HeaderMeaning = Literal["personal", "birth", "category", "description", "unknown"]
@@ -46,11 +48,9 @@ def header_meaning(header: str, *, of_patients: bool) -> HeaderMeaning:
     return next((meaning for meaning, pattern in _MEANINGS if re.search(pattern, words)), "unknown")
 
 
-def is_same_column(name: str, others: Iterable[str | None]) -> bool:
-    def letters(header: str) -> str:
-        return re.sub(r"[\W_]", "", header.casefold())
-
-    return any(other is not None and letters(other) == letters(name) for other in others)
+def _is_named_as(column: str, part: ExtractJson, fields: tuple[str, ...]) -> bool:
+    named = [re.sub(r"[\W_]", "", name.casefold()) for name in (column, *filter(None, map(part.get, fields)))]
+    return named[0] in named[1:]
 
 
 def with_values_withheld(extract: ExtractJson, identifies: Callable[[str, str], bool]) -> ExtractJson:
@@ -63,7 +63,7 @@ def with_values_withheld(extract: ExtractJson, identifies: Callable[[str, str], 
         for column, tests in ((part or {}).get("where") or {}).items():
             if not identifies(name, column):
                 continue
-            is_id = is_same_column(column, [part["id"]]) or header_meaning(column, of_patients=False) == "personal"
+            is_id = _is_named_as(column, part, ("id",)) or header_meaning(column, of_patients=False) == "personal"
             keeps_bounds = not is_id and tests.get("min") != tests.get("max")
             for test, values in tests.items():
                 if not (keeps_bounds and test in ("min", "max")):
@@ -98,7 +98,7 @@ def screened_by_headers(extract: ExtractJson | None, warnings: list[Notice]) -> 
         part = extract[name]
         meaning, tests = header_meaning(column, of_patients=name == "patients"), part["where"][column]
         is_search = meaning == "description" and not (tests.get("in") or tests.get("not_in"))
-        return is_same_column(column, map(part.get, ("id", *_TIME_FIELDS))) or not (meaning == "category" or is_search)
+        return _is_named_as(column, part, ("id", *_TIME_FIELDS)) or not (meaning == "category" or is_search)
 
     shown = with_values_withheld(extract, identifies)
     quotable = tuple(

@@ -13,6 +13,7 @@ from tests.support.deployment import Deployment, result_at, submit
 from tests.support.reference import assert_contains, assert_matches_reference
 from tests.support.releases import (
     LONE_VALUE,
+    OPTED_OUT,
     RARE_LEVEL,
     RELEASES,
     STORED_CASE,
@@ -193,7 +194,7 @@ def test_a_patients_value_that_it_stored_as_a_mean_reaches_only_a_full_key(upgra
 
 
 @pytest.mark.parametrize("upgraded", DATABASES[:2], ids="-".join, indirect=True)
-@pytest.mark.parametrize("value", [RARE_LEVEL])
+@pytest.mark.parametrize("value", [RARE_LEVEL, *OPTED_OUT])
 def test_a_value_that_could_identify_a_patient_reaches_only_a_full_key(upgraded, value):
     job, keys = upgraded.record["jobs"]["extract"], upgraded.record["keys"]
     assert value in upgraded.client.get(f"{job}/result").text
@@ -204,3 +205,14 @@ def test_a_value_that_could_identify_a_patient_reaches_only_a_full_key(upgraded,
     for kind, urls in (("masked", masked), ("read_only", read_only)):
         client = upgraded.client_for(keys[kind])
         assert [url for url in urls if value in client.get(url).raise_for_status().text] == []
+
+
+@pytest.mark.parametrize("upgraded", DATABASES[:2], ids="-".join, indirect=True)
+def test_a_new_analysis_of_its_cohort_names_the_drug_but_only_counts_the_opt_outs(upgraded):
+    again = submit(upgraded.client, upgraded.record["request"] | {"label": "again"})
+    result = result_at(upgraded.client, again)
+    upgraded.client.delete(again).raise_for_status()
+    extract = result["provenance"]["extract"]
+    assert extract["patients"]["where"] == {"nhs_number": {"not_in": "(2 values withheld)"}}
+    assert extract["treatment"]["where"] == {"drug": {"contains": "furosemide"}}
+    assert [number for number in OPTED_OUT if number in json.dumps(result)] == []

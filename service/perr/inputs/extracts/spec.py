@@ -5,7 +5,6 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from perr.cohort.names import letters_of
 from perr.design import Options
 from perr.inputs.extracts.omop.spec import OmopExtract
 from perr.inputs.extracts.where.spec import Bound, ColumnTest, check_range

@@ -11,8 +11,8 @@ from itertools import islice
 import numpy as np
 import pyarrow as pa
 
-from perr.cohort.names import covariate_name
 from perr.arrays import Ints
+from perr.cohort.names import covariate_name
 from perr.cohort.reading import ColumnReading, FileReading
 from perr.errors import InvalidInputError, printable
 from perr.inputs.extracts.names import find_name, nearest, one_of, raise_together

@@ -75,7 +75,7 @@ class ColumnNarrower:
             return None if numbers else self._may_hold(texts, "%")
         # The number 7 may be written as 7.0, +7 or 0.7e1.
         is_unsure = self.exact.has_other(self.cell, _DIGITS if numbers else _PLAIN)
-        return sa.or_(_among(self._folded(), list(filter(str.isascii, texts)), sa.String()), is_unsure)
+        return sa.or_(_among(self._folded(), [text for text in texts if text.isascii()], sa.String()), is_unsure)
 
     def _may_pass_not_in(self, values: Sequence[Value]) -> Condition | None:
         texts = [spelled(value).lower() for value in values if value is not None and spelled(value).isascii()]

@@ -3,19 +3,17 @@
 from dataclasses import replace
 
 import numpy as np
-import pyarrow as pa
 
-from perr.arrays import Floats, Ints
-from perr.cohort.assembler import assemble_cohort
+from perr.arrays import Ints
 from perr.cohort.model import Cohort
-from perr.cohort.names import EVENTS, covariate_name
-from perr.cohort.reading import Reading
+from perr.cohort.names import covariate_name
+from perr.cohort.reading import FileReading
 from perr.cohort.stream import LooseRecords
 from perr.errors import printable, refusal
 from perr.inputs.deaths import warned_of_unused_deaths
-from perr.inputs.extracts.ages import whole_years
 from perr.inputs.extracts.gathering import Gathered, gather
 from perr.inputs.extracts.observation import observe
+from perr.inputs.extracts.observed_cohort import observed_cohort
 from perr.inputs.extracts.omop.plan import omop_plan
 from perr.inputs.extracts.patient_values import PatientValues, read_patient_values
 from perr.inputs.extracts.plan import Plan, plan_of
@@ -63,47 +61,31 @@ def cohort_from_extract(extract: Extract, tables: Tables, limits: Limits, collec
     format = extract.format or FileFormat()
     plan = omop_plan(extract.omop, tables, format, collector) if extract.omop else plan_of(extract)
     gathered = gather(plan, tables, format, limits, collector)
-    histories = read_patient_values(plan, gathered, extract.period, format, collector)
-    roster, bounds = gathered.roster, histories.bounds
+    values = read_patient_values(plan, gathered, extract.period, format, collector)
+    roster, bounds = gathered.roster, values.bounds
     observed = observe(
-        histories.spells,
+        values.spells,
         bounds if plan.from_first_row else replace(bounds, joined_population=None),
-        histories.first_treatment,
+        values.first_treatment,
         roster,
         collector,
-        kind=histories.kind,
+        kind=values.kind,
         join_within=plan.join_within,
         is_omop=plan.is_omop,
     )
-    _check_observed(observed, gathered, histories, plan, collector)
-    covariates = _covariates(histories, observed, collector)
-    owner, times, ends = _events(gathered.events, observed.person, len(roster.ids), collector)
-    cohort = assemble_cohort(
-        time_kind=histories.kind,
-        ids=roster.ids.take(observed.person),
-        entry=observed.start,
-        exit=observed.end,
-        treatment_start=histories.first_treatment[observed.person],
-        streams={EVENTS: LooseRecords(owner, times, ends=ends)},
-        optional_times={"death_time": None if bounds.death is None else bounds.death[observed.person]},
-        covariates=covariates,
-        warnings=collector.warnings,
-    )
+    _check_observed(observed, gathered, values, plan, collector)
+    events = _events(gathered.events, roster.positions_in(observed.person), collector)
+    cohort = observed_cohort(values, roster, observed, events, tables.readings, collector)
+    _note_kinds(tables.readings, cohort)
     collector.warnings = warned_of_unused_deaths(cohort).warnings
     _warn_of_placeholders(cohort, collector)
     if plan.span:
         _warn_of_events_at_the_ends(cohort, collector)
-    return replace(
-        cohort,
-        warnings=collector.warnings,
-        reading=_reading(tables, cohort, histories),
-        attrition=roster.attrition,
-        extract=extract.for_results(gathered.identifying),
-    )
+    return replace(cohort, warnings=collector.warnings, extract=extract.for_results(gathered.identifying))
 
 
 def _check_observed(
-    observed: Spells, gathered: Gathered, histories: PatientValues, plan: Plan, collector: ProblemCollector
+    observed: Spells, gathered: Gathered, values: PatientValues, plan: Plan, collector: ProblemCollector
 ) -> None:
     if not len(observed.person):
         last = gathered.roster.attrition[-1].description
@@ -111,7 +93,7 @@ def _check_observed(
     if np.isinf(observed.end).any():
         detail = "is needed, since some spells of observation have no exit; give the last day that the data cover"
         raise refusal("extract.period.to", detail)
-    joined = histories.bounds.joined_population
+    joined = values.bounds.joined_population
     if joined is not None and (late := joined[observed.person] > observed.start).any():
         collector.warn(
             "observed_before_population",
@@ -121,23 +103,8 @@ def _check_observed(
         )
 
 
-def _covariates(histories: PatientValues, observed: Spells, collector: ProblemCollector) -> dict[str, pa.Array]:
-    covariates = {name: values.take(observed.person) for name, values in histories.covariates.items()}
-    if histories.bounds.birth is not None:
-        ages = whole_years(histories.bounds.birth[observed.person], observed.start)
-        covariates["age"] = pa.array(ages, from_pandas=True)
-    for name in [name for name, values in covariates.items() if values.null_count == len(values)]:
-        collector.warn("empty_covariate", f"The covariate `{name}` has no values, and was left out.")
-        del covariates[name]
-    return covariates
-
-
-def _events(
-    parts: list[Records], patients: Ints, sent: int, collector: ProblemCollector
-) -> tuple[Ints, Floats, Floats | None]:
-    """Each event's patient, as a position in `patients`, with its time and its end."""
-    position = np.full(sent, -1)
-    position[patients] = np.arange(len(patients))
+def _events(parts: list[Records], position: Ints, collector: ProblemCollector) -> LooseRecords:
+    """The events of the patients who have a `position` in the cohort. It empties `parts`, to free their memory."""
     has_ends = any("end" in records.times for records in parts)
     count = sum(int((position[patient] >= 0).sum()) for records in parts for patient, _ in records.chunks("time"))
     owner, times, ends = np.empty(count, np.int64), np.empty(count), np.full(count if has_ends else 0, np.nan)
@@ -152,10 +119,10 @@ def _events(
                 ends[rows] = next(chunks_of_ends)[1][kept]
     parts.clear()
     if not has_ends:
-        return owner, times, None
+        return LooseRecords(owner, times)
     if early := int((ends < times).sum()):
         collector.warn("event_ends_early", "Some events end before they begin, and were taken to end at once.", early)
-    return owner, times, np.maximum(ends, times, out=ends)
+    return LooseRecords(owner, times, ends=np.maximum(ends, times, out=ends))
 
 
 def _warn_of_placeholders(cohort: Cohort, collector: ProblemCollector) -> None:
@@ -187,10 +154,9 @@ def _warn_of_events_at_the_ends(cohort: Cohort, collector: ProblemCollector) -> 
         )
 
 
-def _reading(tables: Tables, cohort: Cohort, histories: PatientValues) -> Reading | None:
-    for column in (column for file in tables.readings for column in file.columns):
+def _note_kinds(readings: list[FileReading], cohort: Cohort) -> None:
+    for column in (column for file in readings for column in file.columns):
         if column.name is not None:
             column.kind = cohort.covariate_kinds.get(column.name)
         elif column.role != "where":
             column.kind = "text" if column.role == "id" else cohort.time_kind
-    return Reading(files=tables.readings, date_order=histories.date_order) if tables.readings else None

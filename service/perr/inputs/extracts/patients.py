@@ -28,6 +28,12 @@ class Roster:
     def of(cls, ids: pa.Array) -> "Roster":
         return cls(ids, np.ones(len(ids), dtype=bool))
 
+    def positions_in(self, chosen: Ints) -> Ints:
+        """Each patient's position in `chosen`, or −1."""
+        position = np.full(len(self.ids), -1)
+        position[chosen] = np.arange(len(chosen))
+        return position
+
     def keep(self, kept: Flags | Ints, code: str, description: str) -> int:
         """Leave out everyone else, and return how many that is."""
         staying = np.zeros(len(self.ids), dtype=bool)

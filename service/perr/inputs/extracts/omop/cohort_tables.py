@@ -1,26 +1,26 @@
-"""A cohort from the OMOP CDM 5.4 tables `person`, `observation_period` and `cohort`, with `death` if it is sent."""
+"""A cohort from the OMOP CDM 5.4 tables `person`, `observation_period` and `cohort`, with `death` if it is sent.
 
-from dataclasses import dataclass, replace
+Only the reading is its own, since it refuses what an OMOP extract allows, such as a stranger's row or an open period.
+"""
+
 from typing import Literal
 
 import numpy as np
-import pyarrow as pa
 
-from perr.arrays import Flags, Floats, Ints
-from perr.cohort.assembler import assemble_cohort
+from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
-from perr.cohort.names import EVENTS
-from perr.cohort.reading import DateOrder, Reading
 from perr.cohort.stream import LooseRecords
 from perr.inputs.extracts.deaths import real_deaths
 from perr.inputs.extracts.observation import Bounds, observe
+from perr.inputs.extracts.observed_cohort import observed_cohort
 from perr.inputs.extracts.omop.person import COVARIATE_NAMES, person_covariates, whole_numbers
+from perr.inputs.extracts.patient_values import PatientValues
 from perr.inputs.extracts.patients import Roster
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.identifiers import find_patients, read_ids
 from perr.inputs.parsing.layout import Layout
 from perr.inputs.parsing.times import read_times
-from perr.inputs.problems import Column, Place, ProblemCollector, file_place
+from perr.inputs.problems import Place, ProblemCollector, file_place
 from perr.inputs.spells import Spells
 from perr.inputs.table import Table
 from perr.inputs.table_file import TableFile, read_table
@@ -38,17 +38,6 @@ _LAYOUTS = (
     _layout("cohort", "events", "cohort_definition_id", "subject_id", "cohort_start_date"),
     _layout("death", "events", "person_id", "death_date"),
 )
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class _Records:
-    """The rows of the two cohorts that matter, and each person's death."""
-
-    person: Ints
-    day: Floats
-    is_treatment: Flags
-    deaths: Floats
-    death_cells: list[tuple[Column, Floats]]
 
 
 def cohort_from_omop(
@@ -69,46 +58,22 @@ def cohort_from_omop(
     for table in tables[:3]:
         if not table.reading.rows:
             raise file_place(table.reading.file).refusal("has no rows")
-    ids = read_ids(tables[0].fields["person_id"], collector)
-    covariates = person_covariates(tables[0].fields, format, collector)
+    _describe_columns(tables)
+    roster = Roster.of(read_ids(tables[0].fields["person_id"], collector))
     wanted = {"treatment": treatment_cohort_id, "outcome": outcome_cohort_id}
-    periods, records, date_order = _read_histories(tables[1:], ids, wanted, format, collector)
-    collector.raise_problems()
-
-    first_treatment = np.full(len(ids), np.nan)
-    np.fmin.at(first_treatment, records.person[records.is_treatment], records.day[records.is_treatment])
-    roster = Roster.of(ids)
-    deaths = real_deaths(records.deaths, roster.included, periods, Bounds(), "date", records.death_cells, collector)
-    used = observe(periods, Bounds(death=deaths), first_treatment, roster, collector, kind="date", is_omop=True)
+    values, person_of_event, day = _read_values(tables, roster, wanted, format, collector)
+    used = observe(values.spells, values.bounds, values.first_treatment, roster, collector, kind="date", is_omop=True)
     if not len(used.person):
         raise file_place(tables[1].reading.file).refusal("has no period of anyone alive in the person table")
-    position = np.full(len(ids), -1)
-    position[used.person] = np.arange(len(used.person))
-    owner, day = position[records.person[~records.is_treatment]], records.day[~records.is_treatment]
+    owner = roster.positions_in(used.person)[person_of_event]
     if lost := int((owner < 0).sum()):
         collector.warn("omop_outcomes_without_period", "Outcomes of persons with no period were left out.", lost)
     outside = (owner >= 0) & ((day < used.start[owner]) | (day > used.end[owner]))
     if outside.any():
         message = "Outcomes outside the observation period used will be left out of every analysis."
         collector.warn("omop_outcomes_outside_period", message, int(outside.sum()))
-    assembled = assemble_cohort(
-        time_kind="date",
-        ids=ids.take(used.person),
-        entry=used.start,
-        exit=used.end,
-        treatment_start=first_treatment[used.person],
-        streams={EVENTS: LooseRecords(owner, day)},
-        optional_times={"death_time": deaths[used.person]},
-        warnings=collector.warnings,
-        covariates={
-            name: kept
-            for name, values in covariates.items()
-            if (kept := values.take(used.person)).null_count < len(kept)
-        },
-    )
-    _describe_columns(tables)
-    reading = Reading(files=[table.reading for table in tables], date_order=date_order)
-    return replace(assembled, reading=reading, attrition=roster.attrition)
+    readings = [table.reading for table in tables]
+    return observed_cohort(values, roster, used, LooseRecords(owner, day), readings, collector)
 
 
 def _check_request(treatment_cohort_id: int, outcome_cohort_id: int, format: FileFormat) -> None:
@@ -119,10 +84,12 @@ def _check_request(treatment_cohort_id: int, outcome_cohort_id: int, format: Fil
             raise Place(f"format.{option}").refusal("does not apply to OMOP tables, whose names are fixed")
 
 
-def _read_histories(
-    tables: list[Table], ids: pa.Array, wanted: dict[str, int], format: FileFormat, collector: ProblemCollector
-) -> tuple[Spells, _Records, DateOrder | None]:
-    periods, cohort, *death = tables
+def _read_values(
+    tables: list[Table], roster: Roster, wanted: dict[str, int], format: FileFormat, collector: ProblemCollector
+) -> tuple[PatientValues, Ints, Floats]:
+    """What an extract would have read, with each outcome's person and day."""
+    persons, periods, cohort, *death = tables
+    ids, covariates = roster.ids, person_covariates(persons.fields, format, collector)
     definition_column = cohort.fields["cohort_definition_id"]
     definition = whole_numbers(definition_column, format, collector)
     collector.add(definition_column, np.isnan(definition), "is missing")
@@ -148,18 +115,17 @@ def _read_histories(
     for table, days in zip(death, death_days, strict=True):
         dead = find_patients(table.fields["person_id"], ids, format, collector)
         np.fmin.at(deaths, dead[dead >= 0], days[dead >= 0])
-    known, found = period_person >= 0, person >= 0
-    return (
-        Spells(period_person[known], first[known], last[known]),
-        _Records(
-            person[found],
-            day[found],
-            rows["treatment"][relevant][found],
-            deaths,
-            list(zip(columns[3:], death_days, strict=True)),
-        ),
-        times.date_order,
-    )
+    collector.raise_problems()
+
+    known = period_person >= 0
+    spells = Spells(period_person[known], first[known], last[known])
+    treatments, outcomes = (rows[role][relevant] & (person >= 0) for role in ("treatment", "outcome"))
+    first_treatment = np.full(len(ids), np.nan)
+    np.fmin.at(first_treatment, person[treatments], day[treatments])
+    death_cells = list(zip(columns[3:], death_days, strict=True))
+    bounds = Bounds(death=real_deaths(deaths, roster.included, spells, Bounds(), "date", death_cells, collector))
+    values = PatientValues("date", times.date_order, covariates, bounds, spells, first_treatment)
+    return values, person[outcomes], day[outcomes]
 
 
 def _describe_columns(tables: list[Table]) -> None:

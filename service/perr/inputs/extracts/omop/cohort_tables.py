@@ -105,10 +105,10 @@ def _read_values(
 
     columns = [periods.fields[_START], periods.fields[_END], start, *(table.fields["death_date"] for table in death)]
     times = read_times(columns, [], format, collector)
-    for column, values in zip(columns, times.values, strict=True):
-        collector.add(column, np.isnan(values), "is missing")
+    for column, days in zip(columns, times.values, strict=True):
+        collector.add(column, np.isnan(days), "is missing")
         if times.kind != "date":
-            collector.add(column, ~np.isnan(values), "must be a date, such as 2020-12-31")
+            collector.add(column, ~np.isnan(days), "must be a date, such as 2020-12-31")
     first, last, day, *death_days = times.values
     collector.add(columns[1], last < first, "is before the period's start")
     deaths = np.full(len(ids), np.nan)

@@ -16,6 +16,7 @@ Duration = Annotated[float, Field(ge=1e-9, le=1e15)]
 DurationOrZero = Annotated[float, Field(ge=0, le=1e15)]
 Whole = BeforeValidator(_whole_float_as_int)
 CovariateName = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
+StreamName = CovariateName
 IndexDay = Literal["prior", "post"]
 Ties = Literal["breslow", "efron"]
 Approach = Literal["paper", "within_patient"]
@@ -94,6 +95,16 @@ class WithinPatientDesign(Options):
     comparators: Annotated[int, Field(ge=1, le=1000), Whole] | None = Field(
         default=None, description="Comparators to sample for each treated patient; null keeps up to 10 million rows"
     )
+    signals: list[StreamName] = Field(
+        default=[], max_length=10, description="Streams that may show a worsening or bring on treatment"
+    )
+    untreated_share: Annotated[float, Field(ge=1e-6, le=1)] | None = Field(
+        default=None, description="The share of the never-treated that the cohort holds, if they were sampled"
+    )
+
+
+class OnTreatmentDesign(Options):
+    grace: DurationOrZero = Field(default=0, description="Follow-up goes on for this long after treatment ends")
 
 
 class NotAtRiskDesign(Options):
@@ -136,6 +147,9 @@ class Design(Options, metaclass=_RefusesAsPerr):
         headline: `paper` or `within_patient`: the estimate that `headline` and `verdict` are about.
         not_at_risk: Time after an event in which there can be no other, as in `{"during_events": True}`.
         subgroups: Covariates within each of whose levels both estimates are repeated.
+        compare_with: `untreated`, or `comparator` for the patients who start another treatment.
+        on_treatment: Ends follow-up when treatment ends, as in `{"grace": 30}`.
+        within_patient: Among its options, the streams that bring on treatment, as in `{"signals": ["discharges"]}`.
         seed: For everything that is random.
 
     The manual's page on the design has every field.
@@ -175,6 +189,25 @@ class Design(Options, metaclass=_RefusesAsPerr):
     time_unit: TimeUnit | None = Field(default=None, description="The unit of numeric times; null is taken as days")
     treatment_name: Name | None = Field(default=None, description="For the sentences, such as `palliative care`")
     outcome_name: Name | None = Field(default=None, description="For the sentences, such as `ED visits`")
+    compare_with: Literal["untreated", "comparator"] = Field(
+        default="untreated", description="`comparator` compares with the new users of the comparator treatment"
+    )
+    comparator_name: Name | None = Field(default=None, description="For the sentences, such as `furosemide`")
+    on_treatment: OnTreatmentDesign | None = Field(
+        default=None, description="Ends follow-up when treatment ends; null counts the treated as treated for ever"
+    )
+    amount: Literal["given", "days"] | None = Field(
+        default=None, description="Also analyse the events' amounts, or the days from each event to its end"
+    )
+    amount_name: Name | None = Field(default=None, description="For the sentences, such as `cost in euros`")
+
+    @property
+    def has_comparator(self) -> bool:
+        return self.compare_with == "comparator"
+
+    @property
+    def signals(self) -> list[str]:
+        return self.within_patient.signals if self.within_patient else []
 
     @property
     def day(self) -> float:
@@ -195,6 +228,8 @@ class Design(Options, metaclass=_RefusesAsPerr):
     def _headline_is_estimated(self) -> Self:
         if self.headline == "within_patient" and self.within_patient is None:
             raise ValueError("`headline` is `within_patient`, so `within_patient` must not be null")
+        if self.amount and self.within_patient is None:
+            raise ValueError("`amount` is estimated within patients, so `within_patient` must not be null")
         return self
 
     @model_validator(mode="after")

@@ -21,6 +21,8 @@ class Stream:
     offsets: Ints
     times: Floats
     ends: Floats | None = None
+    amounts: Floats | None = None  # Such as a cost, for the whole record
+    counts: Floats | None = None  # How many events the record stands for: a whole number from 1 up
 
     def __len__(self) -> int:
         return len(self.times)

@@ -24,6 +24,9 @@ class PatientHeaders(Options):
     treatment_start: Name | None = None
     match_set: Name | None = None
     death_time: Name | None = None
+    treatment_end: Name | None = None
+    comparator_start: Name | None = None
+    comparator_end: Name | None = None
 
 
 class EventHeaders(Options):

@@ -1,12 +1,12 @@
 """Whether a design suits a cohort, and keeps within the limits."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Literal
 
 from perr.cohort.model import Cohort
-from perr.cohort.names import covariate_name
+from perr.cohort.names import EVENTS, covariate_name
 from perr.design import Design
-from perr.errors import InvalidInputError, NotAnalysableError, Problem
+from perr.errors import InvalidInputError, NotAnalysableError, Problem, printable
 from perr.limits import Limits
 from perr.method.summaries.subgroups import levels_of
 
@@ -15,7 +15,7 @@ CovariateKinds = Mapping[str, Literal["number", "text"]]
 
 def require_suited_cohort(cohort: Cohort, design: Design) -> None:
     """Before any long step."""
-    if problems := _variable_problems(design, cohort.covariate_kinds):
+    if problems := _variable_problems(design, cohort.covariate_kinds) + _stream_problems(design, cohort.streams):
         raise InvalidInputError(problems)
     if cohort.time_kind == "date" and design.day != 1:
         raise NotAnalysableError(
@@ -25,8 +25,10 @@ def require_suited_cohort(cohort: Cohort, design: Design) -> None:
         levels_of(cohort, design, name)
 
 
-def check_design(design: Design, *, covariates: CovariateKinds | None, limits: Limits) -> None:
-    """Refuse a design that asks for too much, or that names covariates the cohort does not have."""
+def check_design(
+    design: Design, *, covariates: CovariateKinds | None, limits: Limits, streams: Collection[str] | None = None
+) -> None:
+    """Refuse a design that asks for too much, or that names covariates or streams that the cohort does not have."""
     asked = {
         "edt.gaps": (design.edt.gaps, limits.max_gaps),
         "matching.ratio": (design.matching.ratio, limits.max_ratio),
@@ -41,8 +43,25 @@ def check_design(design: Design, *, covariates: CovariateKinds | None, limits: L
     ]
     if covariates is not None:
         problems += _variable_problems(design, covariates)
+    if streams is not None:
+        problems += _stream_problems(design, streams)
     if problems:
         raise InvalidInputError(problems)
+
+
+def _stream_problems(design: Design, streams: Collection[str]) -> list[Problem]:
+    others = [name for name in streams if name != EVENTS]
+    known = f"It has: {', '.join(others)}." if others else "It has none beside its events."
+    problems = []
+    for position, name in enumerate(design.signals):
+        if covariate_name(name) == EVENTS:
+            detail = "The outcome's own events are in the start model already. Name another stream."
+        elif covariate_name(name) not in streams:
+            detail = f"The cohort has no stream named `{printable(name)}`. {known}"
+        else:
+            continue
+        problems.append(Problem(where=f"design.within_patient.signals[{position}]", detail=detail))
+    return problems
 
 
 def _variable_problems(design: Design, covariates: CovariateKinds) -> list[Problem]:

@@ -3,11 +3,14 @@
 Messages hold no counts of patients or events. Those have fields of their own, which the report can mask.
 """
 
+from typing import Self
+
 from pydantic import ConfigDict, Field, JsonValue, model_validator
 
 from perr.design import Design
 from perr.result.base import (
     RATE_UNIT,
+    Conclusion,
     Estimate,
     HeadlineEstimator,
     Notice,
@@ -15,6 +18,7 @@ from perr.result.base import (
     PaperEstimator,
     Status,
     TimeKind,
+    conclusion_of,
 )
 from perr.result.checks import Diagnostic, Placebo, Recommendation, Verdict
 from perr.result.descriptions import (
@@ -53,11 +57,14 @@ from perr.result.estimates import (
 )
 from perr.result.identifying_values import SCREENED, screened_by_headers
 from perr.result.within_patient import (
+    AmountEstimates,
     EventsAvoided,
     HiddenIndication,
     Horizon,
     RatesAroundStart,
     Recency,
+    Saving,
+    SignalEffect,
     StartModel,
     StartRates,
     WashoutTrial,
@@ -68,11 +75,13 @@ from perr.result.within_patient import (
 __all__ = [
     "RATE_UNIT",
     "RESULT_FORMAT",
+    "AmountEstimates",
     "AttritionRow",
     "Balance",
     "BalanceRow",
     "BinnedRates",
     "CohortSummary",
+    "Conclusion",
     "Curves",
     "Deaths",
     "DeltaChoice",
@@ -107,8 +116,10 @@ __all__ = [
     "Recommendation",
     "Result",
     "RiskSetEstimates",
+    "Saving",
     "Sensitivity",
     "SensitivityRow",
+    "SignalEffect",
     "Spread",
     "Stability",
     "StartModel",
@@ -121,6 +132,7 @@ __all__ = [
     "WashoutTrial",
     "WeightedRates",
     "WithinPatientEstimates",
+    "conclusion_of",
     "with_extract_screened",
 ]
 
@@ -140,7 +152,7 @@ class Provenance(Output):
 class Result(Output):
     """The whole result, as the service stores and sends it."""
 
-    model_config = ConfigDict(json_schema_extra={"description": "Read `headline`, then `verdict`, then `warnings`."})
+    model_config = ConfigDict(json_schema_extra={"description": "Read `recommendation`, then `warnings`."})
 
     headline: Headline
     verdict: Verdict
@@ -168,6 +180,18 @@ class Result(Output):
         if isinstance(fields, dict) and "verdict" in fields:
             return {"paper_verdict": fields["verdict"]} | fields
         return fields
+
+    @model_validator(mode="after")
+    def _with_recommended_estimate(self) -> Self:
+        """Filled in here, so that a result stored without it has it too."""
+        advice, ours = self.recommendation, self.estimates.within_patient
+        if advice and advice.use != "neither" and advice.estimate is None:
+            is_ours = ours and advice.use == "within_patient"
+            estimate, verdict = (
+                (ours.perr, ours.verdict) if ours and is_ours else (self.paper_estimate, self.paper_verdict)
+            )
+            advice.estimate, advice.verdict, advice.conclusion = estimate, verdict, conclusion_of(estimate)
+        return self
 
     @property
     def paper_estimator(self) -> PaperEstimator:

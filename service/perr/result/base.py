@@ -7,6 +7,7 @@ from pydantic import BaseModel, ConfigDict, Field
 Status = Literal["pass", "warn", "fail", "not_evaluated"]
 PaperEstimator = Literal["ag", "corrected"]
 HeadlineEstimator = Literal["ag", "corrected", "within_patient"]
+Conclusion = Literal["lower", "higher", "unclear"]
 TimeKind = Literal["number", "date"]
 
 # The person-time that a rate is given per: a year, with dates.
@@ -40,3 +41,10 @@ class Estimate(Output):
     se: float | None = Field(default=None, description="Of the log HR")
     p: float | None = None
     reason: str | None = None
+
+
+def conclusion_of(estimate: Estimate) -> Conclusion:
+    """The side of 1 on which its whole interval lies."""
+    if estimate.ci_high is not None and estimate.ci_high < 1:
+        return "lower"
+    return "higher" if estimate.ci_low is not None and estimate.ci_low > 1 else "unclear"

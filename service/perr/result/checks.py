@@ -5,7 +5,7 @@ from typing import Literal
 from pydantic import Field
 
 from perr.design import Approach
-from perr.result.base import Output, Status
+from perr.result.base import Conclusion, Estimate, Output, Status
 
 
 class Diagnostic(Output):
@@ -20,6 +20,7 @@ class Diagnostic(Output):
     p: float | None = Field(default=None, description="Where the rule asks for one")
     errors: float | None = Field(default=None, description="Standard errors from no fault, where the rule asks")
     applies_to: list[Approach] = Field(default=["paper"], description="The estimates whose verdict it counts in")
+    relevant: bool = Field(default=True, description="False if the cohort or the design gives it nothing to check")
 
 
 class Verdict(Output):
@@ -40,5 +41,10 @@ class Placebo(Output):
 
 
 class Recommendation(Output):
+    """The one answer for a program to read. With `neither`, the last three fields are null."""
+
     use: Literal["paper", "within_patient", "neither"]
-    summary: str = Field(description="Which estimate to use and why, in one sentence")
+    summary: str = Field(description="Which estimate to use and why, in words")
+    estimate: Estimate | None = None
+    verdict: Verdict | None = None
+    conclusion: Conclusion | None = Field(default=None, description="The side of 1 on which the whole interval lies")

@@ -11,10 +11,15 @@ from perr.result.descriptions import BinnedRates
 
 
 class Recency(Estimate):
-    """The HR of starting treatment when the one recent event lies in (from, to], counted from that day."""
+    """The HR of starting treatment when the one recent record lies in (from, to], counted from that day."""
 
     start: float = Field(validation_alias="from", serialization_alias="from")
     end: float = Field(validation_alias="to", serialization_alias="to")
+
+
+class SignalEffect(Output):
+    name: str
+    spans: list[Recency] = Field(description="Earliest first. Each is for one day with a record in it, against none")
 
 
 class StartModel(Output):
@@ -22,6 +27,7 @@ class StartModel(Output):
 
     recency: list[Recency] = Field(description="Earliest first; the last is the day itself")
     frequency: Estimate = Field(description="For each doubling of the number of recent events")
+    signals: list[SignalEffect] = Field(default=[])
 
 
 class Horizon(Estimate):
@@ -36,6 +42,22 @@ class EventsAvoided(Output):
     ci_high: float | None
     se: float | None
     mean_follow_up: float = Field(description="The mean length of those post periods")
+
+
+class Saving(Output):
+    """For each treated patient over their post period, in the amounts' unit. Below 0, it is an added cost."""
+
+    per_treated: float
+    ci_low: float | None
+    ci_high: float | None
+    se: float | None
+    mean_follow_up: float = Field(description="The mean length of those post periods")
+
+
+class AmountEstimates(Output):
+    ratio: Estimate = Field(description="The amount for each day at risk with treatment, over that without")
+    saving: Saving | None = None
+    patients: int = Field(default=0, description="The treated who have an amount in their post period")
 
 
 class HiddenIndication(Output):
@@ -82,7 +104,18 @@ class WithinPatientEstimates(Output):
     perr: Estimate
     run_up: Estimate = Field(description="The same comparison before the washout, where it should be 1")
     if_hidden_indication: HiddenIndication | None = None
+    change_before_start: Estimate | None = Field(
+        default=None, description="The treated's rate just before the start, over that expected from their comparators"
+    )
+    if_change_lasts: Estimate | None = Field(
+        default=None, description="The estimate if that change was a lasting one, and not events bringing on treatment"
+    )
+    death_ratio: Estimate | None = Field(
+        default=None, description="The treated's death rate in their post days over their comparators'"
+    )
+    amount: AmountEstimates | None = None
     treated: int = Field(description="The treated patients that it rests on")
+    on_comparator: int | None = Field(default=None, description="The patients on the comparator treatment, likewise")
     washout: float
     step: float
     sampled: bool = Field(default=False, description="Whether comparators were sampled, by the seed")

@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
-from perr.design import DAYS_IN
-from perr.result import Estimate, EventsAvoided, Result
+from perr.design import DAYS_IN, Design
+from perr.result import Estimate, EventsAvoided, Result, TimeKind
 
 Group = Literal["treated", "control"]
 Period = Literal["prior", "post"]
@@ -115,6 +115,7 @@ class Words:
     """What a study calls its treatment, its events and its unit of time."""
 
     treatment: str
+    comparator: str | None  # The other treatment, where the comparison is with one
     events: str
     rate: str
     unit: str
@@ -122,11 +123,15 @@ class Words:
 
     @classmethod
     def of(cls, result: Result) -> Self:
-        design = result.provenance.design
-        unit = "days" if result.cohort.time_kind == "date" else design.time_unit
+        return cls.of_design(result.provenance.design, result.cohort.time_kind)
+
+    @classmethod
+    def of_design(cls, design: Design, time_kind: TimeKind) -> Self:
+        unit = "days" if time_kind == "date" else design.time_unit
         events = plain(design.outcome_name or "events")
         return cls(
             treatment=plain(design.treatment_name or "treatment"),
+            comparator=plain(design.comparator_name or "the comparator treatment") if design.has_comparator else None,
             events=events,
             rate=f"rate of {events}" if design.outcome_name else "event rate",
             unit=unit or "time units",

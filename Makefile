@@ -14,9 +14,9 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/perr demo
 
-# The quick loop: the linters, and every test that is in no slower tier.
+# The quick loop: the linters, and every test that is in no slower tier. Idle BLAS threads would spin.
 check: lint
-	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m 'not (servers or browser or slow)'
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m 'not (servers or browser or slow)'
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(TESTS)

@@ -39,7 +39,7 @@ def test_a_form_closes_without_a_new_thread_which_could_hang_once_memory_is_full
     request = httpx.Request("POST", "http://localhost", files={"patients": ("p.csv", bytes(2 * MIB))})
     with opened_form(io.BytesIO(request.read()), request.headers["Content-Type"]) as form:
         monkeypatch.setattr(threading.Thread, "start", lambda _: pytest.fail("a thread was started"))
-        file = form.source("patients").content
+        file = form.file("patients").content
     assert file.closed
 
 
@@ -56,7 +56,7 @@ def test_an_export_flows_before_it_is_whole_and_a_late_error_is_not_hidden(fails
                 raise MemoryError
 
         spool = Spool(make)
-        assert await spool.begun(patience=0) is None
+        assert await spool.begun(seconds=0) is None
         async for piece in spool.pieces():
             received.append(piece)
             first_has_arrived.set()

@@ -48,15 +48,18 @@ def test_every_setting_is_documented():
     assert documented == {name.upper() for name in Settings.model_fields}
 
 
+@pytest.mark.slow
 def test_a_worker_without_a_broker_says_what_it_needs(perr):
     assert "PERR_BROKER_URL" in error_of(perr.run("worker"))
 
 
+@pytest.mark.slow
 def test_a_port_in_use_is_reported(perr):
     with socket.create_server(("127.0.0.1", perr.port)):
         assert f"port {perr.port}" in error_of(perr.run("serve", "--port", str(perr.port)))
 
 
+@pytest.mark.slow
 def test_a_database_that_is_not_there_is_named_without_its_password(perr):
     message = error_of(perr.run("migrate", database_url=f"postgresql://perr:hunter2@127.0.0.1:{free_port()}/perr"))
     assert "Cannot use the database" in message
@@ -68,5 +71,6 @@ def test_a_deployed_server_does_not_migrate_by_itself(perr, postgres):
     assert "perr migrate" in error_of(perr.run("serve", "--port", str(perr.port), **settings))
 
 
+@pytest.mark.slow
 def test_an_unknown_key_cannot_be_revoked(perr):
     assert "no such key" in error_of(perr.run("keys", "revoke", "abc"))

@@ -62,7 +62,7 @@ def test_no_label_is_clipped_or_covers_another(state):
             assert not box.padded(-0.5).overlaps(other), (name, text, other_text)
 
 
-@pytest.mark.parametrize("state", ["example", "degenerate", "released"])
+@pytest.mark.parametrize("state", ["example", "degenerate", pytest.param("released", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("name", FIGURES)
 def test_each_figure_is_an_image_with_a_text_alternative(state, name):
     image = Image.open(io.BytesIO(render_figure(result_in(state), name, "png")))
@@ -95,6 +95,7 @@ def test_labels_stay_text_and_reach_no_log(recwarn, caplog):
     assert not caplog.records
 
 
+@pytest.mark.slow
 def test_threads_and_a_users_matplotlib_settings_change_nothing():
     jobs = [(result_in("example"), name, format) for name in ("edt", "balance") for format in ("svg", "png")]
     alone = [render_figure(*job) for job in jobs]

@@ -32,7 +32,7 @@ def patient_counts(result, mask_below):
     return view.flow, checks, notes, view.within_patient.treated, levels, view.deaths, methods_paragraphs(view)
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 60))])
 def test_twin_cohorts_show_the_same_numbers_of_patients(seed):
     random = np.random.default_rng(seed)
     given, ratio, sets = seed % 2, int(random.integers(1, 4)), int(random.choice([40, 70, 131]))

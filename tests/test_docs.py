@@ -41,7 +41,7 @@ def test_the_documented_rules_are_those_in_force():
 
 
 def texts_in(node, constants):
-    """The texts that an expression can give: literals, and those among the values of its module's constants."""
+    """The texts that an expression can give: literals, and those among the values of constants."""
     if isinstance(node, ast.Constant):
         return {node.value} if isinstance(node.value, str) else set()
     if isinstance(node, ast.Name):
@@ -54,21 +54,28 @@ def texts_in(node, constants):
     return {text for part in parts for text in texts_in(part, constants)}
 
 
-def warning_codes_in(path):
+def constants_of(module):
+    return {ast.unparse(node.targets[0]): node.value for node in module.body if isinstance(node, ast.Assign)}
+
+
+def warning_codes():
     """Those given to `warn(code, …)` or to `Notice(code=…)`."""
-    module = ast.parse(path.read_text(encoding="utf-8"))
-    constants = {ast.unparse(node.targets[0]): node.value for node in module.body if isinstance(node, ast.Assign)}
-    for call in ast.walk(module):
-        if isinstance(call, ast.Call) and ast.unparse(call.func).split(".")[-1] in ("warn", "Notice"):
-            for code in [*call.args[:1], *(each.value for each in call.keywords if each.arg == "code")]:
-                yield from texts_in(code, constants)
+    modules = [ast.parse(path.read_text(encoding="utf-8")) for path in (ROOT / "service").rglob("*.py")]
+    importable = {name: value for module in modules for name, value in constants_of(module).items() if name.isupper()}
+    for module in modules:
+        for call in ast.walk(module):
+            if isinstance(call, ast.Call) and ast.unparse(call.func).split(".")[-1] in ("warn", "Notice"):
+                for code in [*call.args[:1], *(each.value for each in call.keywords if each.arg == "code")]:
+                    yield from texts_in(code, importable | constants_of(module))
 
 
 def test_the_table_of_warnings_has_each_code_of_the_source_once():
-    in_source = {code for path in (ROOT / "service").rglob("*.py") for code in warning_codes_in(path)}
+    in_source = set(warning_codes())
     in_source |= {*_COUNTED, "nobody_matched"}  # Their codes reach `Notice` in a variable.
     first_cells = re.findall(r"^\| (`.*?) \|", text_of("warnings.md"), re.MULTILINE)
-    assert sorted(re.findall(r"`(\w+)`", " ".join(first_cells))) == sorted(in_source)
+    listed = re.findall(r"`(\w+)`", " ".join(first_cells))
+    assert set(listed) == in_source
+    assert len(listed) == len(in_source)
 
 
 def test_every_table_that_a_benchmark_fills_has_one_place():

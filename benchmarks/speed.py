@@ -95,7 +95,7 @@ def matching_extremes():
 
     def seconds(cohort):
         timeline = build_timeline(cohort, design)
-        return duration(timing.median_seconds(lambda: match(cohort, timeline, design.matching, 0), 3))
+        return duration(timing.median_seconds(lambda: match(cohort, timeline, design, 0), 3))
 
     rows = [(name, seconds(make(100_000)), seconds(make(MILLION))) for name, make in MATCHING_EXTREMES.items()]
     return table(["Matching, continuous times", "100,000 patients", "1 million"], rows)

@@ -64,7 +64,7 @@ def r_seconds(cohort, runs):
 def our_fit_seconds(cohort, runs):
     """The seven fits, and the Andersen-Gill fit alone."""
     timeline = build_timeline(cohort, GIVEN_SETS)
-    sets = match(cohort, timeline, GIVEN_SETS.matching, 0)
+    sets = match(cohort, timeline, GIVEN_SETS, 0)
     periods = seven_fits(timeline, sets)[0].periods
     return (
         median_seconds(lambda: seven_fits(timeline, sets), runs),

@@ -51,7 +51,7 @@ def with_match_sets(cohort):
     """The R script takes its sets as given."""
     design = Design.model_validate(OWN_MATCHING)
     timeline = build_timeline(cohort, design)
-    sets = match(cohort, timeline, design.matching, 0)
+    sets = match(cohort, timeline, design, 0)
     numbers = np.zeros(cohort.patient_count, dtype=np.int64)
     numbers[timeline.cohort_position[sets.patient]] = sets.match_set
     return replace(cohort, match_set=pa.array(numbers, mask=numbers == 0).cast(pa.large_string()))

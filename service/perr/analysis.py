@@ -14,7 +14,7 @@ from perr.cohort.warnings import open_exit_warnings, with_new
 from perr.design import Design
 from perr.errors import NotAnalysableError
 from perr.method.companions import fit_within_patient_and_placebo
-from perr.method.design_checks import require_suited_cohort
+from perr.method.design_checks import applicable, require_suited_cohort
 from perr.method.diagnostics import diagnose
 from perr.method.diagnostics.check import CheckInputs
 from perr.method.diagnostics.verdict import applying_to, verdict
@@ -27,12 +27,14 @@ from perr.method.progress import Progress, Stages, silent
 from perr.method.strategy import run_strategy
 from perr.method.summaries.attrition import attrition
 from perr.method.summaries.balance import balance
-from perr.method.summaries.headline import headline, recommendation
+from perr.method.summaries.headline import headline
 from perr.method.summaries.incidence import curves, deaths, incidence
 from perr.method.summaries.misleading import misleading_records
+from perr.method.summaries.recommendation import recommendation
 from perr.method.summaries.sensitivity import sensitivity
 from perr.method.summaries.stability import repeat_matching
 from perr.method.summaries.subgroups import subgroups
+from perr.method.summaries.unused_signals import unused_signals
 from perr.method.summaries.warnings import (
     companion_warnings,
     data_warnings,
@@ -61,6 +63,7 @@ def analyse(
     A study has no use for the rematchings that come with the placebo test, and turns `rematch` off.
     """
     require_suited_cohort(cohort, design)
+    asked, design = design, applicable(design)
     repeats = _repeats(design) if rematch else design.matching.repeats
     stages = Stages(_stage_costs(design, repeats), progress or silent)
 
@@ -103,7 +106,9 @@ def analyse(
         headline=headline(strategy, estimates.within_patient, design),
         verdict=verdict(applying_to(design.headline, diagnostics)),
         paper_verdict=paper_verdict,
-        recommendation=recommendation(paper_verdict, estimates.within_patient, design),
+        recommendation=recommendation(
+            strategy.headline, paper_verdict, estimates.within_patient, design, evidence.words
+        ),
         estimates=estimates,
         placebo=placebo,
         edt=strategy.edt,
@@ -118,15 +123,16 @@ def analyse(
             stability=stability,
             weighted=sets.weighted,
         ),
-        attrition=[*cohort.attrition, *attrition(timeline, sets, strategy.correction)],
+        attrition=[*cohort.attrition, *attrition(timeline, sets, strategy.correction, design)],
         diagnostics=[each for each in diagnostics if {"paper", design.headline} & set(each.applies_to)],
         warnings=[
             *evidence.record_warnings,
+            *unused_signals(cohort, timeline, design),
             *matching_warnings,
             *evidence.edt_warnings,
             *fitting.warnings,
             *companion_warnings(timeline, within_patient, placebo),
-            *design_warnings(cohort, timeline, design),
+            *design_warnings(cohort, timeline, asked),
             *follow_up_warnings(strategy.periods),
             *data_warnings(timeline, sets, design),
         ],
@@ -137,7 +143,7 @@ def analyse(
         provenance=Provenance(
             version=__version__,
             cohort_sha256=cohort.sha256,
-            design=design,
+            design=asked,
             extract=cohort.extract,
             extract_screened=True,
         ),
@@ -149,7 +155,7 @@ def analyse(
 def _match(cohort: Cohort, timeline: Timeline, design: Design) -> tuple[MatchedSets, list[Notice]]:
     """The within-patient estimator needs no controls, so as the headline it goes on without them."""
     try:
-        return match(cohort, timeline, design.matching, design.seed), []
+        return match(cohort, timeline, design, design.seed), []
     except NotAnalysableError as error:
         if design.headline == "paper" or error.code != "nobody_matched":
             raise

@@ -13,6 +13,7 @@ from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.dates import iso_dates
+from perr.method.exposure import first_starts
 from perr.method.matching.sets import StoredSets
 from perr.method.summaries.episodes import EpisodeModel, episodes_in_parts
 
@@ -40,8 +41,9 @@ def matches_csv(cohort: Cohort, design: Design, matches: StoredSets) -> Iterator
         "corrected_index_time": pa.array(matches.corrected_index_time[order], from_pandas=True),
     }
     if cohort.time_kind == "date":
-        treated_of_set = patient[treated][np.cumsum(treated) - 1]
-        columns["index_date"] = iso_dates(cohort.treatment_start[treated_of_set]).cast(pa.date32())
+        starter = patient if design.has_comparator else patient[treated][np.cumsum(treated) - 1]
+        starts = first_starts(cohort, design.model_copy(update={"index_day": "prior"}))
+        columns["index_date"] = iso_dates(starts[starter]).cast(pa.date32())
     columns["weight"] = matches.weight[order]
     yield ",".join(columns).encode() + b"\n"
     yield from _lines(pa.table(columns))
@@ -68,7 +70,7 @@ def episode_lines(cohort: Cohort, design: Design, matches: StoredSets, model: Ep
 
 
 def _labels(cohort: Cohort, design: Design, patient: Ints, set_number: Ints) -> dict[str, pa.Array]:
-    given = design.matching.use_given_sets
+    given = design.matching.use_given_sets and not design.has_comparator
     return {
         "id": _defused(cohort.ids.take(patient)),
         "match_set": _defused(cohort.match_set.take(patient)) if given else pa.array(set_number),

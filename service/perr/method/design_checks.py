@@ -5,7 +5,7 @@ from typing import Literal
 
 from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS, covariate_name
-from perr.design import Design
+from perr.design import Design, MatchingDesign
 from perr.errors import InvalidInputError, NotAnalysableError, Problem, printable
 from perr.limits import Limits
 from perr.method.summaries.subgroups import levels_of
@@ -23,6 +23,22 @@ def require_suited_cohort(cohort: Cohort, design: Design) -> None:
         )
     for name in design.subgroups:
         levels_of(cohort, design, name)
+
+
+def applicable(design: Design) -> Design:
+    """Without what a comparator treatment leaves no place for: nothing is drawn, moved or made up."""
+    if not design.has_comparator:
+        return design
+    ours = design.within_patient
+    return design.model_copy(
+        update={
+            "matching": MatchingDesign(exact=design.matching.exact, bands=design.matching.bands),
+            "edt": design.edt.model_copy(update={"delta": None, "theta": None}) if design.edt.delta else design.edt,
+            "within_patient": ours and ours.model_copy(update={"untreated_share": None, "comparators": None}),
+            "risk_set": None,
+            "placebo_draws": 0,
+        }
+    )
 
 
 def check_design(

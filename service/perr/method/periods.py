@@ -88,7 +88,8 @@ def prior_start(timeline: Timeline, sets: MatchedSets, design: Design) -> Floats
 
 def prior_and_post(timeline: Timeline, sets: MatchedSets, design: Design) -> Periods:
     """The windows around each index. The clock runs on through the index."""
-    post_end = np.minimum(timeline.exit[sets.patient], sets.index_time + (design.post_window or np.inf))
+    longest = np.minimum(sets.longest_post, design.post_window or np.inf)
+    post_end = np.minimum(timeline.exit[sets.patient], sets.index_time + longest)
     edges = np.column_stack([prior_start(timeline, sets, design), sets.index_time, post_end])
     return cut_periods(timeline, sets, edges, ["the prior period", "the post period"])
 

@@ -31,7 +31,7 @@ def placebo_test(cohort: Cohort, model: FittedStarts, design: Design, progress: 
     everyone, draws = len(model.days), design.placebo_draws
     patients = np.sort(random.permutation(everyone)[: _sample_size(model, draws)])
     timeline = model.days.timeline.of_patients(patients)
-    matching = design.matching.model_copy(update={"use_given_sets": False})
+    drawn = design.model_copy(update={"matching": design.matching.model_copy(update={"use_given_sets": False})})
 
     estimates: list[Estimate] = []
     for draw, own_set in enumerate(made_up_starts(model, patients, draws, random, part_of(progress, 0, 1, 4))):
@@ -40,7 +40,7 @@ def placebo_test(cohort: Cohort, model: FittedStarts, design: Design, progress: 
         start = np.where(treated, model.sets.day[own_set] * model.days.step, np.inf)
         made_up = replace(timeline, treated=treated, treatment_start=start)
         try:
-            sets = match(cohort, made_up, matching, int(random.integers(2**53)))
+            sets = match(cohort, made_up, drawn, int(random.integers(2**53)))
         except NotAnalysableError:
             continue
         estimates.append(headline_alone(made_up, sets, design))

@@ -53,7 +53,8 @@ def headline_alone(timeline: Timeline, sets: MatchedSets, design: Design) -> Est
 
 
 def _correct(timeline: Timeline, sets: MatchedSets, design: Design, edt: Edt) -> Correction | None:
-    if not edt.delta or edt.theta is None or edt.theta.hr is None:
+    # A real start of the comparator treatment cannot be moved.
+    if design.has_comparator or not edt.delta or edt.theta is None or edt.theta.hr is None:
         return None
     return correct_index_times(timeline, sets, design, delta=edt.delta, theta=edt.theta.hr)
 

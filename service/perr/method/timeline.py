@@ -6,11 +6,12 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from perr.arrays import Flags, Floats, Ints
-from perr.cohort.eligibility import treatment_groups
 from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.errors import NotAnalysableError
+from perr.method.amounts import gathered, own_amounts
 from perr.method.clock import Clock
+from perr.method.exposure import Exposure, find_exposure, first_starts, origins
 from perr.method.matching.strata import assign_strata, renumber
 from perr.method.ordering import order_by_history
 from perr.method.pauses import Pauses, lay_pauses, pause_lengths
@@ -24,6 +25,9 @@ class RuleCounts:
     never_observed: int
     prevalent_users: int
     started_after_exit: int
+    stopped_at_once: int
+    started_both: int
+    started_neither: int
     events_outside: int
     events_repeated: int
     events_in_pauses: int
@@ -38,9 +42,13 @@ class Timeline:
     exit: Floats
     treatment_start: Floats  # Infinite for the never-treated.
     treated: Flags
+    exposure: Exposure
+    origin: Floats  # What the time scale took off their times
+    died: Flags  # At their exit
     stratum: Ints
     event_offsets: Ints
     event_ticks: Ints  # An event with tick k happened at clock.times[k - 1].
+    event_amounts: Floats | None  # Where the design uses them
     pauses: Pauses
     clock: Clock
     counts: RuleCounts
@@ -52,11 +60,16 @@ class Timeline:
     def tolerance(self) -> float:
         return self.clock.tolerance
 
+    @property
+    def event_owners(self) -> Ints:
+        return np.repeat(np.arange(len(self)), np.diff(self.event_offsets))
+
     def event_times(self, events: Ints) -> Floats:
         return self.clock.times[self.event_ticks[events] - 1]
 
     def of_patients(self, kept: Ints) -> Self:
         first_event, end_event = self.event_offsets[kept], self.event_offsets[kept + 1]
+        events = expand(first_event, end_event)[1]
         return replace(
             self,
             cohort_position=self.cohort_position[kept],
@@ -64,9 +77,13 @@ class Timeline:
             exit=self.exit[kept],
             treatment_start=self.treatment_start[kept],
             treated=self.treated[kept],
+            exposure=self.exposure.of_patients(kept),
+            origin=self.origin[kept],
+            died=self.died[kept],
             stratum=renumber(self.stratum[kept]),
             event_offsets=offsets_of(end_event - first_event),
-            event_ticks=self.event_ticks[expand(first_event, end_event)[1]],
+            event_ticks=self.event_ticks[events],
+            event_amounts=None if self.event_amounts is None else self.event_amounts[events],
             pauses=self.pauses.of_patients(kept),
         )
 
@@ -74,39 +91,31 @@ class Timeline:
 class _ScaledTimes(NamedTuple):
     """On the design's time scale. `owner` and `times` are of the events that count."""
 
-    entry: Floats
-    exit: Floats
-    start: Floats
+    exposure: Exposure
     owner: Ints
     times: Floats
     pauses: Pauses
     observed: Flags
-    counted: Flags
-
-
-def _treatment_start(cohort: Cohort, design: Design) -> Floats:
-    return cohort.treatment_start - (design.day if design.index_day == "post" else 0.0)
+    swallowed: Flags
 
 
 def _histories(cohort: Cohort, design: Design, tolerance: float) -> _ScaledTimes:
-    entry, start = cohort.observed_after, _treatment_start(cohort, design)
-    exit_, times = cohort.observed_until + 0.0, cohort.events.times + 0.0
-    owner = cohort.events.owners
-    if design.time_scale == "since_entry":
-        times, start, exit_, entry = times - entry[owner], start - entry, exit_ - entry, np.zeros_like(entry)
-
-    observed = (times > entry[owner] + tolerance) & (times <= exit_[owner] + tolerance)
-    counted, pauses = observed, Pauses.none(cohort.patient_count)
+    exposure, origin, owner = find_exposure(cohort, design, tolerance), origins(cohort, design), cohort.events.owners
+    times = cohort.events.times - origin[owner] if design.time_scale == "since_entry" else cohort.events.times + 0.0
+    observed = (times > (cohort.observed_after - origin + tolerance)[owner]) & (
+        times <= (exposure.exit + tolerance)[owner]
+    )
+    pauses, swallowed = Pauses.none(cohort.patient_count), np.zeros(len(times), dtype=np.bool_)
     if design.not_at_risk.has_pauses:
         lengths = pause_lengths(cohort, design.not_at_risk)
         pauses, swallowed = lay_pauses(cohort.events.offsets, owner, times, lengths, tolerance)
-        counted = observed & ~swallowed
-    return _ScaledTimes(entry, exit_, start, owner[counted], times[counted], pauses, observed, counted)
+    counted = observed & ~swallowed
+    return _ScaledTimes(exposure, owner[counted], times[counted], pauses, observed, swallowed)
 
 
 def clock_of(cohort: Cohort, design: Design, patients_at_once: int) -> Clock:
     """The clock of the cohort's timeline, without the memory that the timeline takes."""
-    tolerance = cohort.tolerance(_treatment_start(cohort, design))
+    tolerance = cohort.tolerance(first_starts(cohort, design))
     parts = np.array_split(np.arange(cohort.patient_count), cohort.patient_count // patients_at_once + 1)
     times = [np.unique(_histories(cohort.of_patients(part), design, tolerance).times) for part in parts]
     return Clock.of(np.concatenate(times), tolerance)
@@ -117,11 +126,11 @@ def build_timeline(cohort: Cohort, design: Design, clock: Clock | None = None) -
     follow_up = cohort.observed_until - cohort.observed_after
     followed = follow_up > 0
     if clock is None:
-        tolerance = cohort.tolerance(_treatment_start(cohort, design))
+        tolerance = cohort.tolerance(first_starts(cohort, design))
         _require_precision(tolerance, follow_up[followed], design)
     else:
         tolerance = clock.tolerance
-    entry, exit_, start, owner, times, pauses, observed, counted = _histories(cohort, design, tolerance)
+    exposure, owner, times, pauses, observed, swallowed = _histories(cohort, design, tolerance)
     clock = Clock.of(times, tolerance) if clock is None else clock
     ticks = clock.tick(times)
     distinct = np.ones(len(ticks), dtype=np.bool_)
@@ -129,32 +138,63 @@ def build_timeline(cohort: Cohort, design: Design, clock: Clock | None = None) -
     ticks = ticks[distinct]
     offsets = offsets_of(np.bincount(owner[distinct], minlength=cohort.patient_count))
 
-    prevalent, treated = treatment_groups(entry, exit_, start, tolerance)
+    amounts = None
+    if design.amount:
+        counted, merged = observed & ~swallowed, swallowed.copy()
+        merged[counted] = ~distinct
+        amounts = gathered(own_amounts(cohort, design), merged, counted)
+
+    origin, exit_, started = origins(cohort, design), exposure.exit, np.isfinite(exposure.index)
+    entry, new = cohort.observed_after - origin, followed & ~exposure.prevalent
+    eligible = new & started if design.has_comparator else new
+    start = first_starts(cohort, design) - origin
+    too_late = start >= exposure.recorded_exit - tolerance
+    in_the_records = _events_in_the_records(cohort, exposure, observed, origin, tolerance)
     counts = RuleCounts(
         never_observed=int((~followed).sum()),
-        prevalent_users=int((prevalent & followed).sum()),
-        started_after_exit=int((~np.isnan(start) & followed & ~prevalent & ~treated).sum()),
-        events_outside=int((~observed).sum()),
+        prevalent_users=int((exposure.prevalent & followed).sum()),
+        started_after_exit=int((eligible & too_late).sum()),
+        stopped_at_once=int((new & ~np.isnan(start) & ~too_late & ~started & ~exposure.started_both).sum()),
+        started_both=int((new & exposure.started_both).sum()),
+        started_neither=int((new & ~eligible & ~exposure.started_both).sum()),
+        events_outside=cohort.event_count - in_the_records,
         events_repeated=int((~distinct).sum()),
-        events_in_pauses=int((observed & ~counted).sum()),
+        events_in_pauses=int((observed & swallowed).sum()),
     )
 
     stratum = assign_strata(cohort, design.matching)
-    order = order_by_history([entry, exit_, np.where(treated, start, exit_)], offsets, ticks, stratum, tolerance)
+    history = [entry, exit_, *[exposure.treated + 0.0] * design.has_comparator, np.where(started, start, exit_)]
+    order = order_by_history(history, offsets, ticks, stratum, tolerance)
+    died = np.zeros(len(exit_), dtype=np.bool_) if cohort.death_time is None else cohort.death_time <= cohort.exit
     everyone = Timeline(
         cohort_position=np.arange(cohort.patient_count),
         entry=entry,
         exit=exit_,
-        treatment_start=np.where(treated, start, np.inf),
-        treated=treated,
+        treatment_start=np.where(exposure.treated, start, np.inf),
+        treated=exposure.treated,
+        exposure=exposure,
+        origin=origin,
+        died=died & (exit_ == exposure.recorded_exit),
         stratum=stratum,
         event_offsets=offsets,
         event_ticks=ticks,
+        event_amounts=amounts,
         pauses=pauses,
         clock=clock,
         counts=counts,
     )
-    return everyone.of_patients(order[(followed & ~prevalent)[order]])
+    return everyone.of_patients(order[eligible[order]])
+
+
+def _events_in_the_records(
+    cohort: Cohort, exposure: Exposure, observed: Flags, origin: Floats, tolerance: float
+) -> int:
+    """Those between entry and exit. One after a stop or a switch is left out by design, and is no fault of the data."""
+    if (exposure.exit == exposure.recorded_exit).all():
+        return int(observed.sum())
+    owner = cohort.events.owners
+    times = cohort.events.times - tolerance
+    return int(((times > cohort.observed_after[owner]) & (times <= (exposure.recorded_exit + origin)[owner])).sum())
 
 
 def _require_precision(tolerance: float, follow_up: Floats, design: Design) -> None:

@@ -39,7 +39,7 @@ def title(view: View) -> str:
         return f"The effect of {words.treatment} could not be estimated"
     if answer is None or answer.verdict.status == "fail" or _direction(answer.estimate) is None:
         return f"This analysis cannot say reliably whether {words.treatment} changed the {words.rate}"
-    return finding(answer.estimate, view.design, with_figures=False)
+    return finding(answer.estimate, view.design, None, with_figures=False)
 
 
 def cards(view: View) -> list[Card]:

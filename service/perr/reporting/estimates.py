@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from perr.design import Approach
 from perr.method.estimators import ESTIMATORS
-from perr.method.summaries.headline import finding
+from perr.method.summaries.headline import caveats, finding
 from perr.result import Diagnostic, Estimate, EstimatorKey, Notice, Result, Verdict
 from perr.result.wording import sentence
 
@@ -39,7 +39,9 @@ def answers(result: Result) -> list[ReportedEstimate]:
 
     def answer(approach: Approach, estimator: EstimatorKey, estimate: Estimate, verdict: Verdict) -> ReportedEstimate:
         is_headline = estimator == result.headline.estimator
-        summary = result.headline.summary if is_headline else sentence(finding(estimate, result.provenance.design))
+        design, ours = result.provenance.design, result.estimates.within_patient
+        said = " ".join([sentence(finding(estimate, design, ours)), *caveats(estimate, design, ours)])
+        summary = result.headline.summary if is_headline else said
         return ReportedEstimate(approach, estimator, estimate, verdict, summary, is_headline)
 
     found = [answer("paper", result.paper_estimator, result.paper_estimate, result.paper_verdict)]

@@ -11,15 +11,22 @@ from perr.result.descriptions import BinnedRates
 
 
 class Recency(Estimate):
-    """The HR of starting treatment when the one recent record lies in (from, to], counted from that day."""
+    """The HR of starting treatment when the one recent event lies in (from, to], counted from that day."""
 
     start: float = Field(validation_alias="from", serialization_alias="from")
     end: float = Field(validation_alias="to", serialization_alias="to")
 
 
+class SignalSpan(Estimate):
+    """The HR of starting treatment with a record on one day in (from, to], counted from that day, against none."""
+
+    start: float | None = Field(validation_alias="from", serialization_alias="from", description="null is entry")
+    end: float = Field(validation_alias="to", serialization_alias="to")
+
+
 class SignalEffect(Output):
     name: str
-    spans: list[Recency] = Field(description="Earliest first. Each is for one day with a record in it, against none")
+    spans: list[SignalSpan] = Field(description="Earliest first; the last is the day itself")
 
 
 class StartModel(Output):

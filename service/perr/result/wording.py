@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from perr.design import DAYS_IN, Design
-from perr.result import Estimate, EventsAvoided, Result, TimeKind
+from perr.result import Estimate, EventsAvoided, Horizon, Result, TimeKind
 
 Group = Literal["treated", "control"]
 Period = Literal["prior", "post"]
@@ -185,3 +185,19 @@ def avoided(found: EventsAvoided, words: Words, confidence: str) -> tuple[str, s
     if found.ci_low is not None and found.ci_high is not None:
         whom += f" ({confidence} CI: {amount(found.ci_high)} to {amount(found.ci_low)})"
     return f"{amount(found.per_100_treated)} {words.events}", whom
+
+
+def both_readings(estimate: Estimate, if_change_lasts: Estimate) -> str:
+    return (
+        f"The within-patient hazard ratio is {with_interval(estimate)} if that change passed, and "
+        f"{with_interval(if_change_lasts)} if it lasted."
+    )
+
+
+def effect_over_time(horizons: Sequence[Horizon], words: Words) -> str:
+    early, whole = horizons[0], horizons[-1]
+    wanes = abs(whole.log_hr or 0) < abs(early.log_hr or 0)
+    return (
+        f"The effect {'wanes' if wanes else 'grows'}: the hazard ratio is {with_interval(early)} over the first "
+        f"{words.duration(early.horizon)}, and {with_interval(whole)} over the whole post period."
+    )

@@ -8,9 +8,10 @@ from scipy.stats import binom
 from benchmarks.planted_faults import CHECKS, deaths_on_treatment, deterioration, firing_rates, pile_up
 from perr.method.diagnostics.second_opinion import AGREEMENT
 from perr.method.fit.wald import binomial_tail, wald_estimate
+from perr.result.wording import Words
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.parameters import Parameters
-from tests.method.cohorts import codes, patient, random_patients, result_of, retimed
+from tests.method.cohorts import codes, design_with, patient, random_patients, result_of, retimed
 
 
 @pytest.mark.parametrize(
@@ -70,7 +71,9 @@ def test_values_follow_from_the_result():
 def test_disagreement(second, status):
     ours = SimpleNamespace(perr=wald_estimate(second, 0.1, 0.95))
     strategy = SimpleNamespace(headline=wald_estimate(-0.5, 0.1, 0.95))
-    check = AGREEMENT.grade(AGREEMENT.take(SimpleNamespace(strategy=strategy, within_patient=ours)))
+    check = AGREEMENT.grade(
+        SimpleNamespace(strategy=strategy, within_patient=ours, words=Words.of_design(design_with(), "date"))
+    )
     assert (check.status, check.value) == (status, pytest.approx(math.exp(-0.5 - second)))
 
 

@@ -42,7 +42,12 @@ VALUES = [
     ("within_patient_detectable_hr", 10, "warn", "fail"),
     ("pile_up_after_start", 1.5, "pass", "warn"),
     ("pile_up_after_start", 5, "warn", "fail"),
-    ("treated_left_out", 0.5, "pass", "warn"),
+    ("lasting_change", 1.1, "pass", "warn"),
+    ("lasting_change", 1 / 1.1, "warn", "pass"),
+    ("treatment_stops", 0.25, "pass", "warn"),
+    ("sampled_untreated", 0.9, "pass", "warn"),
+    ("covariate_from_events", 0, "pass", "warn"),
+    ("treated_left_out", 0.4, "pass", "warn"),
     ("extreme_weights", 0.25, "warn", "pass"),
     ("extreme_weights", 0.05, "fail", "warn"),
     ("weighted_balance", 0.1, "pass", "warn"),
@@ -85,11 +90,16 @@ SURENESS = [
     ("placebo_bias", 1.5, "errors", 2, "warn", "fail"),
     ("balance", 0.2, "errors", 2.576, "pass", "warn"),
     ("weighted_balance", 0.2, "errors", 2.576, "pass", "warn"),
+    ("lasting_change", 1.2, "errors", 2.326, "pass", "warn"),
     ("changing_effect", 1.2, "errors", 2.326, "pass", "warn"),
 ]
 # The same as VALUES, for a threshold that shows only when the value is unsure.
 UNSURE_VALUES = [("balance", 0.25, "pass", "warn")]
 CONDITIONS = [
+    ("earlier_change", "conclusion_lost", "warn"),
+    ("treatment_stops", "ends_follow_bursts", "warn"),
+    ("matched_treated", "few_on_comparator", "warn"),
+    ("starters", "few_on_comparator", "warn"),
     ("minimum_detectable_hr", "no_interval", "fail"),
     ("balance", "separated", "warn"),
     ("edt_search", "uncorrected", "fail"),

@@ -9,9 +9,10 @@ import pytest
 
 from perr.method.diagnostics.who_starts import RUN_UP, run_up_status
 from perr.method.fit.wald import wald_estimate
-from perr.method.summaries.headline import recommendation
+from perr.method.summaries.recommendation import recommendation
 from perr.method.within_patient.fit import WithinPatientFit
-from perr.result import Result, Verdict, WashoutTrial
+from perr.result import Estimate, Result, Verdict, WashoutTrial
+from perr.result.wording import Words
 from tests.method.cohorts import codes, design_with, random_patients, result_of
 from tests.method.hospital import analysed, hospital, keeping_events, result_in, with_events
 
@@ -65,10 +66,8 @@ def test_the_remedy_names_where_the_estimate_settles(run_ups, hrs, remedy):
         for width, hr, run_up in zip((20, 30, 40, 60), hrs, run_ups, strict=False)
     ]
     fit = WithinPatientFit(estimate(0.5), estimate(2), longer_washouts=trials)
-    assert (
-        remedy
-        in RUN_UP.grade(RUN_UP.take(SimpleNamespace(within_patient=fit, design=design_with(time_unit="days")))).message
-    )
+    words = Words.of_design(design_with(time_unit="days"), "number")
+    assert remedy in RUN_UP.grade(SimpleNamespace(within_patient=fit, words=words)).message
 
 
 def test_a_triggering_event_that_lands_just_after_the_start_fails_both():
@@ -227,6 +226,6 @@ def test_which_to_use(paper, ours, use):
         return Verdict(status=status, summary="", concerns=[])
 
     within_patient = ours and result_in("plain").estimates.within_patient.model_copy(update={"verdict": verdict(ours)})
-    found = recommendation(verdict(paper), within_patient, design_with())
+    found = recommendation(Estimate(), verdict(paper), within_patient, design_with(), None)
     assert found.use == use
     assert ("caution" in found.summary) == ({"paper": paper, "within_patient": ours}.get(use) == "warn")

@@ -12,7 +12,7 @@ from tests.method.cohorts import codes, cohort_of, design_with, random_patients,
 def test_weights_equal_copies_of_patients(ties):
     cohort, design = cohort_of(random_patients(1, 300)), design_with(ties=ties)
     timeline = build_timeline(cohort, design)
-    sets = match(cohort, timeline, design.matching, 0)
+    sets = match(cohort, timeline, design, 0)
     drawn = np.random.default_rng(0).integers(len(sets), size=len(sets))
 
     copies, _ = original_perr(prior_and_post(timeline, sets.where(drawn), design), design)

@@ -87,7 +87,7 @@ def test_draws_follow_the_specified_distribution():
     cohort, design, seen, draws = cohort_of(patients), design_with(), Counter(), 4000
     timeline = build_timeline(cohort, design)
     for seed in range(draws):
-        sets = match(cohort, timeline, design.matching, seed)
+        sets = match(cohort, timeline, design, seed)
         controls = sets.where(~sets.treated)
         seen[frozenset(zip(timeline.cohort_position[controls.patient], controls.index_time, strict=True))] += 1
     assert set(seen) == set(expected)

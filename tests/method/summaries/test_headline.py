@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import pytest
 
 from perr.method.summaries.headline import finding
@@ -19,7 +21,20 @@ NAMES = {"treatment_name": "home care", "outcome_name": "ED visits"}
 )
 def test_a_finding_in_words(low, high, names, opening):
     estimate = Estimate(hr=(low * high) ** 0.5, ci_low=low, ci_high=high)
-    assert finding(estimate, design_with(**names)).startswith(opening)
+    assert finding(estimate, design_with(**names), SimpleNamespace(if_change_lasts=estimate)).startswith(opening)
+
+
+@pytest.mark.parametrize(
+    ("second", "opening"),
+    [
+        (Estimate(hr=0.9, ci_low=0.805, ci_high=1.0), "The interval rules out a change beyond 20%"),
+        (Estimate(hr=0.7, ci_low=0.6, ci_high=0.8), "The data do not show"),
+        (Estimate(reason="Too few events."), "The data do not show"),
+    ],
+)
+def test_what_is_ruled_out_is_so_on_both_readings(second, opening):
+    estimate = Estimate(hr=1, ci_low=0.95, ci_high=1.05)
+    assert finding(estimate, design_with(), SimpleNamespace(if_change_lasts=second)).startswith(opening)
 
 
 def test_a_design_without_matching_variables_says_so():

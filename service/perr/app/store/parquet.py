@@ -19,7 +19,7 @@ _TIME_KIND_KEY = b"perr.time_kind"
 _ATTRITION_KEY = b"perr.attrition"
 _EXTRACT_KEY = b"perr.extract"
 _COVARIATE_PREFIX = "covariate:"
-_MATCH_COLUMNS = ("patient", "match_set", "treated", "index_time", "corrected_index_time", "weight")
+_MATCH_COLUMNS = ("patient", "match_set", "treated", "index_time", "corrected_index_time", "weight", "longest_post")
 
 
 def cohort_to_parquet(cohort: Cohort) -> bytes:
@@ -85,6 +85,7 @@ def matches_from_parquet(data: bytes) -> StoredSets:
     columns, _ = _read(data)
     # Sets stored without weights were fitted without them.
     columns.setdefault("weight", np.ones(len(columns["patient"])))
+    columns.setdefault("longest_post", np.full(len(columns["patient"]), np.inf))
     return StoredSets(**{name: np.array(columns[name]) for name in _MATCH_COLUMNS})
 
 

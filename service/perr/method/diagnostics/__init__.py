@@ -2,20 +2,31 @@
 
 from perr.method.diagnostics import (
     assumptions,
+    choice_of_patients,
     matched_groups,
     pile_ups,
     records,
     second_opinion,
+    stopping,
     who_starts,
     within_patient,
 )
-from perr.method.diagnostics.check import Check, CheckInputs
+from perr.method.diagnostics.check import PAPER, WITHIN_PATIENT, Check, CheckInputs
+from perr.method.diagnostics.verdict import applying_to, verdict
 from perr.result import Diagnostic
 
-_MODULES = (records, who_starts, matched_groups, assumptions, pile_ups, second_opinion, within_patient)
+_MODULES = (
+    *(records, who_starts, stopping, choice_of_patients),
+    *(matched_groups, assumptions, pile_ups, second_opinion, within_patient),
+)
 CHECKS: dict[str, Check] = {check.code: check for module in _MODULES for check in module.CHECKS}
 
 
 def diagnose(inputs: CheckInputs) -> list[Diagnostic]:
-    wanted = [each for each in CHECKS.values() if inputs.within_patient or "paper" in each.applies_to]
-    return [check.grade(check.take(inputs)) for check in wanted]
+    found = [each.grade(inputs) for each in CHECKS.values() if inputs.within_patient or "paper" in each.applies_to]
+    for doubted, other, name in ((PAPER, WITHIN_PATIENT, "within-patient"), (WITHIN_PATIENT, PAPER, "paper's")):
+        if inputs.within_patient and verdict(applying_to(other[0], found)).status == "pass":
+            for each in found:
+                if tuple(each.applies_to) == doubted and each.status in ("warn", "fail"):
+                    each.message += f" The {name} estimate passes its checks."
+    return found

@@ -49,27 +49,33 @@ PRIOR_TRENDS = Check(
     # Stricter than 5%, since EDT leaves a slight trend even where the assumption holds.
     warn=(fold(1.1, p=0.02),),
     fail=(fold(1.25, p=0.001),),
-    if_passed="There is no clear sign that the groups were drifting apart, or together, before treatment.",
+    if_passed="There is no clear sign that the groups were drifting apart, or together, before $treatment.",
     advice=(
-        "The gap between the groups was already changing before treatment, against PERR's main assumption, and the "
-        "HR takes up that drift. Shorten the windows, widen the gaps in case δ is longer, or match on what drives it."
+        "The gap between the groups was already changing before $treatment, against PERR's main assumption, and "
+        "the HR takes up that drift. Shorten the windows, widen the gaps in case δ is longer, or match on what drives it."
     ),
 )
 
 
 def _follow_up(inputs: CheckInputs) -> Measurement | str:
-    """The treated's mean time in the post period over their own controls', with a paired test."""
-    periods = inputs.strategy.periods
-    sets, lengths = periods.sets, periods.lengths[:, POST]
-    control_set = sets.match_set[~sets.treated]
-    own_set = sets.match_set[sets.treated]
-    if len(own_set) < 2 or not lengths.all():
+    """The treated's mean time in the post period over their controls'. A stop or a switch is no loss."""
+    periods, timeline = inputs.strategy.periods, inputs.timeline
+    sets = periods.sets
+    left = timeline.exposure.recorded_exit[sets.patient] - sets.index_time
+    lengths = np.minimum(left, inputs.design.post_window or np.inf)
+    if sets.treated.sum() < 2 or not lengths.all():
         return "There are too few matched sets to compare."
-    treated = lengths[sets.treated]
-    controls = np.bincount(control_set, lengths[~sets.treated])[own_set] / np.bincount(control_set)[own_set]
-    difference = treated - controls
-    se = max(difference.std(ddof=1) / math.sqrt(len(difference)), periods.timeline.tolerance, 1e-300)
-    ratio, p = float(treated.mean() / controls.mean()), two_sided_p(difference.mean() / se)
+    treated, controls = lengths[sets.treated], lengths[~sets.treated]
+    if inputs.design.has_comparator:
+        share = sets.weight[~sets.treated] / sets.weight[~sets.treated].sum()
+        theirs = float(share @ controls)
+        se = math.hypot(treated.std(ddof=1) / math.sqrt(len(treated)), np.linalg.norm(share * (controls - theirs)))
+    else:  # Paired with their own controls
+        control_set, own_set = sets.match_set[~sets.treated], sets.match_set[sets.treated]
+        paired = np.bincount(control_set, controls)[own_set] / np.bincount(control_set)[own_set]
+        theirs, se = float(paired.mean()), (treated - paired).std(ddof=1) / math.sqrt(len(treated))
+    ratio = float(treated.mean()) / theirs
+    p = two_sided_p((treated.mean() - theirs) / max(se, timeline.tolerance, 1e-300))
     holds = _MORE_DEATHS.when(_one_group_dies_sooner(inputs))
     if inputs.within_patient and (support := inputs.within_patient.support):
         unlike = _AGAINST_COMPARATORS.crossed_by(Measurement(support.follow_up.hr, support.follow_up.p))

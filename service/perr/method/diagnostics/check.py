@@ -1,16 +1,20 @@
 """A check: its measurement, its thresholds, its wording and the kind of its value, in one record."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
+from string import Template
 from typing import Literal
 
 from perr.cohort.model import Cohort
 from perr.design import Approach, Design
 from perr.method.diagnostics.thresholds import Bound, Measurement, Threshold
+from perr.method.event_covariates import is_made_from_events
 from perr.method.strategy import PaperFit
 from perr.method.timeline import Timeline
 from perr.method.within_patient.fit import WithinPatientFit
 from perr.result import Balance, Deaths, Diagnostic, Notice, Placebo, Status
+from perr.result.wording import Words, capital, listed, sentence
 
 # What a value could give away. The report withholds a value whose kind it has no rule for.
 ValueKind = Literal[
@@ -23,6 +27,8 @@ ValueKind = Literal[
     "imbalance",
     "share_of_events",
     "share_of_draws",
+    "share_of_days",
+    "share_of_untreated",
     "share_left_out",
     "starters",
     "starters_events",
@@ -33,13 +39,14 @@ ValueKind = Literal[
 PAPER: tuple[Approach, ...] = ("paper",)
 WITHIN_PATIENT: tuple[Approach, ...] = ("within_patient",)
 BOTH = PAPER + WITHIN_PATIENT
+
+
+class Irrelevant(str):
+    """Why a check has nothing to look at in this cohort or design. That is no gap in the evidence."""
+
+
 SKIPPED = "The design skips the within-patient estimator."
-# A check of both estimates says in its own advice what to believe.
-_WHICH_TO_BELIEVE = {
-    PAPER: "Believe the within-patient estimate instead, where it passes.",
-    WITHIN_PATIENT: "Believe the paper's estimate instead, where it passes.",
-    BOTH: "",
-}
+NOT_WITH_A_COMPARATOR = Irrelevant("It does not apply with a comparator treatment.")
 
 
 @dataclass(frozen=True)
@@ -60,6 +67,40 @@ class CheckInputs:
     def timeline(self) -> Timeline:
         return self.strategy.periods.timeline
 
+    @property
+    def words(self) -> Words:
+        return Words.of_design(self.design, self.cohort.time_kind)
+
+    @cached_property
+    def made_from_events(self) -> Callable[[str], bool]:
+        """Whether a covariate seems to count the outcome's events. Each is tested once, and only if asked about."""
+        return cache(lambda name: is_made_from_events(self.cohort, self.timeline, self.design, name))
+
+
+@dataclass(frozen=True)
+class Remedy:
+    """Something to try, which a message offers only where it can be done."""
+
+    text: str
+    applies: Callable[[CheckInputs], object] = lambda _: True
+
+
+ADD_PATIENTS = Remedy("add patients")
+ADD_OTHERS = Remedy("add $others")
+EARLIER_RECORDS = Remedy("extract earlier records")
+LONGER_WINDOWS = Remedy("lengthen the windows", lambda inputs: inputs.design.prior_window or inputs.design.post_window)
+LOOSER_MATCHING = Remedy(
+    "match on fewer variables or wider bands",
+    lambda inputs: inputs.design.matching.variables and not inputs.design.matching.use_given_sets,
+)
+
+
+def worded(template: str, words: Words) -> str:
+    """With the study's own names for $treatment, $events, $rate and $others."""
+    others = f"patients on {words.comparator}" if words.comparator else "untreated patients"
+    names = {"treatment": words.treatment, "events": words.events, "rate": words.rate, "others": others}
+    return Template(template).substitute(names | {name.title(): capital(text) for name, text in names.items()})
+
 
 @dataclass(frozen=True, kw_only=True)
 class Check:
@@ -71,8 +112,11 @@ class Check:
     take: Callable[[CheckInputs], Measurement | str]  # Text says why it is not evaluated.
     warn: tuple[Threshold, ...]  # Any one is enough.
     fail: tuple[Threshold, ...] = ()
-    if_passed: str
+    unless: str = ""  # What excuses a measurement that crosses a threshold
+    if_passed: str  # These texts go through `worded`.
+    if_excused: str = ""
     advice: str
+    remedies: tuple[Remedy, ...] = ()
 
     @property
     def rule(self) -> str:
@@ -83,21 +127,28 @@ class Check:
         text = "; ".join(
             f"{verb} {', or '.join(each.words(written) for each in level)}" for verb, level in levels.items() if level
         )
-        return text[0].upper() + text[1:]
+        return text[0].upper() + text[1:] + f", unless {self.unless}" * bool(self.unless)
 
     def status(self, found: Measurement) -> Status:
+        if found.excused:
+            return "pass"
         if any(each.crossed_by(found) for each in self.fail):
             return "fail"
         return "warn" if any(each.crossed_by(found) for each in self.warn) else "pass"
 
-    def grade(self, found: Measurement | str) -> Diagnostic:
+    def grade(self, inputs: CheckInputs) -> Diagnostic:
         status: Status
+        found, words = self.take(inputs), inputs.words
+        is_relevant = not isinstance(found, Irrelevant)
         if isinstance(found, str):
-            status, message, found = "not_evaluated", found, Measurement(None)
+            status, message, found = "not_evaluated", str(found), Measurement(None)
         elif (status := self.status(found)) == "pass":
-            message = self.if_passed
+            is_excused = self.status(replace(found, excused=False)) != "pass"
+            message = worded(self.if_excused if is_excused else self.if_passed, words)
         else:
-            message = " ".join(filter(None, [self.advice, found.detail, _WHICH_TO_BELIEVE[self.applies_to]]))
+            remedies = listed([each.text for each in self.remedies if each.applies(inputs)], "or")
+            parts = [worded(self.advice, words), found.detail, remedies and worded(sentence(remedies), words)]
+            message = " ".join(filter(None, parts))
         return Diagnostic(
             code=self.code,
             title=self.title,
@@ -110,4 +161,5 @@ class Check:
             p=found.p,
             errors=found.errors,
             applies_to=list(self.applies_to),
+            relevant=is_relevant,
         )

@@ -4,7 +4,16 @@ import math
 
 import numpy as np
 
-from perr.method.diagnostics.check import Check, CheckInputs
+from perr.method.diagnostics.check import (
+    ADD_OTHERS,
+    ADD_PATIENTS,
+    LONGER_WINDOWS,
+    LOOSER_MATCHING,
+    Check,
+    CheckInputs,
+    Irrelevant,
+    Remedy,
+)
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement
 from perr.method.summaries.balance import OTHER_LEVELS
 from perr.result import BalanceRow, Estimate
@@ -12,6 +21,8 @@ from perr.result.wording import plain
 
 _POWER_Z = 2.80  # 1.96 for a two-sided 5% test, and 0.84 for 80% power.
 _SMALL_DIFFERENCE = 0.1
+_FEWEST_IN_A_GROUP = 30
+_FEW_ON_COMPARATOR = Condition("few_on_comparator", f"with under {_FEWEST_IN_A_GROUP} on a comparator treatment")
 BEYOND_CHANCE = Bound(high=_SMALL_DIFFERENCE, errors=2.576)
 NO_INTERVAL = Condition("no_interval", "with no interval")
 SEPARATED = Condition("separated", "if a covariate separates the groups completely")
@@ -25,9 +36,16 @@ EVENTS_PER_CELL = Check(
     take=lambda inputs: Measurement(inputs.strategy.fitted_periods.fewest_events),
     warn=(Bound(low=20),),
     fail=(Bound(low=5),),
-    if_passed="Each group has enough events in each period.",
-    advice="A group has too few events in one period for the interval to hold. Add patients, or lengthen the windows.",
+    if_passed="Each group has enough $events in each period.",
+    advice="A group has too few $events in one period for the interval to hold.",
+    remedies=(ADD_PATIENTS, LONGER_WINDOWS),
 )
+
+
+def _matched_treated(inputs: CheckInputs) -> Measurement:
+    treated = inputs.strategy.fitted_periods.sets.treated
+    are_few = inputs.design.has_comparator and int((~treated).sum()) < _FEWEST_IN_A_GROUP
+    return Measurement(int(treated.sum()), holds=_FEW_ON_COMPARATOR.when(are_few))
 
 
 MATCHED_TREATED = Check(
@@ -35,11 +53,12 @@ MATCHED_TREATED = Check(
     title="Number of treated patients",
     measure="Treated patients in the paper's model",
     kind="matched_treated",
-    take=lambda inputs: Measurement(int(inputs.strategy.fitted_periods.sets.treated.sum())),
-    warn=(Bound(low=30),),
+    take=_matched_treated,
+    warn=(Bound(low=_FEWEST_IN_A_GROUP), _FEW_ON_COMPARATOR),
     fail=(Bound(low=10),),
     if_passed="There are enough treated patients for robust errors.",
-    advice="With so few treated patients the robust interval is too narrow. Add patients, or loosen the matching.",
+    advice="With so few patients in a group the robust interval is too narrow.",
+    remedies=(ADD_PATIENTS, LOOSER_MATCHING),
 )
 
 
@@ -59,8 +78,9 @@ DETECTABLE_HR = Check(
         Bound(high=10, inclusive=True),
         NO_INTERVAL,
     ),
-    if_passed="The study could detect a halving or doubling of the rate.",
-    advice="The study could detect only a large effect, so finding none says little. Add patients or follow-up.",
+    if_passed="The study could detect a halving or doubling of the $rate.",
+    advice="The study could detect only a large effect, so finding none says little.",
+    remedies=(ADD_PATIENTS, LONGER_WINDOWS),
 )
 
 
@@ -79,17 +99,15 @@ UNMATCHED_TREATED = Check(
     warn=(Bound(high=0.2),),
     fail=(Bound(high=0.5),),
     if_passed="Most treated patients have a control.",
-    advice=(
-        "Many treated patients have no control, and the answer may not hold for them. Match on fewer variables or "
-        "wider bands, or add untreated patients."
-    ),
+    advice="Many treated patients have no control, and the answer may not hold for them.",
+    remedies=(LOOSER_MATCHING, ADD_OTHERS),
 )
 
 
 def _correction_dropped(inputs: CheckInputs) -> Measurement | str:
     strategy = inputs.strategy
     if strategy.correction is None or not len(strategy.periods.sets):
-        return "No correction was applied."
+        return Irrelevant("No correction was applied.")
     kept, sets = strategy.correction.sets, int(strategy.periods.sets.treated.sum())
     return Measurement((sets - int(np.count_nonzero(np.bincount(kept.match_set[~kept.treated])))) / sets)
 
@@ -103,12 +121,17 @@ CORRECTION_DROPPED = Check(
     warn=(Bound(high=0.1),),
     fail=(Bound(high=0.3),),
     if_passed="The correction kept nearly all sets.",
-    advice=("The correction moved many controls' index past their exit, mostly those with many events."),
+    advice="The correction moved many controls' index past their exit, mostly those with many $events.",
 )
 
 
-def largest_imbalance(rows: list[BalanceRow], *, controls: float = math.inf) -> Measurement | str:
-    """`controls` is their effective number, where weights make that smaller than their count."""
+def largest_imbalance(inputs: CheckInputs, rows: list[BalanceRow], *, controls: float = math.inf) -> Measurement | str:
+    """`controls` is their effective number, where weights make that smaller than their count.
+
+    A covariate that was made from the events is passed over: it ought to differ, and must not be matched on.
+    """
+    unlike = {row.covariate for row in rows if row.smd is None or abs(row.smd) > _SMALL_DIFFERENCE}
+    rows = [row for row in rows if not (row.covariate in unlike and inputs.made_from_events(row.covariate))]
     # Where most patients are at rare levels, pooling them hides any difference.
     pooled = {row.covariate for row in rows if row.level == OTHER_LEVELS and (row.treated or 0) > 0.5}
     comparable = [row for row in rows if row.treated_known and row.control_known and row.covariate not in pooled]
@@ -132,7 +155,7 @@ BALANCE = Check(
     title="Covariate balance",
     measure="Largest absolute standardised difference after matching",
     kind="imbalance",
-    take=lambda inputs: largest_imbalance(inputs.balance.after),
+    take=lambda inputs: largest_imbalance(inputs, inputs.balance.after),
     warn=(
         BEYOND_CHANCE,
         Bound(high=0.25),
@@ -141,8 +164,9 @@ BALANCE = Check(
     if_passed="The groups are alike on the covariates that could be compared.",
     advice=(
         "The groups differ on a covariate. PERR cancels such a difference only if its effect is the same before and "
-        "after treatment. Match on it if that is in doubt."
+        "after $treatment began."
     ),
+    remedies=(Remedy("if that is in doubt, match on it, provided that it was known at entry"),),
 )
 
 

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from perr.arrays import Floats
-from perr.method.diagnostics.check import BOTH, Check, CheckInputs
+from perr.method.diagnostics.check import BOTH, Check, CheckInputs, Remedy
 from perr.method.diagnostics.thresholds import Bound, Measurement
 from perr.method.fit.wald import binomial_tail
 from perr.method.matching.sets import MatchedSets
@@ -59,9 +59,9 @@ PILE_UP = Check(
     take=_on_index_day,
     warn=(Bound(high=_TOLERATED_PILE_UP, p=0.05),),
     fail=(Bound(high=5, p=0.001),),
-    if_passed="There is no clear sign that events pile up on the day that treatment starts.",
+    if_passed="There is no clear sign that $events pile up on the day that $treatment starts.",
     advice=(
-        "Events pile up on the day that treatment starts, so it may be started, or recorded, at the event itself. "
+        "$Events pile up on the day that $treatment starts, so it may be started, or recorded, at one of them. "
         'Compare both settings of `index_day` (`"sensitivity": {}` does).'
     ),
 )
@@ -71,7 +71,7 @@ def _after_start(inputs: CheckInputs) -> Measurement | str:
     timeline = inputs.timeline
     patient = np.flatnonzero(timeline.treated)
     start = timeline.treatment_start[patient]
-    treated = MatchedSets(patient, patient, timeline.treated[patient], start, np.ones(len(patient)))
+    treated = MatchedSets.at_own_starts(timeline, patient, patient, np.ones(len(patient)))
     return _pile_up(inputs, treated, start + _day(inputs))
 
 
@@ -84,11 +84,14 @@ AFTER_START = Check(
     take=_after_start,
     warn=(Bound(high=_TOLERATED_PILE_UP, p=0.01),),
     fail=(Bound(high=5, p=0.001),),
-    if_passed="There is no clear sign that events pile up just after treatment starts.",
+    if_passed="There is no clear sign that $events pile up just after $treatment starts.",
     advice=(
-        "Events pile up on the first day of the post period. If they are what led to treatment, they count as its "
-        'harm, so believe neither estimate. Use `index_day: "prior"`, and give starts and events to the same '
-        "precision, such as whole days."
+        "$Events pile up on the first day of the post period. If they are what led to $treatment, they count as its "
+        "harm, so believe neither estimate."
+    ),
+    remedies=(
+        Remedy('use `index_day: "prior"`', lambda inputs: inputs.design.index_day == "post"),
+        Remedy("check that starts are not dated too early, and give starts and $events to the same precision"),
     ),
 )
 CHECKS = (PILE_UP, AFTER_START)

@@ -39,7 +39,7 @@ FIRST_EVENTS_ONLY = Check(
     if_passed="There is no sign that the records hold only each patient's first event.",
     advice=(
         "Hardly anybody has a second event, so `events` seems to hold first events only, as an ATLAS cohort does by "
-        "default. That makes treatment look protective. Believe neither estimate: send every event of each patient "
+        "default. That makes $treatment look protective. Believe neither estimate: send every event of each patient "
         "(in ATLAS, limit the cohort to all events, not the earliest)."
     ),
 )
@@ -55,7 +55,7 @@ def _merged_events(inputs: CheckInputs) -> Measurement | str:
     if not events:
         return "The cohort has no events."
     neighbours = np.diff(timeline.clock.times[timeline.event_ticks - 1]) < 1.5 * grain
-    neighbours &= np.diff(np.repeat(np.arange(len(timeline)), np.diff(timeline.event_offsets))) == 0
+    neighbours &= np.diff(timeline.event_owners) == 0
     followed = int(neighbours.sum()) / events
     implied = 1 + followed / math.log1p(-followed) if followed else 0.0  # Of a Poisson process
     seen = timeline.counts.events_repeated / (events + timeline.counts.events_repeated)
@@ -73,7 +73,7 @@ COARSE_TIMES = Check(
     warn=(Bound(high=0.05),),
     if_passed="The times are fine enough to keep nearly all events apart.",
     advice=(
-        "The times are so coarse, by month say, that a good share of events fall together and count as one. That "
+        "The times are so coarse, by month say, that a good share of $events fall together and count as one. That "
         "pulls both estimates towards 1, so believe neither one's size. Give each event's day in `time`."
     ),
 )

@@ -2,7 +2,7 @@
 
 import math
 
-from perr.method.diagnostics.check import SKIPPED, Check, CheckInputs
+from perr.method.diagnostics.check import NOT_WITH_A_COMPARATOR, SKIPPED, Check, CheckInputs
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 
 _FEWEST_DRAWS = 10
@@ -17,7 +17,10 @@ def _edt_search(inputs: CheckInputs) -> Measurement:
     # A user who gives δ = 0 vouches for it, unless the gaps say otherwise.
     in_doubt = edt.detected or bool(edt.delta) or not (edt.testable or edt.delta_given)
     left_uncorrected = in_doubt and inputs.strategy.corrected is None
-    return Measurement(len(inputs.edt_warnings), holds=_UNCORRECTED.when(left_uncorrected))
+    detail = "Follow the warnings about the gaps and the correction."
+    if inputs.design.has_comparator and edt.detected:
+        detail = "It differs between the two treatments, and a real start cannot be moved to allow for that."
+    return Measurement(len(inputs.edt_warnings), holds=_UNCORRECTED.when(left_uncorrected), detail=detail)
 
 
 EDT_SEARCH = Check(
@@ -29,9 +32,7 @@ EDT_SEARCH = Check(
     warn=(Bound(high=0),),
     fail=(_UNCORRECTED,),
     if_passed="The gaps could be tested, and gave a clear answer.",
-    advice=(
-        "Event-dependent treatment may not be fully corrected. Follow the warnings about the gaps and the correction."
-    ),
+    advice="The paper's estimate may not allow fully for the pattern of $events just before the start.",
 )
 
 
@@ -61,8 +62,8 @@ AGREEMENT = Check(
     fail=(_OPPOSITE,),
     if_passed="A second method, which needs neither δ nor a random matching, does not clearly disagree.",
     advice=(
-        "The two estimates disagree. The paper's is the more easily misled, as it rests on one matching and one "
-        "search for δ, and its controls are chosen on their future."
+        "The two estimates disagree. The paper's is the more easily misled, as it compares groups and not patients "
+        "with themselves, and takes no account of signals."
     ),
 )
 
@@ -87,6 +88,8 @@ def _placebo_coverage(inputs: CheckInputs) -> Measurement | str:
 
 
 def _why_no_placebo(inputs: CheckInputs) -> str:
+    if inputs.design.has_comparator:
+        return NOT_WITH_A_COMPARATOR
     return str(inputs.placebo.reason) if inputs.placebo else "The design skips the placebo test."
 
 

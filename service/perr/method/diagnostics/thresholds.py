@@ -12,6 +12,7 @@ class Measurement:
     errors: float | None = None  # How many standard errors the value is from what it should be
     holds: frozenset[str] = frozenset()  # The names of the `Condition`s that are met
     detail: str = ""  # Follows the check's advice
+    excused: bool = False  # The check's `unless` holds.
 
     def saying(self, detail: str) -> Self:
         return replace(self, detail=detail)

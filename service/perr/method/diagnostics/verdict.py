@@ -10,7 +10,8 @@ def applying_to(approach: Approach, diagnostics: list[Diagnostic]) -> list[Diagn
 
 def verdict(diagnostics: list[Diagnostic]) -> Verdict:
     failed, warned, skipped = (
-        [each for each in diagnostics if each.status == status] for status in ("fail", "warn", "not_evaluated")
+        [each for each in diagnostics if each.status == status and each.relevant]
+        for status in ("fail", "warn", "not_evaluated")
     )
 
     def titles(group: list[Diagnostic]) -> str:

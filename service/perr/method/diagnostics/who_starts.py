@@ -1,13 +1,28 @@
 """Checks on how patients come to be treated. Both estimates depend on them."""
 
 import math
+from dataclasses import replace
 from itertools import pairwise
 
-from perr.method.diagnostics.check import BOTH, SKIPPED, Check, CheckInputs
-from perr.method.diagnostics.thresholds import Measurement, fold
+from perr.method.diagnostics.check import (
+    BOTH,
+    EARLIER_RECORDS,
+    NOT_WITH_A_COMPARATOR,
+    SKIPPED,
+    Check,
+    CheckInputs,
+    Remedy,
+)
+from perr.method.diagnostics.thresholds import Condition, Measurement, fold
 from perr.method.within_patient.washouts import has_settled
-from perr.result import Estimate, WashoutTrial
-from perr.result.wording import with_interval
+from perr.result import Conclusion, Estimate, WashoutTrial, conclusion_of
+from perr.result.wording import both_readings, with_interval
+
+_NO_INTERVAL = "There is no within-patient interval."
+_CONCLUSION_LOST = Condition(
+    "conclusion_lost",
+    "if the within-patient interval lies on one side of 1, the run-up on the other, and this figure's does not",
+)
 
 
 def _distance_from_1(estimate: Estimate) -> Measurement | str:
@@ -17,14 +32,15 @@ def _distance_from_1(estimate: Estimate) -> Measurement | str:
 
 
 def run_up_status(run_up: Estimate) -> str:
-    return RUN_UP.grade(_distance_from_1(run_up)).status
+    found = _distance_from_1(run_up)
+    return "not_evaluated" if isinstance(found, str) else RUN_UP.status(found)
 
 
 def _run_up(inputs: CheckInputs) -> Measurement | str:
     if (fit := inputs.within_patient) is None:
         return SKIPPED
     found = _distance_from_1(fit.run_up)
-    unit = inputs.design.time_unit or ("days" if inputs.cohort.time_kind == "date" else None)
+    unit = inputs.words.unit if inputs.words.year else None
     return found if isinstance(found, str) else found.saying(_remedy(fit.longer_washouts, f" {unit}" if unit else ""))
 
 
@@ -63,20 +79,101 @@ RUN_UP = Check(
     fail=(fold(1.25, errors=3.291),),
     if_passed="There is no clear sign that the treated were already changing before the washout.",
     advice=(
-        "The treated's event rate was already changing before the washout, as when patients are chosen for a bad "
-        "spell, which then passes by itself. Treatment gets the credit or the blame, so believe neither estimate."
+        "The treated's $rate was already changing before the washout, as when patients are chosen for a bad "
+        "spell, which then passes by itself. $Treatment gets the credit or the blame, so believe neither estimate."
     ),
 )
 
 
+def _lasting_change(inputs: CheckInputs) -> Measurement | str:
+    if (fit := inputs.within_patient) is None:
+        return SKIPPED
+    change, lasting = fit.change_before_start, fit.if_change_lasts
+    if change is None or lasting is None or fit.perr.se is None:
+        return _NO_INTERVAL
+    if isinstance(found := _distance_from_1(change), str):
+        return found
+    detail = both_readings(fit.perr, lasting)
+    if fit.death_ratio and conclusion_of(fit.death_ratio) == "higher" and _side(change) == "higher":
+        detail += " The treated also died sooner, which makes a lasting worsening the likelier reading."
+    return replace(found, detail=detail, excused=_is_clear_and_opposite(fit.perr, change))
+
+
+def _side(estimate: Estimate) -> Conclusion:
+    return "higher" if (estimate.hr or 1) > 1 else "lower"
+
+
+def _is_clear_and_opposite(main: Estimate, other: Estimate) -> bool:
+    return conclusion_of(main) not in ("unclear", _side(other))
+
+
+LASTING_CHANGE = Check(
+    code="lasting_change",
+    title="A change just before the start",
+    measure="The treated's event rate in the last two gaps before the start, over that expected from their comparators",
+    kind="ratio",
+    applies_to=BOTH,
+    take=_lasting_change,
+    warn=(fold(1.1, errors=2.326),),
+    unless="the within-patient interval lies wholly on the other side of 1",
+    if_passed="There is no clear sign that the $rate changed just before $treatment began.",
+    if_excused=(
+        "The $rate changed just before $treatment began. If that change lasted, the effect is larger than estimated, "
+        "so the conclusion holds on both readings."
+    ),
+    advice=(
+        "The $rate changed just before $treatment began. Either $events affected when it began, or the patients "
+        "changed for good, and the records of $events cannot tell which."
+    ),
+    remedies=(
+        Remedy("name the records that show a worsening or bring on $treatment in `within_patient.signals`"),
+        Remedy("compare with a comparator treatment", lambda inputs: not inputs.design.has_comparator),
+        Remedy("add negative controls"),
+    ),
+)
+
+
+def _earlier_change(inputs: CheckInputs) -> Measurement | str:
+    if (fit := inputs.within_patient) is None:
+        return SKIPPED
+    if fit.perr.se is None:
+        return _NO_INTERVAL
+    if (further := fit.from_before_run_up) is None or further.se is None:
+        return f"{fit.run_up.reason} Earlier records would allow the check."
+    is_lost = _is_clear_and_opposite(fit.perr, fit.run_up) and conclusion_of(further) != conclusion_of(fit.perr)
+    detail = f"Against the earliest records the hazard ratio is {with_interval(further)}."
+    return Measurement(further.hr, holds=_CONCLUSION_LOST.when(is_lost), detail=detail)
+
+
+EARLIER_CHANGE = Check(
+    code="earlier_change",
+    title="A change before the washout",
+    measure="The within-patient HR times the run-up, which sets the post days against the earliest records",
+    kind="ratio",
+    applies_to=BOTH,
+    take=_earlier_change,
+    warn=(_CONCLUSION_LOST,),
+    if_passed="The conclusion does not hang on a change that came before the washout.",
+    advice=(
+        "The conclusion may owe more to an unusual spell of $events that began before the washout, and then passed, "
+        "than to $treatment."
+    ),
+    remedies=(EARLIER_RECORDS, Remedy("raise `edt.gap_width`"), Remedy("add negative controls")),
+)
+
+
 def _hidden_indication(inputs: CheckInputs) -> Measurement | str:
+    if inputs.design.has_comparator:
+        return NOT_WITH_A_COMPARATOR
     if (fit := inputs.within_patient) is None:
         return SKIPPED
     if fit.hidden is None or fit.perr.hr is None or fit.perr.se is None:
         return "It needs a within-patient estimate, earlier events, and starts on at least 20 different days."
     moved = fit.hidden.hr / fit.perr.hr
     falling = math.erfc(-fit.hidden.start_slope / fit.hidden.start_slope_se / math.sqrt(2)) / 2
-    found = Measurement(moved, p=falling, errors=abs(math.log(moved)) / fit.perr.se)
+    ends = [end * factor for end in (fit.perr.ci_low or 1, fit.perr.ci_high or 1) for factor in (1, moved)]
+    stands = max(ends) < 1 or min(ends) > 1
+    found = Measurement(moved, p=falling, errors=abs(math.log(moved)) / fit.perr.se, excused=stands)
     return found.saying(f"If the indication is hidden, the HR is about {fit.hidden.hr:.2f}.")
 
 
@@ -88,11 +185,13 @@ HIDDEN_INDICATION = Check(
     applies_to=BOTH,
     take=_hidden_indication,
     warn=(fold(1.05, p=0.05, errors=0.5),),
+    unless="the within-patient interval lies on one side of 1 on both readings",
     if_passed="There is no clear sign that the answer hangs on an unrecorded indication.",
+    if_excused="An unrecorded indication would move the hazard ratio, but not so far as to change the conclusion.",
     advice=(
-        "Starts grow rarer with time since entry, which may mean that only some patients could ever be treated and "
-        "the records do not say which. It also has harmless causes, so believe only what holds on both readings. To "
-        "settle it, keep only patients with the indication, or match on it."
+        "Starts grow rarer with time since entry, which may mean that only some patients could ever be given "
+        "$treatment and the records do not say which. It also has harmless causes, so believe only what holds on "
+        "both readings. To settle it, keep only patients with the indication, or match on it."
     ),
 )
-CHECKS = (RUN_UP, HIDDEN_INDICATION)
+CHECKS = (RUN_UP, LASTING_CHANGE, EARLIER_CHANGE, HIDDEN_INDICATION)

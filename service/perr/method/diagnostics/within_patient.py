@@ -7,7 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from perr.arrays import Floats
-from perr.method.diagnostics.check import WITHIN_PATIENT, Check, CheckInputs
+from perr.method.diagnostics.check import (
+    ADD_OTHERS,
+    ADD_PATIENTS,
+    EARLIER_RECORDS,
+    LONGER_WINDOWS,
+    WITHIN_PATIENT,
+    Check,
+    CheckInputs,
+    Remedy,
+)
 from perr.method.diagnostics.matched_groups import (
     BEYOND_CHANCE,
     DETECTABLE_HR,
@@ -20,10 +29,13 @@ from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fo
 from perr.method.summaries.balance import Group, compare_groups
 from perr.method.within_patient.start_model import FittedStarts
 from perr.method.within_patient.support import Support
+from perr.result.wording import effect_over_time
 
 _NO_OVERLAP = Condition("no_overlap", "if the treated themselves hold over three quarters of the weight")
 _STEP_OVER_GAP = Condition("step_over_gap", "if a step is longer than a gap")
 _MANY_SOON_TREATED = 0.25
+_FEWEST_IN_A_GROUP = 20
+_FEW_ON_COMPARATOR = Condition("few_on_comparator", f"with under {_FEWEST_IN_A_GROUP} on a comparator treatment")
 
 
 def _needing_a_model(
@@ -54,9 +66,15 @@ STARTERS_EVENTS = Check(
     take=_starters_events,
     warn=(),
     fail=(Bound(low=10), NO_INTERVAL),
-    if_passed="The treated have enough events before and after the start.",
-    advice="There is too little to compare for the interval to hold. Add patients, or lengthen the windows.",
+    if_passed="The treated have enough $events before and after the start.",
+    advice="There is too little to compare for the interval to hold.",
+    remedies=(ADD_PATIENTS, LONGER_WINDOWS),
 )
+
+
+def _starters(inputs: CheckInputs, model: FittedStarts, _: Support) -> Measurement:
+    are_few = inputs.design.has_comparator and model.on_comparator < _FEWEST_IN_A_GROUP
+    return Measurement(int(model.sets.is_case.sum()), holds=_FEW_ON_COMPARATOR.when(are_few))
 
 
 STARTERS = Check(
@@ -65,11 +83,12 @@ STARTERS = Check(
     measure="Treated patients in the within-patient estimate",
     kind="starters",
     applies_to=WITHIN_PATIENT,
-    take=_needing_a_model(lambda _, model, __: Measurement(int(model.sets.is_case.sum()))),
-    warn=(Bound(low=20),),
+    take=_needing_a_model(_starters),
+    warn=(Bound(low=_FEWEST_IN_A_GROUP), _FEW_ON_COMPARATOR),
     fail=(Bound(low=10),),
     if_passed="There are enough treated patients for the interval to hold.",
-    advice="With so few treated patients the interval may be too narrow. Add patients, or extract earlier records.",
+    advice="With so few patients in a group the interval may be too narrow.",
+    remedies=(ADD_PATIENTS, EARLIER_RECORDS),
 )
 
 
@@ -91,6 +110,19 @@ def _left_out(inputs: CheckInputs, model: FittedStarts, _: Support) -> Measureme
     return Measurement(1 - int(model.sets.is_case.sum()) / int(inputs.timeline.treated.sum()))
 
 
+def _lost_at(step: int) -> Callable[[CheckInputs], bool]:
+    """Whether many of the treated go at this step: for a missing value, the washout, or the lack of a comparator."""
+
+    def applies(inputs: CheckInputs) -> bool:
+        if not (inputs.within_patient and (model := inputs.within_patient.model)):
+            return False
+        left = (inputs.timeline.treated, model.days.timeline.treated, model.sets.is_starter, model.sets.is_case)
+        counts = [int(each.sum()) for each in left]
+        return 4 * (counts[step] - counts[step + 1]) >= counts[0] - counts[-1]
+
+    return applies
+
+
 TREATED_LEFT_OUT = Check(
     code="treated_left_out",
     title="Treated patients left out",
@@ -98,11 +130,15 @@ TREATED_LEFT_OUT = Check(
     kind="share_left_out",
     applies_to=WITHIN_PATIENT,
     take=_needing_a_model(_left_out),
-    warn=(Bound(high=0.5),),
+    warn=(Bound(high=0.4),),
     if_passed="The estimate rests on most of the treated.",
-    advice=(
-        "Most of the treated were left out, and the answer may not hold for them. Extract earlier records, fill in "
-        "missing values, or match exactly on fewer variables."
+    advice="Many of the treated were left out, and the answer may not hold for them.",
+    remedies=(
+        Remedy("fill in the missing values", _lost_at(0)),
+        Remedy("extract earlier records, since they start $treatment within a washout of entry", _lost_at(1)),
+        Remedy("shorten the washout with `edt.gap_width`", _lost_at(1)),
+        Remedy("match exactly on fewer variables", lambda inputs: inputs.design.matching.exact and _lost_at(2)(inputs)),
+        Remedy("add $others", _lost_at(2)),
     ),
 )
 
@@ -111,8 +147,10 @@ def _effective_number(weight: Floats) -> float:
     return float(weight.sum() ** 2 / max(weight @ weight, 1e-300))
 
 
-def _weights(_: CheckInputs, model: FittedStarts, support: Support) -> Measurement:
-    cases, weight = int(model.sets.is_case.sum()), support.comparator_weight
+def _weights(inputs: CheckInputs, model: FittedStarts, support: Support) -> Measurement:
+    cases, weight = float(model.sets.is_case.sum()), support.comparator_weight
+    if inputs.design.has_comparator:  # What the other treatment's patients would weigh if the two groups were alike
+        cases *= model.on_comparator / (cases + model.on_comparator)
     return Measurement(_effective_number(weight) / cases, holds=_NO_OVERLAP.when(weight.sum() < cases / 4))
 
 
@@ -125,10 +163,12 @@ EXTREME_WEIGHTS = Check(
     take=_needing_a_model(_weights),
     warn=(Bound(low=0.25), _NO_OVERLAP),
     fail=(Bound(low=0.05),),
-    if_passed="Enough untreated patients resemble the treated, and no few of them carry the comparison.",
-    advice=(
-        "Few untreated patients resemble the treated, so the comparison rests on a handful. Add untreated patients, "
-        "adjust for fewer covariates, or leave out those who are all but sure to be treated."
+    if_passed="Enough $others resemble the treated, and no few of them carry the comparison.",
+    advice="Few $others resemble the treated, so the comparison rests on a handful.",
+    remedies=(
+        ADD_OTHERS,
+        Remedy("adjust for fewer covariates", lambda inputs: getattr(inputs.design.within_patient, "adjust", None)),
+        Remedy("leave out those who are all but sure to be given $treatment"),
     ),
 )
 
@@ -136,9 +176,11 @@ EXTREME_WEIGHTS = Check(
 def _weighted_balance(inputs: CheckInputs, model: FittedStarts, support: Support) -> Measurement | str:
     position, weight = model.days.timeline.cohort_position, support.comparator_weight
     cases, others = Group(position[model.sets.is_case]), np.flatnonzero(weight)
-    groups = [cases, Group(position[others]), cases, Group(position[others], weight[others])]
+    # All rows together are weighted to equal the cases. Against the others alone, a case counts less its own weight.
+    own = Group(cases.patients, (1 - support.own_weight).clip(1e-9)) if inputs.design.has_comparator else cases
+    groups = [cases, Group(position[others]), own, Group(position[others], weight[others])]
     rows = compare_groups(inputs.cohort, inputs.design, groups).after
-    return largest_imbalance(rows, controls=_effective_number(weight))
+    return largest_imbalance(inputs, rows, controls=_effective_number(weight))
 
 
 WEIGHTED_BALANCE = Check(
@@ -151,9 +193,13 @@ WEIGHTED_BALANCE = Check(
     warn=(BEYOND_CHANCE, SEPARATED),
     if_passed="The treated and their weighted comparators are alike on the covariates that could be compared.",
     advice=(
-        "The treated differ from their comparators on a covariate, which matters if their rates take different "
-        "courses. List it in `within_patient.adjust`. If it is there already, or some of its values are never treated, "
-        "match on it exactly."
+        "The treated differ from their comparators on a covariate, which matters if their rates take different courses."
+    ),
+    remedies=(
+        Remedy(
+            "if it was known at entry, list it in `within_patient.adjust`; if it is there already, or some of its "
+            "values are never treated, match on it exactly"
+        ),
     ),
 )
 
@@ -180,31 +226,27 @@ STEP = Check(
 )
 
 
-def _changing_effect(_: CheckInputs, __: FittedStarts, support: Support) -> Measurement | str:
+def _changing_effect(inputs: CheckInputs, _: FittedStarts, support: Support) -> Measurement | str:
     change = support.change_over_time
-    if support.soon_treated < _MANY_SOON_TREATED:
-        return Measurement(change.hr)
-    if change.hr is None or change.se is None:
+    if change.hr is None or change.se is None or inputs.within_patient is None:
         return str(change.reason)
-    return Measurement(change.hr, errors=abs(math.log(change.hr)) / change.se)
+    detail = effect_over_time(inputs.within_patient.by_horizon, inputs.words)
+    if support.soon_treated >= _MANY_SOON_TREATED:
+        detail += " Many comparators are soon treated too, so the figure for the whole period is also biased."
+    return Measurement(change.hr, errors=abs(math.log(change.hr)) / change.se, detail=detail)
 
 
 CHANGING_EFFECT = Check(
     code="changing_effect",
     title="A changing effect",
-    measure=(
-        "The HR over all the post days, over that soon after the start; tested where "
-        f"{_MANY_SOON_TREATED:.0%} or more of the comparators start treatment within their post days"
-    ),
+    measure="The HR over all the post days, over that soon after the start",
     kind="ratio",
     applies_to=WITHIN_PATIENT,
     take=_needing_a_model(_changing_effect),
     warn=(fold(1.1, errors=2.326),),
-    if_passed="Few comparators are soon treated too, or there is no clear sign that the effect changes with time.",
-    advice=(
-        "The effect changes with time since the start, and many comparators are soon treated too, so one HR for all "
-        "of it is off. Believe the shortest horizon in `by_horizon`, or shorten `post_window`."
-    ),
+    if_passed="There is no clear sign that the effect of $treatment changes with time.",
+    advice="The effect of $treatment changes with time since the start, so one hazard ratio describes it poorly.",
+    remedies=(Remedy("report `by_horizon`"), Remedy("shorten `post_window`")),
 )
 CHECKS = (
     STARTERS_EVENTS,

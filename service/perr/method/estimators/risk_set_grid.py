@@ -91,7 +91,7 @@ def lay_grid(timeline: Timeline, design: Design, *, washout: float, step: float)
     leaves = np.searchsorted(keys, stratum_base + np.minimum(start_day, exit_day), "right") - 1
     is_member = in_stratum & (joins <= leaves)
 
-    owner = np.repeat(np.arange(len(timeline)), np.diff(timeline.event_offsets))
+    owner = timeline.event_owners
     event_day = on_grid(day_of_tick)[timeline.event_ticks - 1]
     observed = (event_day > entry_day[owner]) & (event_day <= exit_day[owner])
     on_treatment = timeline.event_ticks > timeline.clock.tick(timeline.treatment_start)[owner]

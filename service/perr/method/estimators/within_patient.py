@@ -4,7 +4,7 @@ from perr.method.diagnostics.verdict import applying_to, verdict
 from perr.method.estimators.estimator import Estimator, FitInputs
 from perr.method.progress import StageProgress
 from perr.method.within_patient.hidden_indication import start_rates
-from perr.result import WithinPatientEstimates
+from perr.result import AmountEstimates, Estimate, WithinPatientEstimates
 
 
 def _fit(inputs: FitInputs, _: StageProgress) -> WithinPatientEstimates | None:
@@ -15,13 +15,18 @@ def _fit(inputs: FitInputs, _: StageProgress) -> WithinPatientEstimates | None:
     return WithinPatientEstimates(
         perr=fit.perr,
         run_up=fit.run_up,
+        change_before_start=fit.change_before_start or Estimate(reason=fit.perr.reason),
+        if_change_lasts=fit.if_change_lasts or Estimate(reason=fit.perr.reason),
+        death_ratio=fit.death_ratio,
+        amount=fit.amount or (AmountEstimates(ratio=fit.perr) if design.amount else None),
+        on_comparator=(model.on_comparator if model else 0) if design.has_comparator else None,
         if_hidden_indication=fit.hidden,
         treated=int(model.sets.is_case.sum()) if model else 0,
         washout=model.washout * model.days.step if model else design.edt.gaps * design.edt.gap_width,
         step=design.within_patient_step,
         sampled=fit.sampled,
         start_model=model.summary(design.confidence_level) if model else None,
-        start_rates=start_rates(model) if model else None,
+        start_rates=start_rates(model) if model and not design.has_comparator else None,
         by_horizon=fit.by_horizon,
         events_avoided=fit.events_avoided,
         event_rates=fit.event_rates,

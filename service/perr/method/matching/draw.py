@@ -1,4 +1,4 @@
-"""Matched sets, drawn at random or given with the cohort, and who is lost on the way."""
+"""Matched sets, drawn at random, given with the cohort or weighted, and who is lost on the way."""
 
 from dataclasses import replace
 
@@ -6,12 +6,12 @@ import numpy as np
 
 from perr.arrays import Flags, Ints
 from perr.cohort.model import Cohort
-from perr.design import MatchingDesign
+from perr.design import Design
 from perr.errors import NotAnalysableError
 from perr.method.clock import Clock
 from perr.method.matching.control_pool import ControlPool
 from perr.method.matching.sets import MatchedSets
-from perr.method.matching.strata import MISSING, number_values
+from perr.method.matching.strata import MISSING, number_values, renumber
 from perr.method.timeline import Timeline
 from perr.ragged import stable_order
 
@@ -19,30 +19,67 @@ _UNMATCHED = -1
 _MATCHING_STREAM = 0
 
 
-def match(cohort: Cohort, timeline: Timeline, design: MatchingDesign, seed: int) -> MatchedSets:
-    _require_both_groups(timeline)
-    if design.use_given_sets:
+def match(cohort: Cohort, timeline: Timeline, design: Design, seed: int) -> MatchedSets:
+    _require_both_groups(timeline, design)
+    if design.has_comparator:
+        return _weigh_strata(timeline)
+    if design.matching.use_given_sets:
         return _take_given_sets(timeline, number_values(cohort.match_set)[timeline.cohort_position])
-    return _draw_sets(timeline, design.ratio, np.random.default_rng([seed, _MATCHING_STREAM]))
+    return _draw_sets(timeline, design.matching.ratio, np.random.default_rng([seed, _MATCHING_STREAM]))
 
 
-def _require_both_groups(timeline: Timeline) -> None:
+def _require_both_groups(timeline: Timeline, design: Design) -> None:
     if not timeline.treated.any():
         causes = [
             "Some patients started at or before entry, which makes them prevalent users with no prior period."
             * bool(timeline.counts.prevalent_users),
             "Some patients started at or after exit, which makes them controls."
             * bool(timeline.counts.started_after_exit),
+            "Some treatments end on the day that they start; give `on_treatment` a `grace`."
+            * bool(timeline.counts.stopped_at_once),
+            "Those who start the comparator treatment first, or on the same day, do not count." * design.has_comparator,
         ]
         advice = "Check that treatment_start is filled in, and falls between entry and exit."
         detail = " ".join(filter(None, ["Nobody starts treatment while under observation.", *causes, advice]))
         raise NotAnalysableError("nobody_treated", detail)
+    if timeline.treated.all() and design.has_comparator:
+        raise NotAnalysableError(
+            "nobody_on_comparator",
+            "Nobody starts the comparator treatment while under observation and before the treatment. Check that "
+            "comparator_start falls between entry and exit.",
+        )
     if timeline.treated.all():
         raise NotAnalysableError(
             "nobody_matched",
             "Every eligible patient is treated, so nobody can be matched to a control. "
             "Add patients who never start treatment.",
         )
+
+
+def _weigh_strata(timeline: Timeline) -> MatchedSets:
+    """With a comparator treatment nothing is drawn. Each stratum is a set, in which both groups weigh the same."""
+    complete, stratum = timeline.stratum != MISSING, timeline.stratum
+    treated, others = (
+        np.bincount(stratum[complete & group], minlength=stratum.max() + 2)[stratum]
+        for group in (timeline.treated, ~timeline.treated)
+    )
+    kept = complete & (treated > 0) & (others > 0)
+    if not kept.any():
+        raise NotAnalysableError(
+            "nobody_matched",
+            "Nobody could be matched. No patients on the two treatments have the same matching values. Match on "
+            "fewer variables or wider bands.",
+        )
+    patient = np.flatnonzero(kept)
+    weight = np.where(timeline.treated[patient], 1.0, treated[patient] / others[patient])
+    return replace(
+        MatchedSets.at_own_starts(timeline, patient, renumber(stratum[patient]) + 1, weight),
+        dropped={
+            "missing_matching_value": int((~complete).sum()),
+            "treated_without_control": int((complete & ~kept & timeline.treated).sum()),
+            "controls_without_treated": int((complete & ~kept & ~timeline.treated).sum()),
+        },
+    )
 
 
 def _draw_sets(timeline: Timeline, ratio: int, random: np.random.Generator) -> MatchedSets:

@@ -1,6 +1,6 @@
 """Matched sets: inside the method, and as they are stored beside a result."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Self
 
@@ -19,6 +19,7 @@ class MatchedSets:
     treated: Flags
     index_time: Floats
     weight: Floats
+    longest_post: Floats  # A control's post period ends when their treated patient's treatment did.
     dropped: dict[str, int] = field(default_factory=dict)  # Patients lost in matching, by attrition code.
 
     def __len__(self) -> int:
@@ -29,9 +30,7 @@ class MatchedSets:
         return bool((self.weight != 1).any())
 
     def where(self, keep: Flags | Ints) -> Self:
-        return type(self)(
-            self.patient[keep], self.match_set[keep], self.treated[keep], self.index_time[keep], self.weight[keep]
-        )
+        return type(self)(*(getattr(self, each.name)[keep] for each in fields(self) if each.name != "dropped"))
 
     @classmethod
     def none(cls, timeline: Timeline) -> Self:
@@ -49,7 +48,14 @@ class MatchedSets:
         # Unweighted, the strata that have controls to spare would count for more among controls than among the treated.
         own_controls = np.bincount(match_set)[match_set] - 1
         weight = np.where(treated, 1.0, (~treated).sum() / max(treated.sum(), 1) / own_controls)
-        return cls(patient, match_set, treated, timeline.treatment_start[partner], weight)
+        index = timeline.treatment_start[partner]
+        longest_post = np.where(treated, np.inf, timeline.exposure.stop[partner] - index)
+        return cls(patient, match_set, treated, index, weight, longest_post)
+
+    @classmethod
+    def at_own_starts(cls, timeline: Timeline, patient: Ints, match_set: Ints, weight: Floats) -> Self:
+        index = timeline.exposure.index[patient]
+        return cls(patient, match_set, timeline.treated[patient], index, weight, np.full(len(patient), np.inf))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +68,7 @@ class StoredSets:
     index_time: Floats
     corrected_index_time: Floats  # NaN if the correction dropped the patient, or was not applied.
     weight: Floats
+    longest_post: Floats
 
     @classmethod
     def of(cls, timeline: Timeline, sets: MatchedSets, corrected: MatchedSets | None) -> Self:
@@ -69,4 +76,6 @@ class StoredSets:
         if corrected is not None:
             moved[corrected.patient] = corrected.index_time
         position = timeline.cohort_position[sets.patient]
-        return cls(position, sets.match_set, sets.treated, sets.index_time, moved[sets.patient], sets.weight)
+        return cls(
+            position, sets.match_set, sets.treated, sets.index_time, moved[sets.patient], sets.weight, sets.longest_post
+        )

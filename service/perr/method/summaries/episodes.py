@@ -23,7 +23,7 @@ def episodes_in_parts(
     cohort: Cohort, design: Design, matches: StoredSets, model: EpisodeModel, patients_at_once: int = 100_000
 ) -> Iterator[Episodes]:
     """The same rows as `episodes`, in memory that does not grow with their number."""
-    design = design.model_copy(update={"matching": MatchingDesign()})  # No part needs its strata.
+    design = design.model_copy(update={"matching": MatchingDesign(), "amount": None})  # No part needs these.
     clock = clock_of(cohort, design, patients_at_once)
     order = np.lexsort((matches.patient, ~matches.treated, matches.match_set))
     for start in range(0, len(order), patients_at_once):
@@ -42,7 +42,8 @@ def episodes(
     timeline_position[timeline.cohort_position] = np.arange(len(timeline))
     index = matches.corrected_index_time if model == "corrected" else matches.index_time
     order = np.lexsort((matches.patient, ~matches.treated, matches.match_set))
-    sets = MatchedSets(timeline_position[matches.patient], matches.match_set, matches.treated, index, matches.weight)
+    patient = timeline_position[matches.patient]
+    sets = MatchedSets(patient, matches.match_set, matches.treated, index, matches.weight, matches.longest_post)
     sets = sets.where(order[~np.isnan(index[order])])
     periods = prior_and_post(timeline, sets, design)
 

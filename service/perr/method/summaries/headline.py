@@ -1,11 +1,13 @@
-"""The answer in one sentence, and which of the two estimates to use."""
+"""What an estimate says, in words."""
 
 import math
 
 from perr.design import Design
+from perr.method.diagnostics.thresholds import Measurement
+from perr.method.diagnostics.who_starts import LASTING_CHANGE
 from perr.method.strategy import PaperFit
-from perr.result import Estimate, Headline, Recommendation, Verdict, WithinPatientEstimates
-from perr.result.wording import change, listed, plain, ratio, sentence
+from perr.result import Estimate, Headline, WithinPatientEstimates, conclusion_of
+from perr.result.wording import Words, both_readings, capital, change, listed, ratio
 
 _NARROW = 0.25  # An interval within this of 1 is a finding, not a lack of one.
 
@@ -13,18 +15,20 @@ _NARROW = 0.25  # An interval within this of 1 is a finding, not a lack of one.
 def headline(strategy: PaperFit, within_patient: WithinPatientEstimates | None, design: Design) -> Headline:
     ours = within_patient if design.headline == "within_patient" else None
     estimate = ours.perr if ours else strategy.headline
-    summary = finding(estimate, design)
+    summary = finding(estimate, design, within_patient)
     if estimate.hr is not None:
-        summary += (
-            ", by the within-patient estimator, which is not peer reviewed." if ours else f", {_basis(strategy)}."
-        )
+        basis = "by the within-patient estimator, which is not peer reviewed" if ours else _basis(strategy, design)
+        summary = " ".join([f"{summary}, {basis}.", *caveats(estimate, design, within_patient)])
     return Headline(**dict(estimate), estimator="within_patient" if ours else strategy.estimator, summary=summary)
 
 
-def finding(estimate: Estimate, design: Design, *, with_figures: bool = True) -> str:
-    """What an estimate says. It has no full stop unless there is no estimate."""
-    treatment = plain(design.treatment_name or "treatment")
-    rate = f"rate of {plain(design.outcome_name)}" if design.outcome_name else "event rate"
+def finding(
+    estimate: Estimate, design: Design, ours: WithinPatientEstimates | None, *, with_figures: bool = True
+) -> str:
+    """What an estimate says, given the second reading in `ours`. It has no full stop unless there is no estimate."""
+    words = Words.of_design(design, "number")
+    treatment, rate = words.treatment, words.rate
+    against = f", against {words.comparator}" if words.comparator else ""
     if estimate.hr is None:
         return f"The effect of {treatment} could not be estimated. {estimate.reason}"
     if estimate.ci_low is None or estimate.ci_high is None:
@@ -33,66 +37,57 @@ def finding(estimate: Estimate, design: Design, *, with_figures: bool = True) ->
         f" (hazard ratio {ratio(estimate.hr)}, {100 * design.confidence_level:g}% CI "
         f"{ratio(estimate.ci_low)} to {ratio(estimate.ci_high)})"
     )
-    if not estimate.ci_low <= 1 <= estimate.ci_high:
+    if conclusion_of(estimate) != "unclear":
         a_rate = f"a {rate}" if design.outcome_name else f"an {rate}"
-        return sentence(f"{treatment} was associated with {a_rate} {change(estimate.hr)}{figures}").removesuffix(".")
-    if (reach := max(1 - estimate.ci_low, estimate.ci_high - 1)) <= _NARROW:
-        return (
-            f"The interval rules out a change beyond {math.ceil(100 * reach)}% in the {rate} with {treatment}{figures}"
-        )
-    return f"The data do not show whether {treatment} raised or lowered the {rate}{figures}"
+        return capital(f"{treatment} was associated with {a_rate} {change(estimate.hr)}{against}{figures}")
+    if (reach := max(_reach(estimate), _reach(ours and ours.if_change_lasts))) <= _NARROW:
+        beyond = f"a change beyond {math.ceil(100 * reach)}%"
+        return f"The interval rules out {beyond} in the {rate} with {treatment}{against}{figures}"
+    return f"The data do not show whether {treatment} raised or lowered the {rate}{against}{figures}"
 
 
-def _basis(strategy: PaperFit) -> str:
+def _reach(estimate: Estimate | None) -> float:
+    if estimate is None or estimate.ci_low is None or estimate.ci_high is None:
+        return math.inf
+    return max(1 - estimate.ci_low, estimate.ci_high - 1)
+
+
+def caveats(estimate: Estimate, design: Design, ours: WithinPatientEstimates | None) -> list[str]:
+    """The sentences that must go wherever an estimate's finding goes."""
+    said = [second_reading(ours, design)]
+    if conclusion_of(estimate) == "higher":
+        treatment = Words.of_design(design, "number").treatment
+        said.append(f"Anything else that began when {treatment} did, such as a worsening, is counted as its effect.")
+    return list(filter(None, said))
+
+
+def readings_differ(ours: WithinPatientEstimates | None) -> bool:
+    """Whether the change before the start is clear, so that it matters whether it lasted."""
+    check = next((each for each in ours.diagnostics if each.code == LASTING_CHANGE.code), None) if ours else None
+    return check is not None and LASTING_CHANGE.status(Measurement(check.value, errors=check.errors)) != "pass"
+
+
+def second_reading(ours: WithinPatientEstimates | None, design: Design) -> str:
+    if not (ours and ours.if_change_lasts and ours.change_before_start and readings_differ(ours)):
+        return ""
+    words = Words.of_design(design, "number")
+    moved = "rose" if (ours.change_before_start.hr or 1) > 1 else "fell"
+    more = f" more than before {words.comparator}" if words.comparator else ""
+    remedies = ["a signal of worsening", *["a comparator treatment"] * (not design.has_comparator), "negative controls"]
+    return (
+        f"Just before {words.treatment} began, the {words.rate} {moved}{more}. "
+        f"{both_readings(ours.perr, ours.if_change_lasts)} {capital(listed(remedies, 'or'))} could settle which."
+    )
+
+
+def _basis(strategy: PaperFit, design: Design) -> str:
     if strategy.corrected:
-        return "after correcting for event-dependent treatment"
+        return "after correcting for what looks like event-dependent treatment"
     if not strategy.edt.testable:
         return "but event-dependent treatment could not be ruled out and is not corrected for"
+    if design.has_comparator:
+        alike = "but the events just before the two starts differ, which is not corrected for"
+        return alike if strategy.edt.detected else "with no sign that events led to one more than to the other"
     if strategy.edt.detected:
-        return "but event-dependent treatment was found and is not corrected for"
+        return "but there are signs of event-dependent treatment, which is not corrected for"
     return "with no sign of event-dependent treatment"
-
-
-def _if_it_stands_when_hidden(found: WithinPatientEstimates | None) -> float | None:
-    """The HR if the indication is hidden, provided that the interval stays on its side of 1 when moved there."""
-    if not (found and found.if_hidden_indication and found.perr.hr and found.perr.ci_low and found.perr.ci_high):
-        return None
-    hr = found.if_hidden_indication.hr
-    ends = [end * moved for end in (found.perr.ci_low, found.perr.ci_high) for moved in (1, hr / found.perr.hr)]
-    return hr if max(ends) < 1 or min(ends) > 1 else None
-
-
-def recommendation(paper: Verdict, within_patient: WithinPatientEstimates | None, design: Design) -> Recommendation:
-    names = {"paper": "the paper’s estimate", "within_patient": "the within-patient estimate"}
-    ours = within_patient.verdict.status if within_patient else None
-    checks = within_patient.diagnostics if within_patient else []
-    if shared := {each.code: each.title.lower() for each in checks if each.code in paper.concerns}:
-        if (
-            list(shared) == ["hidden_indication"]
-            and ours == "warn"
-            and (hr := _if_it_stands_when_hidden(within_patient))
-        ):
-            summary = (
-                f"Use {names['within_patient']}, but with caution: if the indication is hidden the hazard ratio is "
-                f"about {ratio(hr)}, which points the same way."
-            )
-            return Recommendation(use="within_patient", summary=summary)
-        summary = f"Use neither estimate as it stands, since a doubt hangs over both: {listed(list(shared.values()))}."
-        return Recommendation(use="neither", summary=summary)
-    match paper.status, ours:
-        case "pass", "pass":
-            summary = f"Both estimates pass their checks and agree, so use {names[design.headline]}, the headline."
-            return Recommendation(use=design.headline, summary=summary)
-        case _, "pass":
-            why = ", since it passes its checks and the paper’s estimate does not."
-        case "warn" | "fail", "warn":
-            why = ", but with caution: neither estimate passes every check, and this one holds in more kinds of data."
-        case "fail", _:
-            failing = "both fail" if ours else "the within-patient estimate was skipped, and the paper’s fails"
-            return Recommendation(use="neither", summary=f"Use neither estimate as it stands, since {failing} a check.")
-        case status, _:
-            care = ", but with caution" if status == "warn" else ""
-            other = {None: "was skipped", "warn": "has a warning", "fail": "fails a check"}[ours]
-            summary = f"Use {names['paper']}{care}, since the within-patient estimate {other}."
-            return Recommendation(use="paper", summary=summary)
-    return Recommendation(use="within_patient", summary=f"Use {names['within_patient']}{why}")

@@ -56,7 +56,7 @@ def _looks_like_days(timeline: Timeline) -> bool:
 
 def _seldom_follow_closely(timeline: Timeline, day: float) -> bool:
     """At any rate, short waits between events are commoner than waits a little longer. Here they are under half."""
-    owner = np.repeat(np.arange(len(timeline)), np.diff(timeline.event_offsets))
+    owner = timeline.event_owners
     waits = np.diff(timeline.clock.times[timeline.event_ticks - 1])[np.diff(owner) == 0] - timeline.tolerance
     shortest = 2 * timeline.clock.grain
     for span in (days * day for days in _SPANS if days * day >= shortest):

@@ -32,7 +32,7 @@ def sensitivity(
         on_day = design.model_copy(update={"index_day": index_day})
         try:
             own_timeline = timeline if index_day == design.index_day else _on_other_side(cohort, timeline, on_day)
-            sets = match(cohort, own_timeline, design.matching, design.seed)
+            sets = match(cohort, own_timeline, design, design.seed)
         except NotAnalysableError as error:
             rows += [_empty_row(*cell, index_day, error.detail) for cell in cells]
             continue
@@ -40,7 +40,9 @@ def sensitivity(
             progress(len(rows) / steps)
             strategy = run_strategy(own_timeline, sets, _vary(on_day, windows, choice))
             found = {"estimator": strategy.estimator, "delta": strategy.edt.delta, "perr": strategy.headline}
-            if strategy.corrected is None and strategy.edt.theta:
+            if design.has_comparator and strategy.edt.detected:
+                found["perr"] = Estimate(reason="Events just before the start differ between the two treatments.")
+            elif strategy.corrected is None and strategy.edt.theta:
                 found["perr"] = Estimate(reason=f"θ could not be estimated. {strategy.edt.theta.reason}")
             elif strategy.corrected is None and choice[0] == "gap_width" and not strategy.edt.testable:
                 found["perr"] = Estimate(reason=f"The gaps could not be tested. {strategy.edt.gaps[-1].reason}")
@@ -91,7 +93,7 @@ def _choices(design: Design, grid: SensitivityDesign) -> list[Choice]:
     widths = [width / 2, width, 1.5 * width] if grid.gap_widths is None else grid.gap_widths
     deltas = [width, math.ceil(gaps / 2) * width, gaps * width] if grid.deltas is None else grid.deltas
     choices: list[Choice] = [("gap_width", value) for value in sorted(set(widths))]
-    return choices + [("delta", value) for value in sorted(set(deltas))]
+    return choices + [("delta", value) for value in sorted(set(deltas)) if not design.has_comparator]
 
 
 def _windows(design: Design, grid: SensitivityDesign) -> list[Windows]:
@@ -117,6 +119,8 @@ def _within_patient_washouts(design: Design, grid: SensitivityDesign) -> list[fl
 
 
 def _washouts(design: Design, grid: SensitivityDesign) -> list[float]:
+    if design.has_comparator:
+        return []
     if grid.washouts is not None:
         return sorted(set(grid.washouts))
     if design.risk_set is None:

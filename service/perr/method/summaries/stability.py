@@ -26,7 +26,7 @@ def repeat_matching(
         progress(repeat / repeats)
         strategy = first
         if repeat:
-            sets = match(cohort, timeline, design.matching, design.seed + repeat)
+            sets = match(cohort, timeline, design, design.seed + repeat)
             strategy = run_strategy(timeline, sets, design, intervals=False)
         hrs["headline"].append(strategy.headline.hr)
         for key, each in matched.items():

@@ -102,7 +102,7 @@ def _level(label: str, cohort: Cohort, design: Design, progress: StageProgress) 
 
 
 def _paper(cohort: Cohort, timeline: Timeline, design: Design) -> Estimate:
-    strategy = run_strategy(timeline, match(cohort, timeline, design.matching, design.seed), design)
+    strategy = run_strategy(timeline, match(cohort, timeline, design, design.seed), design)
     periods = strategy.fitted_periods
     enough = periods.sets.treated.sum() >= _FEWEST_TREATED and periods.fewest_events >= _FEWEST_IN_CELL
     return strategy.headline if enough else Estimate(reason=_TOO_SMALL)

@@ -14,6 +14,7 @@ from perr.method.strategy import PaperFit
 from perr.method.timeline import Timeline
 from perr.method.within_patient.fit import WithinPatientFit
 from perr.result import Notice, Placebo
+from perr.result.wording import listed
 
 _ENOUGH_TIMES_TO_JUDGE = 30
 _COUNTED = {
@@ -23,6 +24,9 @@ _COUNTED = {
     "excluded. Extract earlier records to include them.",
     "started_after_exit": "Patients who started treatment at or after exit count as controls. Check their "
     "exit if they were followed for longer.",
+    "stopped_at_once": "Patients whose treatment ends as it starts have no time on it, and count as never starting. "
+    "Give `on_treatment` a `grace` to include them.",
+    "started_both": "Patients who started both treatments on one day were excluded.",
     "events_outside_observation": "Events outside a patient's observation were left out. Check entry and exit "
     "if you expected none.",
     "repeated_events": "Several events of one patient at one time count as one; the extra ones were left out. "
@@ -42,7 +46,7 @@ _COUNTED = {
 
 def data_warnings(timeline: Timeline, sets: MatchedSets, design: Design) -> list[Notice]:
     short_sets = 0
-    if not design.matching.use_given_sets:
+    if not (design.matching.use_given_sets or design.has_comparator):
         controls = np.bincount(sets.match_set[~sets.treated])
         short_sets = int(((controls > 0) & (controls < design.matching.ratio)).sum())
     counts = sets.dropped | {
@@ -50,6 +54,8 @@ def data_warnings(timeline: Timeline, sets: MatchedSets, design: Design) -> list
         "events_in_pauses": timeline.counts.events_in_pauses,
         "prevalent_users": timeline.counts.prevalent_users,
         "started_after_exit": timeline.counts.started_after_exit,
+        "stopped_at_once": timeline.counts.stopped_at_once,
+        "started_both": timeline.counts.started_both,
         "events_outside_observation": timeline.counts.events_outside,
         "repeated_events": timeline.counts.events_repeated,
         "fewer_controls_than_ratio": short_sets,
@@ -58,7 +64,42 @@ def data_warnings(timeline: Timeline, sets: MatchedSets, design: Design) -> list
 
 
 def design_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> Iterator[Notice]:
+    yield from (_comparator_warnings if design.has_comparator else _matching_warnings)(cohort, timeline, design)
+    yield from _option_warnings(timeline, design)
+
+
+def _comparator_warnings(cohort: Cohort, _: Timeline, design: Design) -> Iterator[Notice]:
+    options, ours = design.matching, design.within_patient
+    unused = {
+        "matching.use_given_sets": options.use_given_sets,
+        "matching.ratio": options.ratio != 1,
+        "matching.repeats": options.repeats != 1,
+        "edt.delta": design.edt.delta,
+        "within_patient.comparators": ours and ours.comparators,
+        "within_patient.untreated_share": ours and ours.untreated_share,
+    }
+    if given := [f"`{name}`" for name, is_given in unused.items() if is_given]:
+        yield Notice(
+            code="matching_options_unused",
+            message="With a comparator treatment, all who start either are compared, each at their own start. So "
+            f"{listed(given)} had no effect.",
+        )
+    if not options.variables:
+        yield Notice(
+            code="nothing_matched_on",
+            message="Nothing was matched on: the treated were compared with all who started the comparator treatment. "
+            "Name covariates in `matching.exact` or `matching.bands` to compare like with like.",
+        )
+
+
+def _matching_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> Iterator[Notice]:
     options = design.matching
+    if "comparator_start" in cohort.optional_times:
+        yield Notice(
+            code="comparator_unused",
+            message="The cohort has a comparator treatment, but its patients count as untreated. Whatever leads to "
+            'either treatment is then taken for an effect. To compare the two, set `compare_with: "comparator"`.',
+        )
     if options.use_given_sets and (options.variables or options.ratio != 1):
         yield Notice(
             code="matching_options_unused",
@@ -77,6 +118,9 @@ def design_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> Itera
             message="The cohort has a match_set, but new sets were drawn. Set `matching.use_given_sets` to "
             "use your own.",
         )
+
+
+def _option_warnings(timeline: Timeline, design: Design) -> Iterator[Notice]:
     if design.bootstrap and (design.bootstrap + 1) * (1 - design.confidence_level) < 2 - 1e-9:
         yield Notice(
             code="bootstrap_too_small",
@@ -134,8 +178,8 @@ def edt_warnings(strategy: PaperFit, design: Design) -> Iterator[Notice]:
         yield Notice(
             code="edt_no_treated_events",
             message="The treated have no events just before treatment, while their controls do. Events may all "
-            "but prevent treatment (θ near 0), which inflates the uncorrected HR. Widen `edt.gap_width`, give "
-            "`edt.delta` and `edt.theta`, or use the within-patient estimate.",
+            "but prevent treatment (θ near 0), which inflates the uncorrected HR. Widen `edt.gap_width`, or "
+            "give `edt.delta` and `edt.theta`.",
         )
     if unknown := [gap for gap in edt.gaps if gap.z is None]:
         consequence = "δ may be longer than it seems" if run else "event-dependent treatment is not ruled out"
@@ -156,20 +200,19 @@ def edt_warnings(strategy: PaperFit, design: Design) -> Iterator[Notice]:
     if len({gap.z > 0 for gap in run if gap.z is not None}) > 1:
         yield Notice(
             code="edt_mixed_signs",
-            message="The significant gaps point both ways, so one θ describes them poorly. Look at the gaps, "
-            "and prefer the within-patient estimate.",
+            message="The significant gaps point both ways, so one θ describes them poorly. Look at the gaps.",
         )
-    if edt.delta and edt.theta and edt.theta.hr is None:
+    if not design.has_comparator and edt.delta and edt.theta and edt.theta.hr is None:
         yield Notice(
             code="correction_not_applied",
             message=f"θ could not be estimated, so the paper's estimate is uncorrected. {edt.theta.reason} Choose "
             "another `edt.delta`, or give `edt.theta` too.",
         )
-    if edt.detected and not edt.delta:
+    if edt.detected and not edt.delta and not design.has_comparator:
         yield Notice(
             code="correction_turned_off",
-            message="Event-dependent treatment was found, but `edt.delta` is 0, so the paper's estimate is "
-            "uncorrected. Leave `edt.delta` out to correct for it.",
+            message="The gaps show signs of event-dependent treatment, but `edt.delta` is 0, so the paper's "
+            "estimate is uncorrected. Leave `edt.delta` out to correct for it.",
         )
 
 

@@ -10,12 +10,13 @@ from perr.arrays import Flags, Floats, Ints
 from perr.design import Design
 from perr.method.compiled import kernel
 from perr.method.fit.wald import student_estimate
-from perr.method.within_patient.day_grid import NEVER, DayHistories
+from perr.method.within_patient.day_grid import NEVER, DayHistories, NoEstimateError
 from perr.method.within_patient.rows import SetNumbers
-from perr.method.within_patient.start_model import WeightedRows
+from perr.method.within_patient.start_model import WeightedRows, without_event_terms
 from perr.result import Estimate
 
 _EVENTS_FOR_OWN_POOL = 50
+_GAPS_OF_THE_CHANGE = 2
 _OFF, _ON, _PRIOR, _CASES_POST, _CASES_PRIOR = range(5)  # The sums C[A⁰], C[A¹], C[B], T[A] and T[B]
 
 
@@ -24,12 +25,20 @@ class Spans(NamedTuple):
 
     edges: Ints
     usual_post_days: float  # c
+    cases_are_on: bool = False  # A case's events in the bins count as on treatment, and all others as off.
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Comparison:
     estimate: Estimate
     influence: Floats | None = None  # Each patient's, on log ψ
+
+    def times(self, other: "Comparison", level: float, power: int = 1) -> Estimate:
+        """The product, or with a `power` of −1 the ratio. The same patients sway both."""
+        ours, theirs = self.estimate, other.estimate
+        if ours.log_hr is None or theirs.log_hr is None or self.influence is None or other.influence is None:
+            return Estimate(reason=ours.reason if ours.log_hr is None else theirs.reason)
+        return student_estimate(ours.log_hr + power * theirs.log_hr, self.influence + power * other.influence, level)
 
 
 def post_days(weighted: WeightedRows, design: Design) -> Ints:
@@ -46,34 +55,54 @@ def main_spans(weighted: WeightedRows, design: Design) -> Spans:
     return Spans(np.array([*prior, 0, *cuts[cuts < lengths.max()], lengths.max()]), float(lengths.mean()))
 
 
-def starters_events(weighted: WeightedRows, spans: Spans) -> tuple[Ints, Ints]:
+def starters_events(weighted: WeightedRows, spans: Spans) -> tuple[Floats, Floats]:
     """Each case's events on their prior days, and on their post days."""
     days, cases = weighted.model.days, weighted.cases
     start, edges = days.histories.start[cases], spans.edges
     return days.events_in(cases, start + edges[0], start + edges[1]), days.events_in(cases, start, start + edges[-1])
 
 
-def run_up(weighted: WeightedRows, design: Design) -> Estimate:
+def run_up(weighted: WeightedRows, design: Design) -> Comparison:
     """Step 6: the two washouts' lengths before the washout, against all that is earlier."""
     washout = weighted.model.washout
     if not washout:
-        return Estimate(reason="There is no washout to look behind.")
-    spans = Spans(np.array([-NEVER, -1 - 3 * washout, -1 - 3 * washout, -1 - washout]), 2.0 * washout)
-    (found,) = compare(weighted, spans, design.confidence_level)
+        return Comparison(Estimate(reason="There is no washout to look behind."))
+    edges = np.array([-NEVER, -1 - 3 * washout, -1 - 3 * washout, -1 - washout])
+    (found,) = compare(weighted, Spans(edges, 2.0 * washout, design.has_comparator), design.confidence_level)
     if found.estimate.hr is None:
-        return Estimate(reason="Too few events lie further back than three washouts before the start.")
-    return found.estimate
+        return Comparison(Estimate(reason="Too few events lie further back than three washouts before the start."))
+    return found
 
 
-def compare(weighted: WeightedRows, spans: Spans, level: float, *, by_horizon: bool = False) -> list[Comparison]:
-    """With `by_horizon`, on the first bin, the first two, and so on. The last is always on all the bins."""
+def change_before_start(weighted: WeightedRows, main: Spans, design: Design) -> Comparison:
+    """The last gaps before the start against the main prior days, with weights that do not match on recent events."""
+    days = min(weighted.model.gaps, _GAPS_OF_THE_CHANGE) * weighted.model.gap_days
+    spans = Spans(np.array([*main.edges[:2], -1 - days, -1]), float(days), True)
+    try:
+        (found,) = compare(without_event_terms(weighted), spans, design.confidence_level)
+    except NoEstimateError as error:
+        return Comparison(Estimate(reason=str(error)))
+    if found.estimate.hr is None:
+        return Comparison(Estimate(reason="There are too few events just before the start, or earlier, to compare."))
+    return found
+
+
+def compare(
+    weighted: WeightedRows, spans: Spans, level: float, *, by_horizon: bool = False, amounts: Floats | None = None
+) -> list[Comparison]:
+    """With `by_horizon`, on the first bin, the first two, and so on. The last is always on all the bins.
+
+    With `amounts`, each event counts as its amount over their mean, so that the pools mean the same.
+    """
     days, sets, rows = weighted.model.days, weighted.model.sets, weighted.rows
     bins, strata = len(spans.edges) - 3, int(days.stratum.max()) + 1
+    each_event = np.ones(len(days.histories.event_day)) if amounts is None else amounts / amounts.mean()
+    so_far = np.concatenate([[0], np.cumsum(each_event)])
 
     def count(group: Ints, groups: int, factors: Floats) -> tuple[Floats, Floats, Floats, Floats]:
         sums, prior_events = np.zeros((groups, 5, bins)), np.zeros(groups)
         errors, of_cases = np.zeros((len(factors), len(rows))), np.zeros((len(factors), len(days)))
-        layout = (days.histories, sets.day, sets.is_case, rows.offsets, rows.risk_set, weighted.weight, spans)
+        layout = (days.histories, so_far, sets.day, sets.is_case, rows.offsets, rows.day, weighted.weight, spans)
         _count(*layout, group, factors, sums, prior_events, errors, of_cases)
         return sums, prior_events, errors, of_cases
 
@@ -132,10 +161,11 @@ def _solve(sums: Floats, bins: int) -> _Solution | str:
 @kernel
 def _count(
     histories: DayHistories,
+    so_far: Floats,
     set_day: Ints,
     is_case: Flags,
     offsets: Ints,
-    risk_set: SetNumbers,
+    row_day: SetNumbers,
     weight: Floats,
     spans: Spans,
     group: Ints,
@@ -161,7 +191,7 @@ def _count(
         pauses_end = histories.pause_offsets[patient + 1]
         for row in range(offsets[patient], offsets[patient + 1]):
             for edge in range(len(edges)):
-                day[edge] = now = min(max(set_day[risk_set[row]] + edges[edge], entry), exit_)
+                day[edge] = now = min(max(set_day[row_day[row]] + edges[edge], entry), exit_)
                 while event[edge] < events_end and event_day[event[edge]] <= now:
                     event[edge] += 1
                 while pause[edge] < pauses_end and histories.pause_end[pause[edge]] <= now:
@@ -170,7 +200,7 @@ def _count(
                 if pause[edge] < pauses_end:
                     now = min(now, histories.pause_begin[pause[edge]])
                 at_risk[edge] = now - paused[edge] - entry
-            m = event[1] - event[0]
+            m = so_far[event[1]] - so_far[event[0]]
             if not m and event[-1] == event[2]:
                 continue
             v, q = weight[row], 1 / (day[1] - day[0] + spans.usual_post_days)
@@ -179,7 +209,10 @@ def _count(
             for k in range(len(edges) - 3):
                 first, end, each = event[k + 2], event[k + 3], q * (at_risk[1] - at_risk[0])
                 split = min(max(untreated_end, first), end)
-                off, on, prior = each * (split - first), each * (end - split), q * m * (at_risk[k + 3] - at_risk[k + 2])
+                if spans.cases_are_on:
+                    split = first if case else end
+                off, on = each * (so_far[split] - so_far[first]), each * (so_far[end] - so_far[split])
+                prior = q * m * (at_risk[k + 3] - at_risk[k + 2])
                 if not len(factors):
                     sums[own, _OFF, k] += v * off
                     sums[own, _ON, k] += v * on

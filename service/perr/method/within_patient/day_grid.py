@@ -7,9 +7,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from perr.arrays import Floats, Ints
+from perr.arrays import Flags, Floats, Ints
 from perr.cohort.model import Cohort
 from perr.cohort.names import covariate_name
+from perr.cohort.stream import Stream
 from perr.design import Design, MatchingDesign
 from perr.method.matching.strata import MISSING, assign_strata, number_values, renumber
 from perr.method.timeline import Timeline
@@ -42,6 +43,10 @@ class DayGrid:
     timeline: Timeline  # Only the patients who have every value that the design names
     step: float
     histories: DayHistories
+    index: Ints  # The day of their own start, of either treatment, or NEVER
+    recorded_exit: Ints  # Their exit, but for a stop or a switch
+    amounts: Floats | None  # Each event's
+    signals: dict[str, tuple[Ints, Ints]]  # Offsets, and the days with a record
     stratum: Ints  # Of `matching.exact` alone
     numbers: list[Floats]  # The start model's covariates
     levels: list[Ints]
@@ -54,11 +59,14 @@ class DayGrid:
         days = math.inf if duration is None else duration / self.step
         return math.ceil(days * (1 - 1e-12)) if days < _LAST_DAY else 4 * _LAST_DAY
 
-    def events_in(self, patients: Ints, after: Ints, up_to: Ints) -> Ints:
+    def events_in(self, patients: Ints, after: Ints, up_to: Ints, amounts: Floats | None = None) -> Floats:
+        """Each one's number of events, or the sum of their `amounts`."""
         offsets = self.histories.event_offsets
         row, event = expand(offsets[patients], offsets[patients + 1])
         day = self.histories.event_day[event]
-        return np.bincount(row[(day > after[row]) & (day <= up_to[row])], minlength=len(patients))
+        inside = (day > after[row]) & (day <= up_to[row])
+        totals = np.bincount(row[inside], None if amounts is None else amounts[event[inside]], len(patients))
+        return np.asarray(totals, dtype=np.float64)
 
     def total_at_risk(self, patients: Ints, after: Ints, up_to: Ints) -> float:
         """Days at risk in spans that end while their patients are observed."""
@@ -82,39 +90,64 @@ def build_day_grid(cohort: Cohort, timeline: Timeline, design: Design) -> DayGri
         timeline = timeline.of_patients(np.flatnonzero(complete))
     columns = [column.take(timeline.cohort_position) for column in columns]
     strata = assign_strata(cohort, MatchingDesign(exact=design.matching.exact))
+    grid = _Grid(timeline.tolerance, design.within_patient_step)
+    histories, observed = _histories(timeline, grid)
+    signals = sorted(set(map(covariate_name, design.signals)))
     return DayGrid(
         timeline=timeline,
-        step=design.within_patient_step,
-        histories=_histories(timeline, design.within_patient_step),
+        step=grid.step,
+        histories=histories,
+        index=np.where(np.isfinite(timeline.exposure.index), grid.ceil(timeline.exposure.index), NEVER),
+        recorded_exit=grid.floor(timeline.exposure.recorded_exit),
+        amounts=None if timeline.event_amounts is None else timeline.event_amounts[observed],
+        signals={name: _signal_days(cohort.streams[name], timeline, histories, grid) for name in signals},
         stratum=renumber(strata[timeline.cohort_position]),
         numbers=[each.to_numpy() for each in columns if pa.types.is_floating(each.type)],
         levels=[number_values(each) for each in columns if not pa.types.is_floating(each.type)],
     )
 
 
-def _histories(timeline: Timeline, step: float) -> DayHistories:
-    def on_grid(days: Floats) -> Ints:
-        return np.asarray(days.clip(-_LAST_DAY, _LAST_DAY), dtype=np.int64)
+@dataclass(frozen=True)
+class _Grid:
+    tolerance: float
+    step: float
 
-    def ceil(times: Floats) -> Ints:
-        return on_grid(np.ceil((times - timeline.tolerance) / step))
+    def __post_init__(self) -> None:
+        # Beyond this, snapping to the grid would move a time by a good part of a day.
+        if self.tolerance > 1e-2 * self.step:
+            raise NoEstimateError(
+                "The grid is far too fine for these times. Set `time_unit`, or `within_patient.step` to one day."
+            )
 
-    # Beyond this, snapping to the grid would move a time by a good part of a day.
-    if timeline.tolerance > 1e-2 * step:
-        raise NoEstimateError(
-            "The grid is far too fine for these times. Set `time_unit`, or `within_patient.step` to one day."
-        )
-    entry, exit_ = ceil(timeline.entry), on_grid(np.floor((timeline.exit + timeline.tolerance) / step))
-    owner = np.repeat(np.arange(len(timeline)), np.diff(timeline.event_offsets))
-    event_day = ceil(timeline.clock.times)[timeline.event_ticks - 1]
+    def ceil(self, times: Floats) -> Ints:
+        return np.asarray(np.ceil((times - self.tolerance) / self.step).clip(-_LAST_DAY, _LAST_DAY), dtype=np.int64)
+
+    def floor(self, times: Floats) -> Ints:
+        return -self.ceil(-times)
+
+
+def _histories(timeline: Timeline, grid: _Grid) -> tuple[DayHistories, Flags]:
+    """With the timeline's events that fall on an observed day."""
+    entry, exit_, owner = grid.ceil(timeline.entry), grid.floor(timeline.exit), timeline.event_owners
+    event_day = grid.ceil(timeline.clock.times)[timeline.event_ticks - 1]
     observed = (event_day > entry[owner]) & (event_day <= exit_[owner])
-    return DayHistories(
+    histories = DayHistories(
         entry=entry,
         exit=exit_,
-        start=np.where(timeline.treated, ceil(timeline.treatment_start), NEVER),
+        start=np.where(timeline.treated, grid.ceil(timeline.treatment_start), NEVER),
         event_offsets=offsets_of(np.bincount(owner[observed], minlength=len(timeline))),
         event_day=event_day[observed],
         pause_offsets=timeline.pauses.offsets,
-        pause_begin=ceil(timeline.pauses.begin),
-        pause_end=ceil(timeline.pauses.end),
+        pause_begin=grid.ceil(timeline.pauses.begin),
+        pause_end=grid.ceil(timeline.pauses.end),
     )
+    return histories, observed
+
+
+def _signal_days(stream: Stream, timeline: Timeline, histories: DayHistories, grid: _Grid) -> tuple[Ints, Ints]:
+    stream = stream.of_patients(timeline.cohort_position)
+    owner = stream.owners
+    day = grid.ceil(stream.times - timeline.origin[owner])
+    kept = (day > histories.entry[owner]) & (day <= histories.exit[owner])
+    kept[1:] &= (owner[1:] != owner[:-1]) | (day[1:] != day[:-1])
+    return offsets_of(np.bincount(owner[kept], minlength=len(timeline))), day[kept]

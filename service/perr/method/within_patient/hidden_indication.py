@@ -33,7 +33,7 @@ def start_rates(model: FittedStarts) -> StartRates:
     could_start = _days_that_could_start(model)
     width = math.ceil(np.quantile(could_start[could_start > 0], 0.95) / _BINS)
     edges = width * np.arange(min(_BINS, math.ceil(could_start.max() / width)) + 1)
-    days_up_to = [np.minimum(could_start, edge).sum(dtype=np.float64) for edge in edges]
+    days_up_to = [np.minimum(could_start, edge) @ model.stands_for for edge in edges]
     return StartRates(
         edges=((edges + model.washout + 1) * model.days.step).tolist(),
         starts=np.histogram(could_start[model.sets.is_starter], edges + 0.5)[0].tolist(),
@@ -53,7 +53,8 @@ def _start_slope(model: FittedStarts) -> tuple[float, float] | None:
     starts = np.bincount(model.days.stratum, is_starter)
     used = (could_start > 0) & (starts[model.days.stratum] > 0)
     count, stratum = could_start[used].astype(np.float64), np.cumsum(starts > 0)[model.days.stratum[used]] - 1
-    offset, starts = model.terms.of_covariates(model.coefficients)[used], starts[starts > 0]
+    offset = (model.terms.of_covariates(model.coefficients) + np.log(model.stands_for))[used]
+    starts = starts[starts > 0]
     observed, usual_span = float((could_start[is_starter] - 1).sum()), float(np.median(could_start[is_starter]))
 
     slope, low, high = 0.0, -math.inf, math.inf

@@ -44,11 +44,12 @@ def add_product(x: Matrix, coefficients: Floats, total: Floats) -> None:
     _add_effects(x.offsets, x.levels, of_levels, _patient_effects(x, coefficients), total)
 
 
-def relative_risks(x: Matrix, coefficients: Floats, risks: Floats) -> None:
-    """risks = exp(X coefficients), as a product of look-ups, each kept so small that it cannot overflow."""
+def relative_risks(x: Matrix, coefficients: Floats, risks: Floats, times: Floats | float = 1.0) -> None:
+    """risks = exp(X coefficients), each patient's so many `times`. No factor is so large that it could overflow."""
     most = 600 / (len(x.levels) + 1)
     of_levels = np.exp(_effects(x.level_columns, x.level_values, coefficients).clip(-most, most))
-    _multiply_risks(x.offsets, x.levels, of_levels, np.exp(_patient_effects(x, coefficients).clip(-most, most)), risks)
+    of_patients = times * np.exp(_patient_effects(x, coefficients).clip(-most, most))
+    _multiply_risks(x.offsets, x.levels, of_levels, of_patients, risks)
 
 
 def transposed_product(x: Matrix, weight: Floats, values: Floats, columns: int) -> Floats:

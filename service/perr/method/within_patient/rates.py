@@ -28,15 +28,19 @@ def rates_around_start(weighted: WeightedRows, design: Design) -> RatesAroundSta
     width = model.gap_days * math.ceil(max(reach) / model.gap_days / _MOST_BINS)
     before, after = (max(1, round(side / width)) for side in reach)
 
-    def tally(offsets: Ints, risk_set: SetNumbers, weight: Floats) -> tuple[Floats, list[float]]:
+    def tally(offsets: Ints, row_day: SetNumbers, weight: Floats) -> tuple[Floats, list[float]]:
         events, passed, parts = np.zeros((3, before + after + 1))
-        _tally(days.histories, sets.day, offsets, risk_set, weight, before * width, width, events, passed, parts)
+        _tally(days.histories, sets.day, offsets, row_day, weight, before * width, width, events, passed, parts)
         time = width * np.cumsum(passed[:0:-1])[::-1] + parts[:-1]
         return events[:-1], (time.round(6).clip(0) * days.step).tolist()
 
-    own_rows = offsets_of(sets.is_case.astype(np.int64)), weighted.rows.risk_set[weighted.case_rows]
+    own_rows = offsets_of(sets.is_case.astype(np.int64)), weighted.rows.day[weighted.case_rows]
     events, time = tally(*own_rows, np.ones(len(weighted.cases)))
-    their_events, their_time = tally(weighted.rows.offsets, weighted.rows.risk_set, weighted.weight)
+    weight = weighted.weight
+    if sets.in_blocks:  # The cases hold much of the weight there, and would draw the two lines together.
+        weight = weight.copy()
+        weight[weighted.case_rows] = 0
+    their_events, their_time = tally(weighted.rows.offsets, weighted.rows.day, weight)
     return RatesAroundStart(
         edges=(width * days.step * np.arange(-before, after + 1)).tolist(),
         treated=BinnedRates(events=events.astype(np.int64).tolist(), person_time=time),
@@ -49,7 +53,7 @@ def _tally(
     histories: DayHistories,
     set_day: Ints,
     offsets: Ints,
-    risk_set: SetNumbers,
+    row_day: SetNumbers,
     weight: Floats,
     days_before: int,
     width: int,
@@ -69,7 +73,7 @@ def _tally(
     for patient in range(len(offsets) - 1):
         entry, exit_ = histories.entry[patient], histories.exit[patient]
         for row in range(offsets[patient], offsets[patient + 1]):
-            origin, v = set_day[risk_set[row]] - days_before, weight[row]
+            origin, v = set_day[row_day[row]] - days_before, weight[row]
             add_days_up_to(exit_ - origin, v)
             add_days_up_to(entry - origin, -v)
             for pause in range(histories.pause_offsets[patient], histories.pause_offsets[patient + 1]):

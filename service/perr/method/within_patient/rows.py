@@ -1,6 +1,6 @@
 """Step 1: the risk sets, and a row for each patient in each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -15,6 +15,8 @@ MOST_ROWS_UNSAMPLED = 10_000_000
 _FEWEST_BY_DEFAULT = 15
 _MOST_ROWS = 60_000_000  # About 4 GiB
 _SAMPLING_STREAM = 2
+_SIGNALS_THAT_FIT = 2  # Each takes 20 bytes a row, so more of them leave room for fewer rows.
+_ROWS_IN_A_BLOCK = 40
 
 SetNumbers = NDArray[np.int32]
 
@@ -23,16 +25,17 @@ SetNumbers = NDArray[np.int32]
 class RiskSets:
     """Ordered by stratum and day, so that patient j is in those numbered first[j] <= set < end[j]."""
 
-    day: Ints
+    day: Ints  # Of each set. In blocks of calendar time it is each patient's own.
     cases: Ints  # d
     first: Ints
     end: Ints
     end_of_record: Ints  # Where `end` would be had the patient never started
     is_starter: Flags
     is_case: Flags  # A starter whose risk set is kept
+    in_blocks: bool = False  # With a comparator treatment
 
     def __len__(self) -> int:
-        return len(self.day)
+        return len(self.cases)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -41,6 +44,7 @@ class Rows:
 
     offsets: Ints
     risk_set: SetNumbers
+    day: SetNumbers  # A position in `RiskSets.day`
     stands_for: Floats | None = None  # For each risk set, its others over those that were sampled
 
     def __len__(self) -> int:
@@ -51,10 +55,10 @@ class Rows:
         offsets = offsets_of(end - first)
         risk_set = np.empty(offsets[-1], dtype=np.int32)
         _number_rows(offsets, first, risk_set)
-        return cls(offsets, risk_set)
+        return cls(offsets, risk_set, risk_set)
 
 
-def form_risk_sets(days: DayGrid, washout: int) -> RiskSets:
+def _starters(days: DayGrid, washout: int) -> Flags:
     entry, exit_, start = days.histories[:3]
     is_starter = (start < exit_) & (start - 1 - washout > entry)
     if not is_starter.any():
@@ -62,6 +66,36 @@ def form_risk_sets(days: DayGrid, washout: int) -> RiskSets:
             "No treated patient is observed both before the washout and after the start. Extract earlier records, "
             "shorten `edt.gap_width` or `edt.gaps`, or set `time_unit` if the times are not days."
         )
+    return is_starter
+
+
+def form_blocks(days: DayGrid, washout: int) -> RiskSets:
+    """With a comparator treatment: each patient who starts either has one row, in a block of their stratum's starts."""
+    is_starter, index = _starters(days, washout), days.index
+    patients = np.flatnonzero((index < days.histories.exit) & (index - 1 - washout > days.histories.entry))
+    stratum = days.stratum[patients]
+    key = stratum * len(patients) + np.unique(index[patients], return_inverse=True)[1]
+    ordered, size = np.sort(key), np.bincount(stratum)
+    earlier = np.searchsorted(ordered, key) - offsets_of(size)[stratum]
+    blocks = np.maximum(size // _ROWS_IN_A_BLOCK, 1)
+    block = offsets_of(blocks)[stratum] + earlier * blocks[stratum] // size[stratum]
+    cases = np.bincount(block[is_starter[patients]], minlength=block.max() + 1)
+    has_both = (cases > 0) & (cases < np.bincount(block))
+    if not has_both.any():
+        raise NoEstimateError(
+            "No treated patient has anyone to be compared with: nobody with the same `matching.exact` values starts "
+            "the comparator treatment at about the same time, with records from before the washout."
+        )
+    first, has_row = np.zeros(len(days), dtype=np.int64), np.zeros(len(days), dtype=np.bool_)
+    has_row[patients] = has_both[block]
+    first[has_row] = (np.cumsum(has_both) - 1)[block[has_both[block]]]
+    end = first + has_row
+    return RiskSets(index, cases[has_both], first, end, end, is_starter, is_starter & has_row, in_blocks=True)
+
+
+def form_risk_sets(days: DayGrid, washout: int) -> RiskSets:
+    entry, exit_, start = days.histories[:3]
+    is_starter = _starters(days, washout)
     start_days = np.unique(start[is_starter])
 
     def key(day: Ints) -> Ints:
@@ -89,14 +123,17 @@ def _members(first: Ints, end: Ints, sets: int) -> Ints:
     return np.cumsum(np.bincount(first, minlength=sets + 1) - np.bincount(end, minlength=sets + 1))[:sets]
 
 
-def list_rows(sets: RiskSets, comparators: int | None, seed: int) -> Rows:
+def list_rows(sets: RiskSets, comparators: int | None, seed: int, signals: int = 0) -> Rows:
     """Every row or, where they are too many or the design says so, the cases and a sample of the others."""
-    if comparators is None and (sets.end - sets.first).sum() <= MOST_ROWS_UNSAMPLED:
+    if sets.in_blocks:
+        return replace(Rows.spanning(sets.first, sets.end), day=np.flatnonzero(sets.end > sets.first).astype(np.int32))
+    most = MOST_ROWS_UNSAMPLED * _SIGNALS_THAT_FIT // max(signals, _SIGNALS_THAT_FIT)
+    if comparators is None and (sets.end - sets.first).sum() <= most:
         return Rows.spanning(sets.first, sets.end)
     end = sets.end - sets.is_case
     others = _members(sets.first, end, len(sets))
     # As many as fit, since a small sample misses the few comparators who had an event that very day.
-    each = comparators or max(_FEWEST_BY_DEFAULT, MOST_ROWS_UNSAMPLED // int(sets.cases.sum()) - 1)
+    each = comparators or max(_FEWEST_BY_DEFAULT, most // int(sets.cases.sum()) - 1)
     wanted = np.minimum(others, each * sets.cases)
     if wanted.sum() > _MOST_ROWS:
         raise NoEstimateError("So many comparators would not fit in memory. Lower `within_patient.comparators`.")
@@ -111,7 +148,7 @@ def list_rows(sets: RiskSets, comparators: int | None, seed: int) -> Rows:
     risk_set = np.empty(offsets[-1], dtype=np.int32)
     _file_by_patient(drawn, wanted, offsets[:-1].copy(), risk_set)
     risk_set[offsets[1:][sets.is_case] - 1] = end[sets.is_case]
-    return Rows(offsets, risk_set, others / wanted)
+    return Rows(offsets, risk_set, risk_set, others / wanted)
 
 
 @kernel

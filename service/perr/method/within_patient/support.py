@@ -8,9 +8,8 @@ import numpy as np
 from perr.arrays import Flags, Floats, Ints
 from perr.design import Design
 from perr.method.compiled import kernel
-from perr.method.fit.wald import student_estimate, wald_estimate
-from perr.method.within_patient.comparison import Comparison, Spans, post_days, starters_events
-from perr.method.within_patient.day_grid import DayHistories
+from perr.method.fit.wald import wald_estimate
+from perr.method.within_patient.comparison import Comparison, Spans, starters_events
 from perr.method.within_patient.rows import SetNumbers
 from perr.method.within_patient.start_model import WeightedRows
 from perr.result import Estimate
@@ -21,19 +20,21 @@ class Support:
     prior_events: int  # The cases'
     post_events: int
     comparator_weight: Floats  # Each patient's, over all their rows but their own as a case
+    own_weight: Floats  # Of each case's own row
     soon_treated: float  # The share of that weight on rows that start treatment within their post days
-    follow_up: Estimate  # The cases' mean number of post days, over that of those rows
+    follow_up: Estimate  # The cases' mean number of post days, over that of those rows, but for stops and switches
     change_over_time: Estimate  # The effect over all the post days, over that in the first bin
 
 
 def measure_support(weighted: WeightedRows, spans: Spans, horizons: list[Comparison], design: Design) -> Support:
     days, sets, rows = weighted.model.days, weighted.model.sets, weighted.rows
+    own = np.minimum((days.recorded_exit - days.index)[weighted.cases], days.whole(design.post_window))
     weight, soon, followed = sums = np.zeros((3, len(days)))
-    layout = (days.histories, rows.offsets, rows.risk_set, sets.day, sets.is_case)
-    _sum_weights(*layout, int(spans.edges[-1]), weighted.weight, sums)
+    layout = (days.histories.start, days.recorded_exit, rows.offsets, rows.day, sets.day, sets.is_case)
+    _sum_weights(*layout, int(spans.edges[-1]), int(own.max()), weighted.weight, sums)
     total = max(float(weight.sum()), 1e-300)
 
-    own, theirs = post_days(weighted, design), max(float(followed.sum()) / total, 1.0)
+    theirs = max(float(followed.sum()) / total, 1.0)
     influence = (weight - followed / theirs) / total
     influence[weighted.cases] += (own / own.mean() - 1) / len(own)
     prior_events, post_events = starters_events(weighted, spans)
@@ -41,6 +42,7 @@ def measure_support(weighted: WeightedRows, spans: Spans, horizons: list[Compari
         prior_events=int(prior_events.sum()),
         post_events=int(post_events.sum()),
         comparator_weight=weight,
+        own_weight=weighted.weight[weighted.case_rows],
         soon_treated=float(soon.sum()) / total,
         follow_up=wald_estimate(math.log(own.mean() / theirs), math.sqrt(influence @ influence), 0.95),
         change_over_time=_change_over_time(horizons),
@@ -51,18 +53,19 @@ def _change_over_time(horizons: list[Comparison]) -> Estimate:
     early, whole = horizons[0], horizons[-1]
     if early is whole or early.influence is None or whole.influence is None:
         return Estimate(reason="The effect could not be estimated by time since the start.")
-    difference = (whole.estimate.log_hr or 0) - (early.estimate.log_hr or 0)
-    return student_estimate(difference, whole.influence - early.influence, 0.95)
+    return whole.times(early, 0.95, -1)
 
 
 @kernel
 def _sum_weights(
-    histories: DayHistories,
+    start: Ints,
+    exit: Ints,
     offsets: Ints,
-    risk_set: SetNumbers,
+    row_day: SetNumbers,
     set_day: Ints,
     is_case: Flags,
     most_post_days: int,
+    most_followed: int,
     weight: Floats,
     sums: Floats,
 ) -> None:
@@ -70,8 +73,8 @@ def _sum_weights(
     for patient in range(len(is_case)):
         total = soon = followed = 0.0
         for row in range(offsets[patient], offsets[patient + 1] - is_case[patient]):
-            day = set_day[risk_set[row]]
+            day = set_day[row_day[row]]
             total += weight[row]
-            soon += weight[row] * (histories.start[patient] - day < most_post_days)
-            followed += weight[row] * min(histories.exit[patient] - day, most_post_days)
+            soon += weight[row] * (start[patient] - day < most_post_days)
+            followed += weight[row] * min(exit[patient] - day, most_followed)
         sums[0, patient], sums[1, patient], sums[2, patient] = total, soon, followed

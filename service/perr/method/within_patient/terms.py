@@ -1,7 +1,7 @@
 """The start model's terms x, as named groups. To add a kind that varies between rows, write a `RowTerms`."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol, Self
 
 import numpy as np
@@ -15,6 +15,11 @@ from perr.method.within_patient.rows import RiskSets, Rows, SetNumbers
 _PIECES_OF_TIME, _PIECES_OF_A_NUMBER = 5, 2
 _MOST_TERMS, _MOST_SUMS = 1000, 100_000_000
 _LONGEST_TABLE = 100_000
+EVENT_TERMS = "events"
+
+
+def signal_key(name: str) -> str:
+    return f"signal:{name}"
 
 
 class RowDays(NamedTuple):
@@ -22,8 +27,8 @@ class RowDays(NamedTuple):
 
     patients: Ints
     offsets: Ints
-    risk_set: SetNumbers
-    set_day: Ints
+    day: SetNumbers  # A position in `days`
+    days: Ints
 
 
 class Table(NamedTuple):
@@ -90,7 +95,7 @@ class TimeSinceEntry:
             _days_since(rows, self.entry + first - 1, last - first + 1, levels[0])
             return [self.spline.at(np.arange(first, last + 1))]
         # On a very fine grid, only the times that occur get a level.
-        times = rows.set_day[rows.risk_set] - np.repeat(self.entry[rows.patients], np.diff(rows.offsets))
+        times = rows.days[rows.day] - np.repeat(self.entry[rows.patients], np.diff(rows.offsets))
         distinct, position = np.unique(times.clip(first, last), return_inverse=True)
         levels[0] = position + 1
         return [self.spline.at(distinct)]
@@ -117,6 +122,28 @@ class RecentEvents:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
+class Signal:
+    """log₂(1 + its days with a record) in each of five spans, earliest first. The last is the day itself."""
+
+    offsets: Ints
+    day: Ints
+    edges: Ints  # The day on which each span ends, counted from the row's
+    slots = 5
+
+    @staticmethod
+    def edges_for(washout: int, gap_days: int) -> Ints:
+        return np.array([-1 - 3 * washout, -1 - washout, -1 - min(gap_days, washout), -1, 0])
+
+    @property
+    def fitted(self) -> list[bool]:
+        return [True] * self.slots
+
+    def describe(self, rows: RowDays, levels: Levels) -> list[Table]:
+        _count_in_spans(rows, self.offsets, self.day, self.edges, levels)
+        return [Table.single(span, np.log2(np.arange(each.max(initial=0)) + 2)) for span, each in enumerate(levels)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
 class Terms:
     of_rows: dict[str, RowTerms]
     columns: dict[str, slice]  # Of each of those groups
@@ -128,11 +155,16 @@ class Terms:
     def of(cls, days: DayGrid, sets: RiskSets, gaps: int, gap_days: int) -> Self:
         histories, cases = days.histories, sets.is_case
         since_entry = LinearSpline.through(histories.start[cases] - histories.entry[cases], _PIECES_OF_TIME)
+        spans = Signal.edges_for(gaps * gap_days, gap_days)
         of_rows: dict[str, RowTerms] = {
             "time": TimeSinceEntry(histories.entry, since_entry),
-            "events": RecentEvents(histories.event_offsets, histories.event_day, gaps, gap_days),
+            **{signal_key(name): Signal(*each, spans) for name, each in days.signals.items()},
+            EVENT_TERMS: RecentEvents(histories.event_offsets, histories.event_day, gaps, gap_days),
         }
         of_patients = []
+        if sets.in_blocks:
+            calendar = LinearSpline.through(days.index[cases], _PIECES_OF_TIME)
+            of_patients.append((calendar.at(days.index), calendar.fitted))
         for number in days.numbers:
             halved = number / 2  # So that no difference overflows
             spline = LinearSpline.through(halved[cases], _PIECES_OF_A_NUMBER)
@@ -169,7 +201,7 @@ class Terms:
         columns, values = [np.zeros((1, 2), np.int64)], [np.zeros((1, 2))]
         for name, group in self.of_rows.items():
             own = levels[len(columns) - 1 :][: group.slots]
-            tables = group.describe(RowDays(patients, rows.offsets, rows.risk_set, set_day), own)
+            tables = group.describe(RowDays(patients, rows.offsets, rows.day, set_day), own)
             for slot, table in zip(own, tables, strict=True):
                 if earlier := sum(map(len, columns)) - 1:
                     _number_on(slot, earlier)
@@ -177,6 +209,12 @@ class Terms:
                 values.append(table.values)
         of_patients = self.patient_columns[patients], self.patient_values[patients]
         return Matrix(rows.offsets, rows.risk_set, levels, np.vstack(columns), np.vstack(values), *of_patients)
+
+    def without_events(self, x: Matrix) -> tuple[Self, Matrix]:
+        """The same columns, with those of recency and frequency at 0. Their slots are the last."""
+        fitted = self.fitted.copy()
+        fitted[self.columns[EVENT_TERMS]] = False
+        return replace(self, fitted=fitted), x._replace(levels=x.levels[: -RecentEvents.slots])
 
     def of_covariates(self, coefficients: Floats) -> Floats:
         """The part of xγ that stays the same in all of a patient's rows."""
@@ -194,7 +232,7 @@ def _days_since(rows: RowDays, origin: Ints, most: int, levels: Levels) -> None:
     for position in range(len(rows.patients)):
         patient = rows.patients[position]
         for row in range(rows.offsets[position], rows.offsets[position + 1]):
-            levels[row] = min(max(rows.set_day[rows.risk_set[row]] - origin[patient], 1), most)
+            levels[row] = min(max(rows.days[rows.day[row]] - origin[patient], 1), most)
 
 
 @kernel
@@ -203,10 +241,25 @@ def _recent_events(rows: RowDays, offsets: Ints, event_day: Ints, washout: int, 
         patient = rows.patients[position]
         earliest = following = offsets[patient]
         for row in range(rows.offsets[position], rows.offsets[position + 1]):
-            day = rows.set_day[rows.risk_set[row]]
+            day = rows.days[rows.day[row]]
             while following < offsets[patient + 1] and event_day[following] <= day:
                 following += 1
             while earliest < following and event_day[earliest] < day - washout:
                 earliest += 1
             levels[0, row] = (day - event_day[following - 1] - 1) // gap_days + 2 if following > earliest else 0
             levels[1, row] = max(following - earliest - 1, 0)
+
+
+@kernel
+def _count_in_spans(rows: RowDays, offsets: Ints, record_day: Ints, edges: Ints, levels: Levels) -> None:
+    following = np.empty(len(edges), dtype=np.int64)
+    for position in range(len(rows.patients)):
+        first, end = offsets[rows.patients[position]], offsets[rows.patients[position] + 1]
+        following[:] = first
+        for row in range(rows.offsets[position], rows.offsets[position + 1]):
+            day, before = rows.days[rows.day[row]], first
+            for span in range(len(edges)):
+                while following[span] < end and record_day[following[span]] <= day + edges[span]:
+                    following[span] += 1
+                levels[span, row] = following[span] - before
+                before = following[span]

@@ -20,7 +20,7 @@ def try_washout(days: DayGrid, design: Design, gap_days: int, progress: StagePro
     try:
         weighted = weigh_rows(days, design, gaps=gaps, gap_days=gap_days or 1, progress=progress)
         (main,) = compare(weighted, main_spans(weighted, design), design.confidence_level)
-        perr, before = main.estimate, run_up(weighted, design)
+        perr, before = main.estimate, run_up(weighted, design).estimate
     except NoEstimateError as error:
         perr = before = Estimate(reason=str(error))
     gap_width = gap_days * days.step

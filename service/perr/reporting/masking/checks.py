@@ -69,6 +69,10 @@ class _Values:
                 return WITHHELD.text if hidden else percent(value)
             case "share_of_draws":
                 return percent(value)
+            case "share_of_days" if not too_few:
+                return percent(value)
+            case "share_of_untreated":
+                return percent(value) if value in (0, 1) or mask.below <= 1 else WITHHELD.text
             case "imbalance":
                 largest_shown = max((line.imbalance for line in self.balance), default=0.0)
                 return WITHHELD.text if value > largest_shown + 1e-12 else fixed(value)

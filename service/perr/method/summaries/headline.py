@@ -40,7 +40,7 @@ def finding(
     if conclusion_of(estimate) != "unclear":
         a_rate = f"a {rate}" if design.outcome_name else f"an {rate}"
         return capital(f"{treatment} was associated with {a_rate} {change(estimate.hr)}{against}{figures}")
-    if (reach := max(_reach(estimate), _reach(ours and ours.if_change_lasts))) <= _NARROW:
+    if (reach := max(_reach(estimate), _reach(ours.if_change_lasts if ours else None))) <= _NARROW:
         beyond = f"a change beyond {math.ceil(100 * reach)}%"
         return f"The interval rules out {beyond} in the {rate} with {treatment}{against}{figures}"
     return f"The data do not show whether {treatment} raised or lowered the {rate}{against}{figures}"

@@ -25,7 +25,8 @@ def test_the_placebo_test_shows_the_papers_bias_where_events_trigger_treatment()
     result = result_in("triggered")
     assert result.placebo.hr > 1.05 + 3 * result.placebo.mcse
     assert {"placebo_bias", "placebo_coverage"} <= concerns(result)[0]
-    assert "Believe the within-patient estimate" in codes(result.diagnostics)["placebo_bias"].message
+    # With a true null after a rise, the within-patient estimate is in doubt too, and must not be offered instead.
+    assert "within-patient" not in codes(result.diagnostics)["placebo_bias"].message
     assert result.verdict == result.paper_verdict
     assert result.matching.stability.repeats == 10
     assert result.matching.stability.headline.min <= result.headline.hr <= result.matching.stability.headline.max
@@ -100,9 +101,14 @@ def test_a_hidden_indication_counts_against_both_and_its_figure_is_nearer_the_tr
 
 def test_an_effect_that_stands_on_both_readings_is_still_recommended():
     result = analysed(*hospital("hidden-indication", hr=0.5))
-    assert "hidden_indication" in result.verdict.concerns
-    assert result.recommendation.use == "within_patient"
-    assert f"about {result.estimates.within_patient.if_hidden_indication.hr:.2f}" in result.recommendation.summary
+    check = codes(result.diagnostics)["hidden_indication"]
+    assert (check.status, result.recommendation.use, result.recommendation.conclusion) == (
+        "pass",
+        "within_patient",
+        "lower",
+    )
+    assert "not so far as to change the conclusion" in check.message
+    assert "within-patient estimate passes" in codes(result.diagnostics)["estimator_disagreement"].message
 
 
 def test_deaths_that_staggered_entry_hides_count_against_the_papers_estimate_alone():
@@ -178,14 +184,17 @@ def test_a_covariate_that_all_but_decides_treatment_gives_extreme_weights():
     assert adjusted["extreme_weights"].value < plain["extreme_weights"].value / 2
 
 
-def test_an_effect_that_wanes_warns_only_where_many_comparators_are_soon_treated():
+def test_an_effect_that_wanes_is_mentioned_and_called_biased_where_many_comparators_are_soon_treated():
     def waning(start_rate):
         cohort, design = hospital("plain", hospital={"start_rate": start_rate})
         since = cohort.events.times - cohort.treatment_start[cohort.events.owners]
         spared = (since > 0) & (since <= 40) & (np.arange(cohort.event_count) % 4 > 0)
-        return concerns(analysed(keeping_events(cohort, ~spared), design))[1]
+        checks = analysed(keeping_events(cohort, ~spared), design).estimates.within_patient.diagnostics
+        return codes(checks)["changing_effect"]
 
-    assert "changing_effect" in waning(0.002) - waning(0.0005)
+    for start_rate, is_biased in ((0.002, True), (0.0005, False)):
+        check = waning(start_rate)
+        assert (check.status, "wanes" in check.message, "biased" in check.message) == ("warn", True, is_biased)
 
 
 def test_a_step_longer_than_a_gap_warns():

@@ -52,7 +52,8 @@ PRIOR_TRENDS = Check(
     if_passed="There is no clear sign that the groups were drifting apart, or together, before $treatment.",
     advice=(
         "The gap between the groups was already changing before $treatment, against PERR's main assumption, and "
-        "the HR takes up that drift. Shorten the windows, widen the gaps in case δ is longer, or match on what drives it."
+        "the HR takes up that drift. Shorten the windows, widen the gaps in case δ is longer, or match on what "
+        "drives it."
     ),
 )
 

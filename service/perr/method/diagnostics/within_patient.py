@@ -135,7 +135,7 @@ TREATED_LEFT_OUT = Check(
     advice="Many of the treated were left out, and the answer may not hold for them.",
     remedies=(
         Remedy("fill in the missing values", _lost_at(0)),
-        Remedy("extract earlier records, since they start $treatment within a washout of entry", _lost_at(1)),
+        Remedy("extract earlier records for those who start $treatment within a washout of entry", _lost_at(1)),
         Remedy("shorten the washout with `edt.gap_width`", _lost_at(1)),
         Remedy("match exactly on fewer variables", lambda inputs: inputs.design.matching.exact and _lost_at(2)(inputs)),
         Remedy("add $others", _lost_at(2)),

@@ -57,15 +57,26 @@ def run(embedded_service, tenant, example_files, tmp_path):
     return run
 
 
+def printed(advice):
+    return [advice.summary, f"HR {advice.estimate.hr:.2f}, {advice.conclusion}, {advice.verdict.status}"]
+
+
 @needs_curl
 def test_curl(run, expected, tmp_path):
-    assert run(CURL, "bash", "-e").splitlines() == [expected.headline.summary, expected.verdict.summary]
+    advice = expected.recommendation
+    assert advice.estimate.hr != expected.headline.hr
+    assert json.loads(run(CURL, "bash", "-e")) == {
+        "summary": advice.summary,
+        "hr": pytest.approx(advice.estimate.hr),
+        "verdict": advice.verdict.status,
+        "conclusion": advice.conclusion,
+    }
     assert expected.provenance.cohort_sha256 in (tmp_path / "report.html").read_text()
     assert (tmp_path / "forest.png").read_bytes().startswith(b"\x89PNG")
 
 
 def test_python(run, expected, tmp_path):
-    assert run(PYTHON, sys.executable).splitlines() == [expected.headline.summary, expected.verdict.summary]
+    assert run(PYTHON, sys.executable).splitlines() == printed(expected.recommendation)
     assert expected.provenance.cohort_sha256 in (tmp_path / "report.html").read_text()
 
 
@@ -73,7 +84,7 @@ def test_python(run, expected, tmp_path):
 def test_a_generated_client_has_every_route_and_runs_an_analysis(run, tmp_path):
     assert "WARNING" not in run(f"exec 2>&1\n{GENERATE}", "bash", "-e").upper()
     expected = analyse(example_cohort(), Design(matching={"exact": ["sex"]})).result
-    assert run(GENERATED_CLIENT, sys.executable).splitlines() == [expected.headline.summary]
+    assert run(GENERATED_CLIENT, sys.executable).splitlines() == [expected.recommendation.summary]
     assert expected.provenance.cohort_sha256 in (tmp_path / "report.html").read_text()
     assert (tmp_path / "forest.png").read_bytes().startswith(b"\x89PNG")
 
@@ -82,8 +93,8 @@ def test_r_refits_the_episodes_to_our_estimate(run, expected):
     libraries = "; ".join(re.findall(r"library\(\w+\)", R))
     if not shutil.which("Rscript") or subprocess.run(["Rscript", "-e", libraries], capture_output=True).returncode:
         pytest.skip("needs R with httr, jsonlite and survival")
-    summary, _, *fits = run(R, "Rscript").splitlines()
-    assert summary == expected.headline.summary
+    summary, figures, *fits = run(R, "Rscript").splitlines()
+    assert [summary, figures] == printed(expected.recommendation)
     assert [fit.split()[0] for fit in fits] == ["survival", "perr"]
     for fit in fits:
         numbers = [float(number) for number in re.findall(r"-?\d+\.\d+", fit)]

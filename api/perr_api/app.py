@@ -24,7 +24,8 @@ Did a treatment change the rate of a recurrent event? Send a cohort, and get the
 estimates, corrected for event-dependent treatment where that is found.
 
 To try it, send the example of `POST /v1/analyses` with `Prefer` set to `wait=30`, and then get
-`/v1/analyses/{id}/result` or `/report`. Errors are RFC 9457 problems. [The web page](/) does the same with no code.
+`/v1/analyses/{id}/result` or `/report`. A program reads the result's `recommendation`, which holds the estimate to use,
+its verdict and its conclusion. Errors are RFC 9457 problems. [The web page](/) does the same with no code.
 """
 
 

@@ -14,6 +14,8 @@ from perr_api.access import AnyKey
 from perr_api.backend import Services
 
 NOT_MODIFIED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in `If-None-Match`"}}
+# Raise it when stored results are shown in a new way, so that no client keeps its older copy.
+_EDITION = 2
 
 
 class CachedResponder:
@@ -39,7 +41,7 @@ class CachedResponder:
         headers: Mapping[str, str] | None = None,
     ) -> Response:
         """Results never change, so the tag needs only what is asked for, and is known before the work is done."""
-        asked = (__version__, self._view, resource, resource_id, media_type, varies_with)
+        asked = (__version__, _EDITION, self._view, resource, resource_id, media_type, varies_with)
         digest = hashlib.sha256(repr(asked).encode())
         etag = f'"{digest.hexdigest()[:32]}"'
         validators = {"ETag": etag, "Cache-Control": "private, no-cache"}

@@ -5,7 +5,7 @@ The names in `__all__` are public. The modules behind them are not.
 Example:
     >>> cohort = perr.read_cohort(*perr.example_tables())
     >>> result = perr.analyse(cohort, {"matching": {"exact": ["sex", "cancer_type"]}})
-    >>> result.headline.hr < 1
+    >>> result.recommendation.estimate.hr < 1
     True
 """
 

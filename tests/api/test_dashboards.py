@@ -22,6 +22,12 @@ def analysed(client, payload, label=LABEL, **design):
     return finished(client, submit(client, {"cohort": payload, "label": label, "design": QUICK | design}))
 
 
+def example_analysed(client, label):
+    """The example has an estimate that can be used."""
+    example = client.get("/v1/example").json()
+    return analysed(client, example["cohort"], label, **example["design"])
+
+
 def rows(client, **query):
     return client.get("/v1/estimates", params=query).raise_for_status().json()["items"]
 
@@ -52,6 +58,20 @@ def test_rows_can_be_filtered_and_paged(client):
     assert client.get("/v1/estimates?limit=5").headers["ETag"] != client.get("/v1/estimates?limit=6").headers["ETag"]
     for name, value in {"cursor": "x", "since": "0001-01-01T00:00+09:00", "estimator": "best", "limit": 0}.items():
         assert places(client.get("/v1/estimates", params={name: value})) == [f"query.{name}"]
+
+
+def test_the_recommended_row_is_the_results_recommendation(client):
+    usable = example_analysed(client, "usable")
+    unusable = analysed(client, cohort(12), label="unusable")
+    advice, refusal = (
+        client.get(f"/v1/analyses/{job['id']}/result").json()["recommendation"] for job in (usable, unusable)
+    )
+    assert refusal["use"] == "neither"
+    (row,) = rows(client, recommended=True)
+    assert (row["analysis_id"], row["verdict"]) == (usable["id"], advice["verdict"]["status"])
+    assert advice["estimate"].items() <= row.items()
+    assert (rows(client, outcome="events"), rows(client, outcome="admissions")) == (rows(client), [])
+    assert client.get("/v1/estimates.csv").text.splitlines()[0].endswith(",data_until,outcome,recommended")
 
 
 def test_a_label_has_stable_addresses_and_shows_when_they_are_stale(client):
@@ -122,15 +142,15 @@ def test_the_sql_recipe_shows_a_role_one_tenants_rows_and_nothing_else(deployed_
     service, role = deployed_service, f"board_{uuid.uuid4().hex}"
     grant, query = re.findall(r"```sql\n(.*?)```", (ROOT / "docs" / "recipes.md").read_text(), re.DOTALL)
     ours, theirs = (service.client_for(service.new_key(name)) for name in (tenant, f"other-{tenant}"))
-    for each, size in ((ours, 200), (theirs, 300)):
-        analysed(each, cohort(size), label="ed-visits")
+    for each in (ours, theirs):
+        example_analysed(each, "ed-visits")
     url = sa.make_url(service.settings["database_url"])
     with psycopg.connect(service.settings["database_url"]) as owner:
         owner.execute(grant.replace("oncology_board", role).replace("'oncology'", f"'{tenant}'"))
 
     with psycopg.connect(url.set(username=role).render_as_string(), autocommit=True) as board:
         ((_, hr, *_),) = board.execute(query).fetchall()
-        assert hr == rows(ours, headline=True)[0]["hr"]
-        for table in ("perr_estimates", "estimates", "jobs", "patient_data"):
+        assert hr == rows(ours, recommended=True)[0]["hr"]
+        for table in ("perr_estimates", "perr_outcome_estimates", "estimates", "jobs", "patient_data"):
             with pytest.raises(psycopg.errors.InsufficientPrivilege):
                 board.execute(f"SELECT * FROM {table}")

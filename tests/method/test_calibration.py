@@ -64,3 +64,15 @@ def test_only_fields_that_bear_on_the_estimate_make_another_design():
     assert design_differences(ours, same, "ag", is_headline=True) == []
     assert design_differences(ours, same, "risk_set", is_headline=False) == ["risk_set"]
     assert design_differences(ours, other, "ag", is_headline=True) == ["matching.bands", "post_window"]
+
+
+def test_what_changes_the_estimand_counts_as_a_difference_and_names_do_not():
+    def differences(**fields):
+        return design_differences(Design(), Design(**fields), "within_patient", is_headline=False)
+
+    assert differences(compare_with="comparator", on_treatment={}) == ["compare_with", "on_treatment"]
+    assert differences(within_patient={"signals": ["discharges"], "untreated_share": 0.1}) == [
+        "within_patient.signals",
+        "within_patient.untreated_share",
+    ]
+    assert differences(**{name: "x" for name in Design.model_fields if name.endswith("_name")}, amount="days") == []

@@ -13,6 +13,7 @@ from perr.app.requests import LABEL_RULES
 from perr.app.store import jobs, results
 from perr.app.store.estimates import EstimateFilter
 from perr.app.store.lookup import Row
+from perr.app.stored_results import result_for
 from perr.result import EstimatorKey
 from perr_api.access import AnyKey, UnmaskedKey
 from perr_api.backend import Services
@@ -38,13 +39,13 @@ Latest = Annotated[Row, Depends(_latest)]
 
 @router.get("/v1/latest", response_model=LatestAnalysis, responses=_RESPONSES)
 async def get_latest(caller: UnmaskedKey, job: Latest, backend: Services, cached: Cached) -> Response:
-    """Of the analyses with this label that succeeded, the one submitted last, with its result."""
+    """Of the analyses with this label that succeeded, the one submitted last. Read its `result.recommendation`."""
     later = await to_thread.run_sync(results.newer_job, backend.database, caller, job)
     newer = None if later is None else NewerJob(id=later.id, status=later.status)
 
     def load() -> str:
         stored = results.stored_result(backend.database, job).body
-        result = outputs.result_for(caller, stored, backend.settings.mask_below)
+        result = result_for(caller, stored, backend.settings.mask_below)
         return LatestAnalysis.of(job, result=result, newer_job=newer).model_dump_json()
 
     return await cached.respond("result", job.id, lambda: to_thread.run_sync(load), varies_with=("with its job", newer))
@@ -80,13 +81,19 @@ Moment = Annotated[datetime, AfterValidator(_in_utc), WithJsonSchema({"type": "s
 
 async def _selection(
     label: Label = None,
-    headline: Annotated[bool | None, Query(description="`true` gives one row for each analysis")] = None,
+    headline: Annotated[bool | None, Query(description="`true` gives each analysis's `headline` row")] = None,
     estimator: Annotated[EstimatorKey | None, Query()] = None,
     since: Annotated[Moment | None, Query(description="Finished on or after this date or time, by default UTC")] = None,
     limit: Annotated[Annotated[int, Field(ge=1, le=100_000)] | None, Query(description="Rows; by default all")] = None,
     cursor: Cursor = None,
+    recommended: Annotated[
+        bool | None, Query(description="`true` gives each analysis's row to use, and none where neither can be used")
+    ] = None,
+    outcome: Annotated[
+        Annotated[str, LABEL_RULES] | None, Query(description="The rows of this stream, in place of the main outcome's")
+    ] = None,
 ) -> EstimateFilter:
-    return EstimateFilter(label, headline, estimator, since, limit, cursor)
+    return EstimateFilter(label, recommended, outcome, headline, estimator, since, limit, cursor)
 
 
 class _Estimates:
@@ -132,7 +139,10 @@ Estimates = Annotated[_Estimates, Depends()]
 
 @router.get("/v1/estimates", response_model=MaskedEstimateRows | EstimateRows, responses=NOT_MODIFIED)
 async def list_estimates(estimates: Estimates) -> Response:
-    """A flat row for each analysis that succeeded and each of its estimators, newest first."""
+    """A flat row for each analysis that succeeded and each of its estimators, newest first.
+
+    For one row of each analysis, ask for `recommended=true`.
+    """
     return await estimates.respond("json")
 
 

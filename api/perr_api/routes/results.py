@@ -9,6 +9,7 @@ from fastapi import Path, Response
 from perr.app import outputs
 from perr.app.store import results
 from perr.app.store.lookup import Row
+from perr.app.stored_results import result_for
 from perr.errors import NotFoundError
 from perr.result import Result
 from perr_api.access import UnmaskedKey
@@ -51,12 +52,12 @@ async def _drawn(backend: Backend, job: Row, draw: Callable[..., bytes], **argum
 
 @router.get("/v1/analyses/{id}/result", response_model=Result, responses=_RESPONSES)
 async def get_result(caller: UnmaskedKey, job: FoundAnalysis, backend: Services, cached: Cached) -> Response:
-    """Every estimate, with the diagnostics and what lies behind them."""
+    """The answer to read is `recommendation`. The rest is every estimate, the checks, and what lies behind them."""
     results.require_success(job)
     below = backend.settings.mask_below
 
     def load() -> str:
-        return outputs.result_for(caller, results.stored_result(backend.database, job).body, below).model_dump_json()
+        return result_for(caller, results.stored_result(backend.database, job).body, below).model_dump_json()
 
     return await cached.respond("result", job.id, lambda: to_thread.run_sync(load))
 

@@ -10,6 +10,7 @@ from pydantic import Field
 
 from perr.app.exports import spreadsheet_text
 from perr.app.records import NextCursor, Timestamp
+from perr.cohort.names import EVENTS
 from perr.reporting.masking.counts import Mask
 from perr.reporting.masking.flow import mask_flow
 from perr.reporting.masking.treated import mask_starters
@@ -63,16 +64,22 @@ class ResultSummary(VerdictSummary):
     def verdict_of(self, estimator: EstimatorKey) -> VerdictSummary:
         return self.own.get(estimator, self)
 
-    def flat(self) -> list[dict[str, object]]:
+    def flat(self, outcome: str, role: str, recommended: EstimatorKey | None) -> list[dict[str, object]]:
         """A row for each estimator, without the columns that come from the job."""
         shared = self.model_dump(exclude={"estimates", "headline", "own", *VerdictSummary.model_fields})
+        shared |= {"outcome": outcome, "role": role}
         rows = []
-        for estimator, estimate in self.estimates.items():
-            judged = self.verdict_of(estimator)
+        for key, estimate in self.estimates.items():
+            judged = self.verdict_of(key)
             own = {"verdict": judged.verdict, "concerns": " ".join(judged.concerns), "treated": judged.treated}
-            which = {"estimator": estimator, "headline": estimator == self.headline}
+            which = {"estimator": key, "headline": key == self.headline, "recommended": key == recommended}
             rows.append(which | estimate.model_dump() | own | shared)
         return rows
+
+
+def flat_rows(result: Result) -> list[dict[str, object]]:
+    """The rows of the table `estimates`."""
+    return ResultSummary.of(result).flat(EVENTS, "main", result.recommended_estimator)
 
 
 class _RowIdentity(Output):
@@ -82,7 +89,7 @@ class _RowIdentity(Output):
     created_at: Timestamp
     finished_at: Timestamp
     estimator: EstimatorKey
-    headline: bool = Field(description="True in one row of each analysis")
+    headline: bool = Field(description="The estimate that the design asked for. Prefer `recommended`")
 
 
 class EstimateRow(Estimate, _RowIdentity):
@@ -94,6 +101,8 @@ class EstimateRow(Estimate, _RowIdentity):
     treated: int = Field(description="Those that the within-patient estimate rests on, and else those matched")
     controls: int = Field(description="Matched for the paper's estimate, in every row")
     data_until: date | None = Field(description="The cohort's last day; null for numeric times and older results")
+    outcome: str = Field(description="The stream that was analysed; `events` for the cohort's events")
+    recommended: bool = Field(description="True in the row to use, and in none where neither estimate can be used")
 
 
 class EstimateRows(Output):

@@ -9,7 +9,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 from perr.analysis import analyse, warm_up
-from perr.app.estimate_rows import ResultSummary
+from perr.app.estimate_rows import ResultSummary, flat_rows
 from perr.app.intake import to_new_cohort
 from perr.app.processes.child import Context
 from perr.app.records import CohortDescription
@@ -77,12 +77,11 @@ def run_analysis(context: Context, claim: Claim) -> bool:
     design = Design.model_validate_json(claim.request)
     analysis = analyse(cohort, design, _progress_reporter(context), mask_below=context.settings.mask_below)
     result = analysis.result
-    summary = ResultSummary.of(result)
     new_result = NewResult(
         format=RESULT_FORMAT,
         body=result.model_dump_json(),
-        summary=summary.model_dump_json(),
-        estimates=summary.flat(),
+        summary=ResultSummary.of(result).model_dump_json(),
+        estimates=flat_rows(result),
         matches=matches_to_parquet(analysis.matches),
     )
     seconds = time.monotonic() - started

@@ -19,7 +19,8 @@ ACCEPTABLE_ERROR = 0.25
 # These choose what else is reported, or which random numbers are drawn. They cannot change an estimate's bias.
 _BESIDE_THE_ESTIMATE = {
     *("seed", "bootstrap", "confidence_level", "matching.repeats", "sensitivity", "placebo_draws", "subgroups"),
-    *("treatment_name", "outcome_name"),
+    *("treatment_name", "outcome_name", "comparator_name", "amount_name"),
+    *("outcome", "other_outcomes", "negative_controls", "amount"),
 }
 _OF_ONE_ESTIMATOR = {"risk_set", "within_patient"}
 

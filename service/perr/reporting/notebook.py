@@ -22,9 +22,9 @@ class Result(StoredResult):
     It has the fields of the service's JSON result, which `model_dump(mode="json")` gives.
 
     Attributes:
-        headline: The main estimate, with `hr`, `ci_low`, `ci_high` and a `summary` in words.
-        verdict: Whether to trust it: a `status` of `pass`, `warn` or `fail`, and a `summary`.
-        recommendation: Which of the two estimates to use, and why.
+        recommendation: The answer: which estimate to `use`, a `summary` of why, and that `estimate` with its
+            `verdict` and `conclusion`. Those three are None where neither estimate can be used.
+        headline, verdict: The estimate that the design's `headline` names, and the verdict on it.
         estimates: Every estimator's result. `estimates.within_patient` has a verdict of its own.
         diagnostics, warnings: The checks behind the verdict, and all that touched the data.
 
@@ -41,6 +41,7 @@ class Result(StoredResult):
         rows = [
             {"estimator": each.key, "label": each.label, "headline": each.key == self.headline.estimator}
             | fit.perr.model_dump()
+            | {"recommended": each.key == self.recommended_estimator}
             for each, fit in fits_in(self)
         ]
         numbers = [name for name in Estimate.model_fields if name != "reason"]

@@ -201,6 +201,12 @@ class Result(Output):
         return "corrected" if self.estimates.corrected else "ag"
 
     @property
+    def recommended_estimator(self) -> HeadlineEstimator | None:
+        """The estimator that gives the recommended estimate, if either can be used."""
+        use = self.recommendation.use if self.recommendation else "neither"
+        return None if use == "neither" else self.paper_estimator if use == "paper" else "within_patient"
+
+    @property
     def paper_estimate(self) -> Estimate:
         """The paper's estimate, whatever the headline."""
         return (self.estimates.corrected or self.estimates.ag).perr

@@ -31,10 +31,20 @@ def test_the_migrations_equal_the_models(database):
         assert compare_metadata(context, metadata) == []
     migrated = constraints(database)
     with database.writing() as connection:
-        connection.execute(sa.text("DROP VIEW perr_estimates"))
+        for view in sa.inspect(connection).get_view_names():
+            connection.execute(sa.text(f"DROP VIEW {view}"))
         metadata.drop_all(connection)
         metadata.create_all(connection)
     assert migrated == constraints(database)
+
+
+def test_a_dashboards_own_view_outlasts_the_upgrade(empty_database):
+    migrate(empty_database, "0004")
+    with empty_database.writing() as connection:
+        connection.execute(sa.text("CREATE VIEW board AS SELECT * FROM perr_estimates WHERE tenant = 'oncology'"))
+    migrate(empty_database)
+    with empty_database.reading() as connection:
+        assert connection.execute(sa.text("SELECT hr, headline FROM board")).all() == []
 
 
 def test_several_may_migrate_at_once(empty_database):

@@ -9,6 +9,7 @@ from contextlib import ExitStack
 import jsonschema
 import pytest
 
+from perr.result import Estimate, conclusion_of
 from tests.support.deployment import Deployment, result_at, submit
 from tests.support.reference import assert_contains, assert_matches_reference
 from tests.support.releases import (
@@ -114,6 +115,34 @@ def test_its_results_are_served_with_every_field_that_a_generated_client_require
         model = "Result" if job.startswith("/v1/analyses") else "StudyResult"
         schema = {"$ref": f"#/components/schemas/{model}", "components": document["components"]}
         jsonschema.Draft202012Validator(schema).validate(upgraded.client.get(f"{job}/result").json())
+
+
+def test_its_results_and_rows_recommend_an_estimate_under_its_stored_verdict(upgraded):
+    keys = upgraded.record["keys"]
+    clients = {kind: upgraded.client_for(keys[kind]) for kind in ("full", "read_only", "masked") if kind in keys}
+    analyses = {job: result for job, result in stored_results(upgraded.record).items() if "analyses" in job}
+    assert analyses
+    for job, stored in analyses.items():
+        use = stored.get("recommendation", {"use": "paper"})["use"]
+        ours = stored["estimates"].get("within_patient")
+        estimate, verdict = (
+            (ours["perr"], ours["verdict"]) if use != "paper" else (stored["headline"], stored["verdict"])
+        )
+        for kind, client in clients.items():
+            rows = client.get("/v1/estimates?recommended=true").json()["items"]
+            (row,) = [row for row in rows if row["analysis_id"] in job]
+            assert (row["hr"], row["verdict"], row["outcome"]) == (estimate["hr"], verdict["status"], "events")
+            if kind == "masked":
+                continue
+            result = client.get(f"{job}/result").json()
+            advice = result["recommendation"]
+            assert (advice["use"], advice["estimate"]["hr"], advice["verdict"]) == (use, estimate["hr"], verdict)
+            assert advice["conclusion"] == conclusion_of(Estimate(**estimate))
+            if (
+                row["label"]
+                and (latest := client.get("/v1/latest", params={"label": row["label"]}).json())["id"] in job
+            ):
+                assert latest["result"] == result
 
 
 def test_its_exports_have_the_same_rows(upgraded):

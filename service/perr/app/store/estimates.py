@@ -18,6 +18,8 @@ from perr.app.store.tables import estimates, jobs
 @dataclass(frozen=True)
 class EstimateFilter:
     label: str | None
+    recommended: bool | None
+    outcome: str | None
     headline: bool | None
     estimator: str | None
     since: datetime | None
@@ -30,12 +32,15 @@ def select_estimates(database: Database, caller: Caller, wanted: EstimateFilter)
     of_job = (jobs.c.id, jobs.c.label, jobs.c.cohort_id, jobs.c.created_at, jobs.c.finished_at)
     query = tenants_jobs(caller, ANALYSIS, label=wanted.label, status=None).join(estimates)
     query = query.with_only_columns(*of_job, jobs.c.id.label("analysis_id"), estimates)
-    for column, value in ((estimates.c.headline, wanted.headline), (estimates.c.estimator, wanted.estimator)):
-        query = query if value is None else query.where(column == value)
+    for name in ("recommended", "outcome", "headline", "estimator"):
+        if (value := getattr(wanted, name)) is not None:
+            query = query.where(estimates.c[name] == value)
+    if wanted.outcome is None:
+        query = query.where(estimates.c.role == "main")
     if wanted.since is not None:
         query = query.where(jobs.c.finished_at >= wanted.since)
     if wanted.cursor:
-        if (parts := re.fullmatch(r"(.*)_([0-9]{1,3})", wanted.cursor)) is None:
+        if (parts := re.fullmatch(r"(.*)_([0-9]{1,5})", wanted.cursor)) is None:
             raise bad_cursor()
         moment, job_id = from_cursor(parts[1])
         rest_of_job = (jobs.c.id == job_id) & (estimates.c.position > int(parts[2]))

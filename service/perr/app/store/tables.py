@@ -126,7 +126,8 @@ results = sa.Table(
     sa.Column("body", sa.Text, nullable=False),  # JSON
 )
 
-# A row for each estimator of a result. The view `perr_estimates`, which users query, joins them to their jobs.
+# A row for each outcome and estimator of a result. Users query two views that join them to their jobs:
+# `perr_estimates` where the role is `main`, and `perr_outcome_estimates` for the rest.
 estimates = sa.Table(
     "estimates",
     metadata,
@@ -144,6 +145,9 @@ estimates = sa.Table(
     sa.Column("treated", sa.Integer, nullable=False),
     sa.Column("controls", sa.Integer, nullable=False),
     sa.Column("data_until", sa.Date),
+    sa.Column("outcome", sa.Text, nullable=False, server_default="events"),
+    sa.Column("recommended", sa.Boolean, nullable=False, server_default=sa.false()),
+    sa.Column("role", sa.Text, nullable=False, server_default="main"),
 )
 
 # All patient-level data, as Parquet in pieces: a cohort, or with `job_id` that job's matched sets.

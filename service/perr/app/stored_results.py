@@ -1,0 +1,30 @@
+"""Opening a stored result, whichever version stored it."""
+
+from perr.app.store.audit import Caller
+from perr.method.disclosure import without_sparse_summaries
+from perr.result import Recommendation, Result, conclusion_of, with_extract_screened
+
+_ONLY_THE_PAPERS = "This result is older than the within-patient estimate, so analyse the cohort again if you can."
+
+
+def open_result(stored: str) -> Result:
+    """The first release gave no recommendation, so its one estimate is recommended unless its verdict fails."""
+    result = Result.model_validate_json(stored)
+    estimate, verdict = result.paper_estimate, result.paper_verdict
+    if result.recommendation is None and verdict.status == "fail":
+        summary = f"Do not use the paper’s estimate, since it fails a check. {_ONLY_THE_PAPERS}"
+        result.recommendation = Recommendation(use="neither", summary=summary)
+    elif result.recommendation is None:
+        summary = f"Use the paper’s estimate, but with caution. {_ONLY_THE_PAPERS}"
+        result.recommendation = Recommendation(
+            use="paper", summary=summary, estimate=estimate, verdict=verdict, conclusion=conclusion_of(estimate)
+        )
+    return result
+
+
+def result_for(caller: Caller, stored: str, mask_below: int) -> Result:
+    """A stored result as this key may see it. It may be older than the rule, or than the setting."""
+    result = open_result(stored)
+    if not caller.read_only:
+        return result
+    return without_sparse_summaries(with_extract_screened(result), mask_below, by_subtraction=True)

@@ -82,10 +82,13 @@ COHORT = _body(
     _json(CohortPayload, {"Eight made-up patients": _SMALL_COHORT})
     | _form(
         {
-            "patients": "id, entry, exit, treatment_start, death_time, match_set, and covariates",
-            "events": "id, time, end. Without it, `patients` is one long table with a row for each event",
+            "patients": "id, entry, exit, treatment_start, treatment_end, comparator_start, comparator_end, "
+            "death_time, match_set, and covariates",
+            "events": "id, time, end, count, amount. Without it, `patients` has a row for each event",
+            "streams": "Other dated records: id, stream, time, end, count, amount",
         },
         "events",
+        "streams",
     )
 )
 OMOP = _body(

@@ -18,9 +18,9 @@ def store_uploaded_cohort(
     context: Context, *, caller: Caller, content_type: str, idempotency_key: str | None
 ) -> StoredCohort:
     with opened_form(context.body, content_type) as form:
-        form.check(files=["patients"], optional_files=["events"], fields=())
-        events = form.file("events") if "events" in form.names else None
-        cohort = cohort_from_files(form.file("patients"), events, format=form.file_format(), limits=context.settings)
+        form.check(files=["patients"], optional_files=["events", "streams"], fields=())
+        files = {name: form.file(name) for name in ("patients", "events", "streams") if name in form.names}
+        cohort = cohort_from_files(**files, format=form.file_format(), limits=context.settings)
     return store_cohort(context, caller, cohort, idempotency_key)
 
 

@@ -15,13 +15,15 @@ def analyse(
     files: Annotated[
         list[str],
         typer.Argument(
-            help="PATIENTS EVENTS, or one long table, as CSV, TSV, Excel, Parquet, Stata or SAS; or a cohort as JSON. "
-            "With --extract: a "
-            "folder or zip of tables, or a database's URL. OMOP cohorts: PERSON OBSERVATION_PERIOD COHORT, and DEATH "
-            "if you have it.",
+            help="PATIENTS EVENTS, and STREAMS if you have them, or one long table, as CSV, TSV, Excel, Parquet, Stata "
+            "or SAS; or a cohort as JSON. With --extract: a folder or zip of tables, or a database's URL. "
+            "OMOP cohorts: PERSON OBSERVATION_PERIOD COHORT, and DEATH if you have it.",
             show_default=False,
         ),
     ],
+    streams: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Other dated records, with id, stream and time.")
+    ] = None,
     extract: Annotated[
         str | None,
         typer.Option(metavar="FILE", help="How to build the cohort from raw tables: a JSON file, or the JSON itself."),
@@ -42,6 +44,15 @@ def analyse(
     ] = None,
     treatment_name: flags.TreatmentName = None,
     outcome_name: flags.OutcomeName = None,
+    compare_with: flags.CompareWith = None,
+    comparator: flags.Comparator = None,
+    comparator_name: flags.ComparatorName = None,
+    on_treatment: flags.OnTreatment = None,
+    grace: flags.Grace = None,
+    signal: flags.Signal = None,
+    untreated_share: flags.UntreatedShare = None,
+    amount: flags.Amount = None,
+    amount_name: flags.AmountName = None,
     match_on: flags.MatchOn = None,
     band: flags.Band = None,
     ratio: flags.Ratio = None,
@@ -68,6 +79,9 @@ def analyse(
     if extract is not None and (len(files), treatment_cohort_id, outcome_cohort_id) != (1, None, None):
         raise typer.BadParameter("with --extract, give one folder, zip or database URL, and no cohort ids")
     omop_ids = None if extract is not None else _omop_ids(files, treatment_cohort_id, outcome_cohort_id)
+    if streams and (extract is not None or omop_ids or len(files) > 2):
+        detail = "goes with PATIENTS EVENTS or one long table; an extract names its own streams"
+        raise typer.BadParameter(detail, param_hint="--streams")
 
     from perr import analysis
     from perr.app.settings import load_settings
@@ -87,13 +101,13 @@ def analyse(
     chosen_extract = None if extract is None else read_options(extract, Extract, "extract").with_format(file_format)
     with design_flags.named_in_errors():
         design_checks.check_design(chosen_design, covariates=None, limits=settings)
-    io.check_outputs(report, export, inputs=[Path(text) for text in (*files, design, format, extract) if text])
+    io.check_outputs(report, export, inputs=[Path(text) for text in (*files, streams, design, format, extract) if text])
 
     with progress_bar("reading"):
         if chosen_extract:
             cohort = extract_from_place(chosen_extract, files[0], settings)
         else:
-            cohort = io.load_cohort(list(map(Path, files)), omop_ids, file_format, settings)
+            cohort = io.load_cohort(list(map(Path, files)), streams, omop_ids, file_format, settings)
     if cohort.reading and not as_json:
         print_reading(cohort.reading)
     try:
@@ -131,11 +145,14 @@ def _named_after(place: str) -> str:
 def _omop_ids(files: list[str], treatment: int | None, outcome: int | None) -> tuple[int, int] | None:
     if any("://" in file for file in files):  # A URL may hold a password, so none is quoted.
         raise typer.BadParameter("a database URL needs --extract, which says what to read from it")
-    if len(files) <= 2 and treatment is None and outcome is None:
+    # A third file of this name is no table of streams: OMOP's ids were forgotten.
+    is_omop = len(files) == 3 and Path(files[2]).name.lower().split(".")[0] == "cohort"
+    if len(files) <= 3 and not is_omop and treatment is None and outcome is None:
         return None
     if len(files) in (3, 4) and treatment is not None and outcome is not None:
         return treatment, outcome
     raise typer.BadParameter(
-        "give two files, PATIENTS EVENTS, or one long table or JSON cohort; or raw tables with --extract; or three "
-        "OMOP tables, PERSON OBSERVATION_PERIOD COHORT, with --treatment-cohort-id and --outcome-cohort-id"
+        "give two files, PATIENTS EVENTS, with STREAMS as a third if you have them, or one long table or JSON cohort; "
+        "or raw tables with --extract; or three OMOP tables, "
+        "PERSON OBSERVATION_PERIOD COHORT, with --treatment-cohort-id and --outcome-cohort-id"
     )

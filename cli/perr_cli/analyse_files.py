@@ -22,9 +22,14 @@ _EPISODE_FILES = {model: f"episodes-{model}.csv" for model in get_args(EpisodeMo
 _MATCHES_FILE = "matches.csv"
 
 
-def load_cohort(paths: list[Path], omop_ids: tuple[int, int] | None, format: FileFormat, limits: Limits) -> Cohort:
+def load_cohort(
+    paths: list[Path], streams: Path | None, omop_ids: tuple[int, int] | None, format: FileFormat, limits: Limits
+) -> Cohort:
     with ExitStack() as stack:
         sources = [stack.enter_context(opened(path, limits)) for path in paths]
+        if streams:
+            given = stack.enter_context(opened(streams, limits))
+            return cohort_from_files(sources[0], next(iter(sources[1:]), None), given, format=format, limits=limits)
         if omop_ids is None:
             return cohort_from_files(*sources, format=format, limits=limits)
         treatment, outcome = omop_ids

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -29,6 +30,19 @@ Adjust = Annotated[list[str] | None, _flag("--adjust", "NAMES", "More covariates
 Headline = Annotated[str | None, _flag("--headline", "WHICH", "paper or within_patient.")]
 TreatmentName = Annotated[str | None, _flag("--treatment-name", "TEXT", "For the sentences, such as 'home care'.")]
 OutcomeName = Annotated[str | None, _flag("--outcome-name", "TEXT", "Likewise, such as 'ED visits'.")]
+CompareWith = Annotated[str | None, _flag("--compare-with", "WHOM", "untreated or comparator.")]
+Comparator = Annotated[bool | None, _flag("--comparator", "", "Short for --compare-with comparator.")]
+ComparatorName = Annotated[str | None, _flag("--comparator-name", "TEXT", "For the sentences, such as furosemide.")]
+OnTreatment = Annotated[
+    bool | None, _flag("--on-treatment/--no-on-treatment", "", "Whether follow-up ends with treatment.")
+]
+Grace = Annotated[float | None, _flag("--grace", "TIME", "End follow-up this long after treatment ends.")]
+Signal = Annotated[list[str] | None, _flag("--signal", "NAMES", "Streams that may bring on treatment.")]
+UntreatedShare = Annotated[
+    float | None, _flag("--untreated-share", "SHARE", "Of the never-treated, if sampled, as in 0.1.")
+]
+Amount = Annotated[str | None, _flag("--amount", "WHICH", "Also analyse amounts: given, days or none.")]
+AmountName = Annotated[str | None, _flag("--amount-name", "TEXT", "For the sentences, such as 'cost in euros'.")]
 TimeUnit = Annotated[str | None, _flag("--time-unit", "UNIT", "Of numeric times: hours, days, weeks, months or years.")]
 Sensitivity = Annotated[bool | None, _flag("--sensitivity/--no-sensitivity", "", "Whether to try other designs too.")]
 Seed = Annotated[int | None, _flag("--seed", "N", "For everything that is random.")]
@@ -44,11 +58,16 @@ _FIELDS = {
     "stays": ["not_at_risk.during_events"],
     "subgroup": ["subgroups"],
     "adjust": ["within_patient.adjust"],
+    "comparator": ["compare_with"],
+    "on_treatment": ["on_treatment"],
+    "grace": ["on_treatment.grace"],
+    "signal": ["within_patient.signals"],
+    "untreated_share": ["within_patient.untreated_share"],
     **{
         name: [name]
         for name in (
             *("prior_window", "post_window", "headline", "treatment_name", "outcome_name", "time_unit"),
-            *("sensitivity", "seed"),
+            *("sensitivity", "seed", "compare_with", "comparator_name", "amount", "amount_name"),
         )
     },
 }
@@ -73,6 +92,10 @@ class DesignFlags:
         from perr.design import Design
         from perr.json_input import validated
 
+        if self.given["on_treatment"] is False and self.given["grace"] is not None:
+            raise typer.BadParameter("cannot go with --no-on-treatment", param_hint="--grace")
+        if self.given["comparator"] and self.given["compare_with"] not in (None, "comparator"):
+            raise typer.BadParameter("contradicts --compare-with; give one", param_hint="--comparator")
         design = {key: dict(value) if isinstance(value, dict) else value for key, value in written.items()}
         for name, paths in _FIELDS.items():
             for path in paths if self.given[name] is not None else ():
@@ -106,7 +129,7 @@ class DesignFlags:
             yield
         except InvalidInputError as error:
             for problem in error.problems:
-                for path, flag in self._flag_of.items():
+                for path, flag in reversed(self._flag_of.items()):
                     if problem.where == path or problem.where.startswith((f"{path}.", f"{path}[")):
                         problem.where = flag
             raise
@@ -127,8 +150,12 @@ def _value(name: str, flag: str, given: Any, written: dict[str, Any]) -> object:
         return _listed(given)
     if name.endswith("window"):
         return None if given.lower() == "none" else _number(given, flag, "a number, or none")
-    if name == "sensitivity":
-        return (written.get(name) or {}) if given else None
+    if name in ("sensitivity", "on_treatment"):
+        return copy(written.get(name) or {}) if given else None
+    if name == "comparator":
+        return "comparator"
+    if name == "amount" and given.lower() == "none":
+        return None
     return given.replace("-", "_") if name == "headline" else given
 
 

@@ -63,7 +63,12 @@ def _require(value: object, kind: type, name: str, maker: str) -> None:
         raise refusal(name, f"must be a {kind.__name__}, from `perr.{maker}`, not {type(value).__name__}")
 
 
-def read_cohort(patients: "TableLike | Mapping[str, Any]", events: "TableLike | None" = None, **format: Any) -> Cohort:
+def read_cohort(
+    patients: "TableLike | Mapping[str, Any]",
+    events: "TableLike | None" = None,
+    streams: "TableLike | None" = None,
+    **format: Any,
+) -> Cohort:
     """Read and check a cohort, as an upload to the service does.
 
     Parameters:
@@ -72,6 +77,8 @@ def read_cohort(patients: "TableLike | Mapping[str, Any]", events: "TableLike | 
             JSON is given here alone, as a path or as a dict.
         events: A row for each event, with `id` and `time`, given in the same way. Without it, `patients` is one long
             table, with a row for each event or counting-process interval.
+        streams: A row for each other dated record, such as an admission, with `id`, `stream` and `time`. This table
+            and the events may also have `end`, `count` and `amount`.
         **format: The format options, such as `date_order="dmy"` or `columns={"patients": {"id": "MRN"}}`.
 
     Raises:
@@ -85,12 +92,13 @@ def read_cohort(patients: "TableLike | Mapping[str, Any]", events: "TableLike | 
     """
     options, limits = validated(FileFormat, format, "format"), _limits()
     with ExitStack() as stack:
-        tables: dict[str, Any] = {"patients": patients} | ({} if events is None else {"events": events})
+        tables: dict[str, Any] = {"patients": patients, "events": events, "streams": streams}
+        given = {name: table for name, table in tables.items() if table is not None or name == "patients"}
         try:
-            if isinstance(patients, Mapping) and events is None:
+            if isinstance(patients, Mapping) and len(given) == 1:
                 return cohort_from_json(patients, options, limits, "cohort")
-            sources = [stack.enter_context(_source(table, name, limits)) for name, table in tables.items()]
-            return cohort_from_files(*sources, format=options, limits=limits)
+            sources = {name: stack.enter_context(_source(table, name, limits)) for name, table in given.items()}
+            return cohort_from_files(**sources, format=options, limits=limits)
         except TooLargeError as error:
             raise refusal("cohort", str(error)) from None
 
@@ -176,7 +184,7 @@ def analyse(
     chosen = validated(
         Design, {} if design is None else dict(design) if isinstance(design, Mapping) else design, "design"
     )
-    design_checks.check_design(chosen, covariates=cohort.covariate_kinds, limits=_limits())
+    design_checks.check_design(chosen, covariates=cohort.covariate_kinds, streams=cohort.streams, limits=_limits())
     found = analysis.analyse(cohort, chosen, progress, mask_below=_limits().mask_below).result
     return Result.model_construct(**dict(found))
 

@@ -13,6 +13,7 @@ class Limits(BaseModel):
     max_patients: PositiveInt = 5_000_000
     max_events: PositiveInt = 50_000_000
     max_covariates: PositiveInt = 200
+    max_streams: PositiveInt = 100
     max_gaps: PositiveInt = 52
     max_ratio: PositiveInt = 20
     max_repeats: PositiveInt = 200

@@ -168,3 +168,11 @@ def test_one_long_table_gives_what_two_files_give(write):
     result = json.loads(run(write("long.csv", table.to_csv(index=False)), *DESIGN, "--json").stdout)
     assert_matches_reference(result, CASE)
     assert result["provenance"]["cohort_sha256"] == perr.read_cohort(table).sha256 == perr.read_cohort(*FILES).sha256
+
+
+def test_streams_are_a_third_file_or_an_option():
+    files = [case("extensions/signals") / f"{name}.csv" for name in ("patients", "events", "streams")]
+    for arguments in (files, [*files[:2], "--streams", files[2]]):
+        assert "It has: diagnoses, visits." in str(run(*arguments, "--signal", "falls").exception)
+    assert run(*files, "--streams", files[2]).exit_code == 2
+    assert "--treatment-cohort-id" in words(run("person.csv", "observation_period.csv", "cohort.csv").stderr)

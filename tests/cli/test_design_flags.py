@@ -4,6 +4,7 @@ import json
 
 import pytest
 
+from perr import analysis
 from perr.design import Design
 from perr.errors import InvalidInputError
 from tests.cli.test_analyse import run, words
@@ -57,6 +58,42 @@ def test_flags_outrank_the_file_and_leave_its_other_fields(analysed, written, fl
 
 
 @pytest.mark.parametrize(
+    ("written", "flags", "expected"),
+    [
+        (
+            {},
+            "--comparator --comparator-name other --grace 30 --amount given --amount-name cost",
+            {"compare_with": "comparator", "comparator_name": "other", "on_treatment": {"grace": 30}}
+            | {"amount": "given", "amount_name": "cost"},
+        ),
+        (
+            {"within_patient": {"adjust": ["age"]}},
+            "--signal falls,visits --untreated-share 0.1 --on-treatment",
+            {"within_patient": {"adjust": ["age"], "signals": ["falls", "visits"], "untreated_share": 0.1}}
+            | {"on_treatment": {}},
+        ),
+        ({"on_treatment": {"grace": 7}}, "--on-treatment", {"on_treatment": {"grace": 7}}),
+        (
+            {"on_treatment": {"grace": 7}, "compare_with": "comparator", "amount": "days"},
+            "--no-on-treatment --compare-with untreated --amount none",
+            {},
+        ),
+    ],
+)
+def test_flags_of_what_is_compared_reach_the_analysis(analysed, monkeypatch, written, flags, expected):
+    def stop(cohort, design, *_, **__):
+        raise LookupError(design)
+
+    monkeypatch.setattr(analysis, "analyse", stop)
+    assert analysed(written, flags).exception.args == (Design(**QUICK, **expected),)
+
+
+@pytest.mark.parametrize("flags", ["--no-on-treatment --grace 3", "--comparator --compare-with untreated"])
+def test_flags_that_contradict_each_other_are_refused(analysed, flags):
+    assert analysed({}, flags).exit_code == 2
+
+
+@pytest.mark.parametrize(
     ("flags", "place"),
     [
         ("--window -5", "--window"),
@@ -64,6 +101,10 @@ def test_flags_outrank_the_file_and_leave_its_other_fields(analysed, written, fl
         ("--band sex=5", "--band"),
         ("--ratio 999", "--ratio"),
         ("--headline ours", "--headline"),
+        ("--on-treatment --grace -1", "--grace"),
+        ("--signal falls", "--signal"),
+        ("--untreated-share 10", "--untreated-share"),
+        ("--amount cost", "--amount"),
     ],
 )
 def test_an_error_names_the_flag(analysed, flags, place):

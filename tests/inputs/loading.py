@@ -17,10 +17,11 @@ def source(name, content):
     return TableFile(name, io.BytesIO(content.encode() if isinstance(content, str) else content))
 
 
-def from_files(patients, events=NO_EVENTS, limits=None, **format):
+def from_files(patients, events=NO_EVENTS, limits=None, streams=None, **format):
     return cohort_from_files(
         source("patients.csv", patients),
         source("events.csv", events),
+        streams and source("streams.csv", streams),
         format=FileFormat.model_validate(format),
         limits=limits or Limits(),
     )

@@ -5,7 +5,7 @@ import re
 
 from perr.cohort.names import OPTIONAL_TIMES
 from perr.inputs.options import FileFormat
-from perr.inputs.parsing.names import EVENT_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
+from perr.inputs.parsing.names import MEASURE_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS, STREAM_FIELDS
 from tests.inputs.loading import from_files, from_json, from_long
 from tests.support.reference import ROOT
 
@@ -27,18 +27,19 @@ def quoted(cell):
 
 def test_the_examples_load_without_warnings():
     assert not from_files(*blocks("csv")[:2]).warnings
+    assert not from_files(*blocks("csv")[:2], streams=blocks("csv")[-1]).warnings
     assert not from_json(json.loads(blocks("json")[0])["patients"]).warnings
 
 
 def test_the_other_shapes_give_the_same_cohort():
-    patients, events, long, spells, intervals = blocks("csv")
+    patients, events, long, spells, intervals, _ = blocks("csv")
     shapes = [from_long(long), from_files(spells, events), from_long(intervals), from_files(patients, intervals)]
     assert {each.sha256 for each in shapes} == {from_files(patients, events).sha256}
 
 
 def test_every_recognised_header_is_listed():
     listed = {quoted(row[0])[0]: {*quoted(row[0]), *quoted(row[-1])} for row in table_rows("Headers")}
-    known = PATIENT_FIELDS | EVENT_FIELDS | OPTIONAL_EVENT_FIELDS | OPTIONAL_TIMES
+    known = PATIENT_FIELDS | STREAM_FIELDS | OPTIONAL_EVENT_FIELDS | MEASURE_FIELDS | OPTIONAL_TIMES
     assert listed == {field: set(headers) for field, headers in known.items()}
 
 

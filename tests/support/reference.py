@@ -10,6 +10,8 @@ from pathlib import Path
 
 import pytest
 
+from perr.cohort.names import OPTIONAL_TIMES
+
 ROOT = Path(__file__).parents[2]
 TOLERANCE = 1e-6
 
@@ -51,13 +53,16 @@ def payload_of(folder):
 
     patients = {}
     for row in rows("patients.csv"):
-        patient = {"id": row.pop("id"), "match_set": row.pop("match_set") or None, "events": []}
-        patient |= {name: value(row.pop(name)) for name in ("entry", "exit", "treatment_start")}
+        patient = {"id": row.pop("id"), "match_set": row.pop("match_set", None) or None, "events": []}
+        times = [name for name in ("entry", "exit", "treatment_start", *OPTIONAL_TIMES) if name in row]
+        patient |= {name: value(row.pop(name)) for name in times}
         patients[patient["id"]] = patient | {"covariates": {name: value(text) for name, text in row.items()}}
     for row in rows("events.csv"):
         patients[row["id"]]["events"].append(value(row["time"]))
-        if "end" in row:
-            patients[row["id"]].setdefault("event_ends", []).append(value(row["end"]))
+        for column in row.keys() & {"end", "amount"}:
+            patients[row["id"]].setdefault(f"event_{column}s", []).append(value(row[column]))
+    for row in rows("streams.csv") if (folder / "streams.csv").exists() else ():
+        patients[row["id"]].setdefault("streams", {}).setdefault(row["stream"], []).append(value(row["time"]))
     return {"patients": list(patients.values())}
 
 

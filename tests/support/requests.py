@@ -27,7 +27,8 @@ def store(client, payload=None):
 
 
 def upload(client, folder, **fields):
-    files = {name: (f"{name}.csv", (folder / f"{name}.csv").read_bytes()) for name in ("patients", "events")}
+    paths = [folder / f"{name}.csv" for name in ("patients", "events", "streams")]
+    files = {path.stem: (path.name, path.read_bytes()) for path in paths if path.exists()}
     return client.post("/v1/cohorts", files=files, data=fields)
 
 

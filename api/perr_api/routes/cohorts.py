@@ -20,7 +20,7 @@ router = router_for("cohorts")
 async def create_cohort(
     request: Request, response: Response, backend: Services, caller: FullKey, key: IdempotencyKey
 ) -> StoredCohort:
-    """Store a cohort, given as JSON or as two files, to analyse it as often as you like."""
+    """Store a cohort, given as JSON or as files, to analyse it as often as you like."""
     if body_kind(request, "json", "files") == "json":
         cohort = await with_json(request, backend, intake.store_json_cohort, caller=caller, idempotency_key=key)
     else:

@@ -99,14 +99,15 @@ def submit_analysis(context: Context, *, caller: Caller, idempotency_key: str | 
         if earlier := jobs.earlier_submission(connection, caller, job):
             return AnalysisJob.of(earlier)
         if loaded:
-            covariates = loaded.covariate_kinds
+            covariates, streams = loaded.covariate_kinds, loaded.stream_sizes
         elif request.source and request.extract:
             find_source(context.settings.sources, caller.tenant, request.source)
             check_extract(request.extract, context.settings)
-            covariates = None
+            covariates, streams = None, None
         else:
-            covariates = StoredCohort.of(cohorts.find_cohort(connection, caller, str(request.cohort_id))).covariates
-    check_design(design, covariates=covariates, limits=context.settings)
+            stored = StoredCohort.of(cohorts.find_cohort(connection, caller, str(request.cohort_id)))
+            covariates, streams = stored.covariates, stored.streams
+    check_design(design, covariates=covariates, streams=streams, limits=context.settings)
     cohort = to_new_cohort(loaded) if loaded else request.cohort_id
     most = context.settings.max_unfinished_jobs
     return AnalysisJob.of(jobs.submit(context.database, caller, job, cohort=cohort, max_unfinished=most))

@@ -48,6 +48,10 @@ class CohortDescription(Output):
     first_day: date | None = Field(default=None, description="Null for numeric times, and for older cohorts")
     last_day: date | None = None
     has_event_ends: bool = Field(default=False, description="Whether `not_at_risk.during_events` has ends to use")
+    streams: dict[str, int] = Field(default={}, description="Each stream beside the events, with its number of records")
+    optional_fields: list[str] | None = Field(
+        default=None, description="Those that anyone has, such as `treatment_end`; null for older cohorts"
+    )
 
     @classmethod
     def describing(cls, cohort: Cohort) -> Self:
@@ -67,6 +71,8 @@ class CohortDescription(Output):
             first_day=summary.first_day,
             last_day=summary.last_day,
             has_event_ends=cohort.events.ends is not None,
+            streams=cohort.stream_sizes,
+            optional_fields=cohort.optional_fields,
         )
 
     def screened(self) -> Self:

@@ -29,6 +29,8 @@ class Cohort:
         patient_count, event_count: As submitted.
         treated_count: The patients who start treatment while under observation.
         covariate_kinds: Each covariate's name, with `number` or `text`.
+        stream_sizes: Each stream beside the events, with its number of records.
+        optional_fields: Those that anyone has, such as `treatment_end` and `event_amounts`.
         warnings: What you should know about how it was read. Each has a `code`, a `message` and a `count`.
         reading: How each file and column was understood.
         sha256: A digest of the content, the same for any row order or file format.
@@ -75,6 +77,16 @@ class Cohort:
     @property
     def events(self) -> Stream:
         return self.streams[EVENTS]
+
+    @property
+    def stream_sizes(self) -> dict[str, int]:
+        return {name: len(stream) for name, stream in self.streams.items() if name != EVENTS}
+
+    @property
+    def optional_fields(self) -> list[str]:
+        of_events = [f"event_{column}" for column in self.events.columns if column != "times"]
+        has_sets = self.match_set.null_count < self.patient_count
+        return [*self.optional_times, *(["match_set"] if has_sets else []), *of_events]
 
     @property
     def death_time(self) -> Floats | None:

@@ -9,9 +9,14 @@ EVENTS = "events"  # The stream that every cohort has
 # Subsetting, the digest, storage, JSON and files all follow this table. New ones go last, which keeps old digests.
 OPTIONAL_TIMES = {
     "death_time": ("death_time", "death_date", "date_of_death", "dod"),
-    "treatment_end": ("treatment_end", "treatment_end_date"),
-    "comparator_start": ("comparator_start", "comparator_start_date"),
-    "comparator_end": ("comparator_end", "comparator_end_date"),
+    "treatment_end": (
+        *("treatment_end", "treatment_end_date", "treatment_end_time", "treatment_stop", "treatment_stop_date"),
+        *("trt_end", "tx_end", "exposure_end", "exposure_end_date"),
+    ),
+    "comparator_start": ("comparator_start", "comparator_start_date", "comparator_start_time", "comparator_date"),
+    "comparator_end": (
+        *("comparator_end", "comparator_end_date", "comparator_end_time", "comparator_stop", "comparator_stop_date"),
+    ),
 }
 
 

@@ -20,7 +20,7 @@ class ColumnReading(Output):
 
 
 class FileReading(Output):
-    table: str = Field(description="`patients`, `events`, or an OMOP table")
+    table: str = Field(description="`patients`, `events`, `streams`, or an OMOP table")
     file: str
     kind: FileKind | SkipJsonSchema[Literal["table"]]  # Only the library reads a table in memory.
     gzipped: bool = False

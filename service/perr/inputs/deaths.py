@@ -20,21 +20,26 @@ _FEW_PERIODS = 10
 
 def not_deaths(deaths: Floats, entry: Floats, exit: Floats, kind: TimeKind) -> Flags:
     """The values that are a yes or no, or what exports write for the living, such as 0, −1 or 1900-01-01."""
-    if _are_flags(deaths, exit):
+    if are_flags(deaths, exit):
         return ~np.isnan(deaths)
-    unobserved = deaths < entry if kind == "date" else deaths <= entry
-    values, counts = np.unique(deaths[unobserved], return_counts=True)
-    common = np.isin(deaths, values[(counts > 1) & (counts > _SHARE_OF_A_PLACEHOLDER * len(deaths))])
+    common = shared_before_entry(deaths, entry, kind)
     if kind != "date":
         return common
     entry = np.where(np.isfinite(entry), entry, np.nan)
     return np.asarray(common | (deaths < np.fmin(entry, YEAR_1901_TO_2199[0])) | (deaths - entry > _DAYS_BEYOND_A_LIFE))
 
 
-def _are_flags(deaths: Floats, exit: Floats) -> bool:
-    """Dead or alive, coded as 1 and 0 or as 2 and 1, unless the exits show that patients could die just then."""
-    given = ~np.isnan(deaths)
-    values, most_have_one = deaths[given], 2 * given.sum() > len(given)
+def shared_before_entry(times: Floats, entry: Floats, kind: TimeKind) -> Flags:
+    """The times before observation that so many patients share that they must stand for none."""
+    unobserved = times < entry if kind == "date" else times <= entry
+    values, counts = np.unique(times[unobserved], return_counts=True)
+    return np.isin(times, values[(counts > 1) & (counts > _SHARE_OF_A_PLACEHOLDER * len(times))])
+
+
+def are_flags(times: Floats, exit: Floats) -> bool:
+    """A yes or no, coded as 1 and 0 or as 2 and 1, unless the exits show that these could be times."""
+    given = ~np.isnan(times)
+    values, most_have_one = times[given], 2 * given.sum() > len(given)
     is_coded = np.isin(values, (0, 1)).all() or (most_have_one and np.isin(values, (1, 2)).all())
     if not is_coded or (values == exit[given]).all():
         return False
@@ -65,7 +70,7 @@ def _unused_death_warnings(cohort: Cohort) -> list[Notice]:
         column = Column(values, lambda _: Place("covariates"), typed=True)
         deaths = read_optional_times(column, cohort.time_kind, None, None).values
         early = (deaths > cohort.observed_after) & (deaths < cohort.observed_until)
-        if early.any() and not _are_flags(deaths, cohort.exit):
+        if early.any() and not are_flags(deaths, cohort.exit):
             message = (
                 f"The covariate `{name}` looks like a time of death, but follow-up runs on past it, which biases the "
                 "estimates. Send the cohort again with it as `death_time`, or name its header in the format option "

@@ -33,19 +33,32 @@ class EventHeaders(Options):
     id: Name | None = None
     time: Name | None = None
     end: Name | None = None
+    count: Name | None = None
+    amount: Name | None = None
     start: Name | None = None
     stop: Name | None = None
     status: Name | None = None
 
 
+class StreamHeaders(Options):
+    id: Name | None = None
+    stream: Name | None = None
+    time: Name | None = None
+    end: Name | None = None
+    count: Name | None = None
+    amount: Name | None = None
+
+
 class Headers(Options):
     patients: PatientHeaders = PatientHeaders()
     events: EventHeaders = EventHeaders()
+    streams: StreamHeaders = StreamHeaders()
 
 
 class Sheets(Options):
     patients: Name | None = None
     events: Name | None = None
+    streams: Name | None = None
 
 
 class FileFormat(Options):
@@ -67,7 +80,7 @@ class FileFormat(Options):
     )
     sheets: Sheets = Field(default=Sheets(), description="The sheet to read, where a workbook has several")
     unknown_patients: Literal["error", "ignore"] = Field(
-        default="error", description="What to do with events whose id is not among the patients"
+        default="error", description="What to do with records whose id is not among the patients"
     )
     leading_zeros: Literal["keep", "ignore"] = Field(default="keep", description="`ignore` makes `0042` the id `42`")
     id_case: Literal["keep", "ignore"] = Field(default="keep", description="`ignore` makes `a17` the id `A17`")
@@ -80,6 +93,9 @@ class FileFormat(Options):
     )
     event_status: list[Name | int] | None = Field(
         default=None, min_length=1, max_length=50, description="The values of the column `status` that mean an event"
+    )
+    event_counts: Literal["use", "ignore"] = Field(
+        default="use", description="`ignore` makes each row one event, whatever its `count`"
     )
 
     @field_validator("encoding")

@@ -3,14 +3,26 @@
 import numpy as np
 
 from perr.arrays import Floats
+from perr.cohort.eligibility import rounding_tolerance
 from perr.cohort.names import OPTIONAL_TIMES, optional_time_named
-from perr.inputs.deaths import not_deaths, unreadable_deaths
+from perr.inputs.deaths import are_flags, not_deaths, shared_before_entry, unreadable_deaths
 from perr.inputs.observation import Observation
 from perr.inputs.options import FileFormat
-from perr.inputs.parsing.optional_times import read_optional_times
-from perr.inputs.parsing.times import Times, read_times
+from perr.inputs.parsing import cells
+from perr.inputs.parsing.optional_times import OptionalValues, read_optional_times
+from perr.inputs.parsing.times import YEAR_1901_TO_2199, Times, read_times
 from perr.inputs.problems import Column, ProblemCollector
 from perr.inputs.table import Table
+from perr.result import Notice, TimeKind
+
+START_OF = {"treatment_end": "treatment_start", "comparator_end": "comparator_start"}
+
+_UNREADABLE = {
+    "treatment_end": "treatment_end_unreadable",
+    "comparator_start": "comparator_start_unreadable",
+    "comparator_end": "comparator_end_unreadable",
+}
+_OPEN_END = 99_991_231  # 9999-12-31, in files that write dates without separators
 
 
 def optional_time_columns(patients: Table, format: FileFormat, collector: ProblemCollector) -> dict[str, Column]:
@@ -47,15 +59,72 @@ def read_patient_times(
     columns: dict[str, Column],
     times: Times,
     observed: Observation,
+    treatment_start: Floats,
     format: FileFormat | None,
     collector: ProblemCollector,
 ) -> dict[str, Floats]:
-    """What cannot be read is a warning, coded `<field>_unreadable`."""
-    found = {}
-    for field, column in columns.items():
+    """What cannot be read is left out, with a warning coded `<field>_unreadable`."""
+    found = {"treatment_start": treatment_start}
+    for field in OPTIONAL_TIMES:  # A start comes before its end.
+        column = columns.get(field)
+        if column is None or column.values.null_count == len(column.values):
+            continue
         read = read_optional_times(column, times.kind, times.date_order, format)
-        read = read.without(not_deaths(read.values, *observed, times.kind))
+        if field == "death_time":
+            read = read.without(not_deaths(read.values, *observed, times.kind))
+        elif field in START_OF:
+            start = found.get(START_OF[field], np.full(len(treatment_start), np.nan))
+            read = _as_ends(_without_far_future(read, column, times.kind), start, observed)
+        else:
+            read = _as_starts(_without_far_future(read, column, times.kind), observed, times.kind)
         if count := int(read.unreadable.sum()):
-            collector.warnings.append(unreadable_deaths(count, column.first_place(read.unreadable), times.kind))
+            collector.warnings.append(_unreadable(field, count, column.first_place(read.unreadable), times.kind))
         found[field] = read.values
+    del found["treatment_start"]
     return found
+
+
+def _without_far_future(read: OptionalValues, column: Column, kind: TimeKind) -> OptionalValues:
+    """A date such as 9999-12-31 says "not yet", which is no fault."""
+    if kind != "date":
+        return read
+    never = read.values > YEAR_1901_TO_2199[1]
+    if read.unreadable.any():
+        never |= cells.among(column.values.cast(cells.TEXT), [str(_OPEN_END)])
+    return OptionalValues(np.where(never, np.nan, read.values), read.unreadable & ~never)
+
+
+def _as_starts(read: OptionalValues, observed: Observation, kind: TimeKind) -> OptionalValues:
+    starts = read.values
+    if are_flags(starts, observed.exit):
+        return read.without(~np.isnan(starts))
+    if not np.isnan(starts).any():  # Where an empty cell says "never", a shared early time is a real one.
+        read = read.without(shared_before_entry(starts, observed.entry, kind))
+    return read.without(starts < YEAR_1901_TO_2199[0]) if kind == "date" else read
+
+
+def _as_ends(read: OptionalValues, start: Floats, observed: Observation) -> OptionalValues:
+    """An end with no start matters only during observation, where it shows a treatment that the cohort lacks."""
+    ends, started = read.values, ~np.isnan(start)
+    if are_flags(ends, observed.exit):
+        return read.without(~np.isnan(ends))
+    early = ends < start - rounding_tolerance(start[started])
+    read = read.without(early | (~started & (ends > observed.entry) & (ends < observed.exit)))
+    return OptionalValues(np.maximum(read.values, start), read.unreadable)
+
+
+def _unreadable(field: str, count: int, place: str, kind: TimeKind) -> Notice:
+    if field == "death_time":
+        return unreadable_deaths(count, place, kind)
+    unit = "date" if kind == "date" else "time"
+    if field in START_OF:
+        fault = f"cannot be read, come before `{START_OF[field]}`, or have no start"
+        remedy = f"`on_treatment`. Give the last {unit} of treatment, and leave it empty where treatment has not ended"
+    else:
+        fault = "cannot be read, or seem to stand for no start"
+        remedy = f"the comparator. Give the {unit} of its start, and leave it empty for those who never had it"
+    message = (
+        f"Some values of `{field}` {fault}, first at {place}. Mend them before you use {remedy}. Write it like the "
+        "other times, and not as a yes or no."
+    )
+    return Notice(code=_UNREADABLE[field], message=message, count=count)

@@ -6,18 +6,16 @@ from difflib import get_close_matches
 from itertools import chain, islice
 from typing import Annotated, Any, NotRequired
 
-import numpy as np
-import pyarrow as pa
 from pydantic import BaseModel, ConfigDict, Field, SkipValidation, model_validator, with_config
 from typing_extensions import TypedDict
 
-from perr.arrays import Ints
 from perr.cohort.model import Cohort
 from perr.cohort.names import OPTIONAL_TIMES, covariate_name
 from perr.errors import MAX_LISTED_PROBLEMS, MAX_NAME_LENGTH, TooLargeError, printable
 from perr.inputs.columns import CohortColumns
 from perr.inputs.options import DataUntil, Name
 from perr.inputs.parsing.json_columns import COVARIATE, LABEL, TIME, UNSTORABLE, containers, json_column
+from perr.inputs.payload_records import event_columns, stream_columns
 from perr.inputs.problems import Column, Place, ProblemCollector, check_count
 from perr.inputs.validation import validate
 from perr.json_input import problems_from_validation
@@ -26,6 +24,7 @@ from perr.limits import Limits
 __all__ = ["CohortPayload", "PatientPayload", "cohort_from_payload", "problems_from_validation"]
 
 Time = Annotated[float | str, Field(description="A number, or a date such as 2020-12-31")]
+Numbers = list[float | str | None] | None
 
 _EXAMPLE: Any = {
     "patients": [
@@ -49,6 +48,16 @@ _EXAMPLE: Any = {
 
 
 @with_config(ConfigDict(extra="forbid"))
+class StreamPayload(TypedDict):
+    """One patient's records in a stream. The other lists are as long as `times`."""
+
+    times: NotRequired[list[Time] | None]
+    ends: NotRequired[list[Time | None] | None]
+    counts: NotRequired[Numbers]
+    amounts: NotRequired[Numbers]
+
+
+@with_config(ConfigDict(extra="forbid"))
 class PatientPayload(TypedDict):
     id: Annotated[str | int, Field(description="Text or a whole number; `007` is not `7`")]
     entry: NotRequired[Annotated[Time | None, Field(description="Start of observation; for numbers, 0 if absent")]]
@@ -58,6 +67,17 @@ class PatientPayload(TypedDict):
     event_ends: NotRequired[
         Annotated[list[Time | None] | None, Field(description="When each event ended; as long as `events`")]
     ]
+    event_counts: NotRequired[Annotated[Numbers, Field(description="How many events each time stands for; 0 is none")]]
+    event_amounts: NotRequired[Annotated[Numbers, Field(description="Such as each event's cost")]]
+    streams: NotRequired[
+        Annotated[
+            dict[str, list[Time] | StreamPayload | None] | None,
+            Field(description="Other dated records by name, such as admissions: their times, or an object"),
+        ]
+    ]
+    treatment_end: NotRequired[Annotated[Time | None, Field(description="Its last day; null if it has not ended")]]
+    comparator_start: NotRequired[Annotated[Time | None, Field(description="The start of another treatment")]]
+    comparator_end: NotRequired[Annotated[Time | None, Field(description="Its last day; null if it has not ended")]]
     death_time: NotRequired[Annotated[Time | None, Field(description="Ends follow-up, if it is before `exit`")]]
     covariates: NotRequired[dict[str, float | str | bool | None] | None]
     match_set: NotRequired[Annotated[str | int | None, Field(description="For `matching.use_given_sets`")]]
@@ -91,7 +111,7 @@ def cohort_from_payload(payload: CohortPayload, *, limits: Limits, path: str = "
     columns = _columns(payload, limits, path, collector)
     if use_up:
         payload.patients.clear()
-    return validate(columns, None, collector)[0]
+    return validate(columns, None, limits, collector)[0]
 
 
 def _columns(payload: CohortPayload, limits: Limits, path: str, collector: ProblemCollector) -> CohortColumns:
@@ -112,22 +132,7 @@ def _columns(payload: CohortPayload, limits: Limits, path: str, collector: Probl
     def field(name: str) -> list[Any]:
         return [patient.get(name) for patient in patients]
 
-    events = containers(field("events"), list, place("events"), collector)
-    counts = np.fromiter(map(len, events), np.int64, len(events))
-    check_count(Place(root), int(counts.sum()), limits.max_events, "events")
-    first_event = np.cumsum(counts) - counts
-
-    def event_place(name: str) -> Callable[[int], Place]:
-        def of_event(event: int) -> Place:
-            owner = np.searchsorted(first_event, event, "right") - 1
-            return Place(f"{root}[{owner}].{name}[{event - first_event[owner]}]")
-
-        return of_event
-
-    ends = _event_ends(field("event_ends"), counts, place("event_ends"), collector)
-    event_times = list(chain.from_iterable(events))
-    del events
-
+    events = event_columns(patients, root, limits, collector)
     covariates = containers(field("covariates"), dict, place("covariates"), collector)
     covariates = covariates if any(covariates) else []
     columns = CohortColumns(
@@ -137,9 +142,8 @@ def _columns(payload: CohortPayload, limits: Limits, path: str, collector: Probl
         treatment_start=json_column(field("treatment_start"), TIME, place("treatment_start"), collector),
         match_set=json_column(field("match_set"), LABEL, place("match_set"), collector),
         covariates=_covariate_columns(covariates, root, limits, collector),
-        event_time=json_column(event_times, TIME, event_place("events"), collector),
-        event_patient=np.repeat(np.arange(len(counts)), counts),
-        event_end=json_column(ends, TIME, event_place("event_ends"), collector),
+        events=events,
+        streams=stream_columns(patients, root, limits, collector),
         optional_times={name: json_column(field(name), TIME, place(name), collector) for name in OPTIONAL_TIMES},
         data_until=payload.data_until,
         text_covariates=tuple(map(covariate_name, payload.text_covariates)),
@@ -148,23 +152,6 @@ def _columns(payload: CohortPayload, limits: Limits, path: str, collector: Probl
         if name not in columns.covariates:
             collector.extend([Place(f"{path}text_covariates[{position}]").problem("is not a covariate of any patient")])
     return columns
-
-
-def _event_ends(
-    values: list[Any], counts: Ints, place: Callable[[int], Place], collector: ProblemCollector
-) -> list[Any]:
-    """One for each event, or none at all."""
-    if all(value is None for value in values):
-        return []
-    lists = containers(values, list, place, collector)
-    lengths = np.fromiter(map(len, lists), np.int64, len(lists))
-    given = np.fromiter((type(value) is list for value in values), bool, len(values))
-    detail = "must be as long as `events`, with null for an event that has no end"
-    collector.add(Column(pa.nulls(len(values)), place, typed=True), given & (lengths != counts), detail)
-    fitted = (
-        ends if len(ends) == count else [None] * count for ends, count in zip(lists, counts.tolist(), strict=True)
-    )
-    return list(chain.from_iterable(fitted))
 
 
 def _refuse_unknown_fields(patients: list[dict[str, Any]], root: str, collector: ProblemCollector) -> None:

@@ -3,43 +3,46 @@
 import numpy as np
 import pyarrow as pa
 
-from perr.arrays import Floats, Ints
+from perr.arrays import Floats
 from perr.cohort.assembler import assemble_cohort
-from perr.cohort.eligibility import rounding_tolerance
 from perr.cohort.model import Cohort
-from perr.cohort.names import EVENTS
+from perr.cohort.names import OPTIONAL_TIMES
 from perr.cohort.reading import DateOrder
 from perr.cohort.stream import LooseRecords
 from perr.inputs.columns import CohortColumns
-from perr.inputs.deaths import warned_of_unused_deaths
+from perr.inputs.deaths import are_flags, warned_of_unused_deaths
 from perr.inputs.observation import read_observation
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.covariates import as_iso_dates, date_covariates, declared_kinds, read_covariates
-from perr.inputs.parsing.identifiers import as_whole_numbers, find_patients, read_ids, read_labels
+from perr.inputs.parsing.identifiers import as_whole_numbers, read_ids, read_labels
 from perr.inputs.parsing.names import resembles
 from perr.inputs.parsing.optional_times import read_optional_times
 from perr.inputs.parsing.times import Times, missing_markers, read_times
 from perr.inputs.patient_times import read_patient_times
-from perr.inputs.problems import Column, ProblemCollector
+from perr.inputs.problems import Column, Place, ProblemCollector
+from perr.inputs.records import Records
+from perr.limits import Limits
 
 
 def validate(
-    columns: CohortColumns, format: FileFormat | None, collector: ProblemCollector
+    columns: CohortColumns, format: FileFormat | None, limits: Limits, collector: ProblemCollector
 ) -> tuple[Cohort, DateOrder | None]:
     """The cohort and the order of its dates, or an InvalidInputError with every problem found. Uses up the columns."""
     ids = read_ids(columns.id, collector, columns.repeated_id_remedy)
     match_set = _match_sets(columns.match_set, format, collector)
-    owner = _event_owners(columns, ids, format, collector)
+    records = [Records.of(each, ids, format, collector) for each in (columns.events, columns.streams) if each]
+    _check_size(records, format, limits)
     as_written = columns.text_covariates
     covariates = read_covariates(columns.covariates, format, collector, columns.optional_times.values(), as_written)
     dated = date_covariates({name: values for name, values in covariates.items() if name not in as_written}, format)
-    time_columns = [columns.entry, columns.exit, columns.treatment_start, columns.event_time]
+    time_columns = [columns.entry, columns.exit, columns.treatment_start, *(each.columns.time for each in records)]
     capped = None if columns.data_until is None else columns.exit
     times = read_times(time_columns, list(dated.values()), format, collector, capped)
-    treatment_start, event_times = times.values[2:]
+    treatment_start, *record_times = times.values[2:]
     observed = read_observation(columns, times, format, collector)
-    collector.add(columns.event_time, np.isnan(event_times), "is missing; every event needs a time")
+    for each, own_times in zip(records, record_times, strict=True):
+        each.require_times(own_times, collector)
     collector.raise_problems()
 
     for name, dates in dated.items():
@@ -50,11 +53,14 @@ def validate(
         "match_set": match_set.null_count == len(match_set),
     }
     _warn_of_near_misses([field for field in unused if unused[field]], list(covariates), format, collector)
-    ends = _event_ends(columns.event_end, times, event_times, format, collector)
-    optional_times = read_patient_times(columns.optional_times, times, observed, format, collector)
-    for column in (*time_columns, *columns.covariates.values(), columns.event_end, *columns.optional_times.values()):
-        if column is not None:
-            column.release()
+    _warn_of_unused_times(columns, list(covariates), times, observed.exit, format, collector)
+    streams: dict[str, LooseRecords] = {}
+    for each, own_times in zip(records, record_times, strict=True):
+        streams |= each.as_streams(own_times, times, format, collector)
+    optional_times = read_patient_times(columns.optional_times, times, observed, treatment_start, format, collector)
+    of_records = (column for each in records for column in each.columns.columns.values())
+    for column in (*time_columns, *columns.covariates.values(), *of_records, *columns.optional_times.values()):
+        column.release()
     cohort = assemble_cohort(
         time_kind=times.kind,
         ids=ids,
@@ -62,7 +68,7 @@ def validate(
         exit=observed.exit,
         treatment_start=treatment_start,
         match_set=match_set,
-        streams={EVENTS: LooseRecords(owner, event_times, ends=ends)},
+        streams=streams,
         covariates=covariates,
         optional_times=optional_times,
         warnings=collector.warnings,
@@ -70,21 +76,13 @@ def validate(
     return warned_of_unused_deaths(cohort), times.date_order
 
 
-def _event_ends(
-    column: Column | None, times: Times, event_times: Floats, format: FileFormat | None, collector: ProblemCollector
-) -> Floats | None:
-    if column is None or column.values.null_count == len(column.values):
-        return None
-    ends = read_optional_times(column, times.kind, times.date_order, format)
-    ends = ends.without(ends.values < event_times - rounding_tolerance(event_times[~np.isnan(event_times)]))
-    if (unreadable := ends.unreadable & ~np.isnan(event_times)).any():
-        collector.warn(
-            "event_ends_unreadable",
-            "Some ends of events cannot be read, or come before their event, first at "
-            f"{column.first_place(unreadable)}. Mend them before you use `not_at_risk.during_events`.",
-            int(unreadable.sum()),
-        )
-    return np.maximum(ends.values, event_times)
+def _check_size(records: list[Records], format: FileFormat | None, limits: Limits) -> None:
+    if sum(each.size for each in records) <= limits.max_events:
+        return
+    detail = f"has more than the {limits.max_events:,} events allowed (PERR_MAX_EVENTS), with every stream and count"
+    if format and records[0].counts is not None:
+        detail += "; if each row is one event, set the format option `event_counts` to `ignore`"
+    raise Place("cohort").refusal(detail)
 
 
 def _match_sets(column: Column, format: FileFormat | None, collector: ProblemCollector) -> pa.Array:
@@ -96,19 +94,25 @@ def _match_sets(column: Column, format: FileFormat | None, collector: ProblemCol
     return labels if column.typed else as_whole_numbers(labels)
 
 
-def _event_owners(
-    columns: CohortColumns, ids: pa.Array, format: FileFormat | None, collector: ProblemCollector
-) -> Ints:
-    column = columns.event_patient
-    if not isinstance(column, Column):
-        return column
-    owner = find_patients(column, ids, format, collector)
-    column.release()
-    # Whatever else is wrong with a row that is left out does not matter.
-    ignored = (owner < 0) & ~column.refused
-    columns.event_time.values = cells.without(columns.event_time.values, ignored)
-    columns.event_time.refused |= ignored
-    return owner
+def _warn_of_unused_times(
+    columns: CohortColumns,
+    covariates: list[str],
+    clock: Times,
+    exit: Floats,
+    format: FileFormat | None,
+    collector: ProblemCollector,
+) -> None:
+    """Near misses of the treatments' times. Deaths have a warning of their own."""
+    given = {field: each for field, each in columns.optional_times.items() if each.values.null_count < len(exit)}
+
+    def holds_times(column: Column) -> bool:
+        times = read_optional_times(column, clock.kind, clock.date_order, format).values
+        return column not in given.values() and not np.isnan(times).all() and not are_flags(times, exit)
+
+    for field in OPTIONAL_TIMES:
+        if field != "death_time" and field not in given:
+            near = [name for name in covariates if resembles(name, field) and holds_times(columns.covariates[name])]
+            _warn_of_near_misses([field], near, format, collector)
 
 
 def _warn_of_near_misses(

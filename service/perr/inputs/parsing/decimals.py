@@ -11,7 +11,8 @@ from perr.arrays import Flags, Ints
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.covariates import declared_kinds
-from perr.inputs.parsing.names import OPTIONAL_TIME_FIELDS, TIME_FIELDS
+from perr.inputs.parsing.names import OPTIONAL_NUMBER_FIELDS, TIME_FIELDS
+from perr.inputs.parsing.numbers import strip_currency
 from perr.inputs.parsing.times import missing_markers
 from perr.inputs.problems import Column, ProblemCollector
 from perr.inputs.table import Table
@@ -44,8 +45,10 @@ def standardise_numbers(tables: list[Table], format: FileFormat, collector: Prob
     optional = [_optional_columns(table) for table in tables]
     for column in (column for group in columns + optional for column in group if not _is_plain(column)):
         _narrow_digits(column)
+    amounts = [table.fields["amount"] for table in tables if "amount" in table.fields]
+    money = [column for column in amounts if strip_currency(column)]
     delimiters = [table.reading.delimiter for table in tables]
-    if format.decimal != "," and ";" not in delimiters:
+    if format.decimal != "," and ";" not in delimiters and not money:
         everything = (column.values for group in columns + optional for column in group if not _is_plain(column))
         if not any(cells.matching(values, _NOT_PLAIN).any() for values in everything):
             return
@@ -60,13 +63,14 @@ def standardise_numbers(tables: list[Table], format: FileFormat, collector: Prob
             marks: set[str] = {format.decimal} if format.decimal else numbers.evidence or own or alike
             _rewrite(numbers, marks, delimiter, format, collector)
         for column in _optional_columns(table):  # These settle nothing for the others, and refuse nothing.
-            if extra := _examine(column, table, format):
+            if extra := _examine(column, table, format, column in money):
                 marks = {format.decimal} if format.decimal else extra.evidence or own or alike
-                _rewrite(extra, marks, delimiter, format, ProblemCollector())
+                # Money seldom has three decimals, so €1.250 is in doubt wherever it stands.
+                _rewrite(extra, marks, ";" if column in money else delimiter, format, ProblemCollector())
 
 
 def _optional_columns(table: Table) -> list[Column]:
-    columns = [column for name, column in table.fields.items() if name in OPTIONAL_TIME_FIELDS]
+    columns = [column for name, column in table.fields.items() if name in OPTIONAL_NUMBER_FIELDS]
     return [column for column in columns if cells.is_text(column.values)]
 
 
@@ -87,7 +91,7 @@ def _text_columns(table: Table, format: FileFormat) -> list[Column]:
     return [column for column in columns if cells.is_text(column.values)]
 
 
-def _examine(column: Column, table: Table, format: FileFormat) -> _Numbers | None:
+def _examine(column: Column, table: Table, format: FileFormat, is_money: bool = False) -> _Numbers | None:
     texts, position = cells.distinct(column.values)
     written = cells.present(texts) & ~cells.among(texts, missing_markers(format))
     fits = {mark: cells.matching(texts, form) & written for mark, form in _FORMS.items()}
@@ -95,10 +99,10 @@ def _examine(column: Column, table: Table, format: FileFormat) -> _Numbers | Non
         return None
     # In a workbook or a decimal column, a bare dot may be our own way of writing the cell's number.
     is_csv = table.reading.kind == "csv"
-    telling = written if is_csv else _having(texts, ",")
+    telling = written if is_csv or is_money else _having(texts, ",")
     evidence = {mark for mark, other in _OTHER_MARK.items() if (fits[mark] & ~fits[other] & telling).any()}
     is_sheet_time = table.reading.kind == "xlsx" and column in table.fields.values()
-    return _Numbers(column, texts, position, fits, evidence, dots_are_decimal=not (is_csv or is_sheet_time))
+    return _Numbers(column, texts, position, fits, evidence, dots_are_decimal=not (is_csv or is_sheet_time or is_money))
 
 
 def _having(texts: pa.Array, mark: str) -> Flags:

@@ -22,6 +22,7 @@ class Expected(NamedTuple):
 _SCALARS: frozenset[type] = frozenset({str, int, float, NoneType})
 LABEL = Expected(_SCALARS, "must be text or a whole number")
 TIME = Expected(_SCALARS, "must be a number, or a date such as 2020-12-31")
+NUMBER = Expected(_SCALARS, "must be a number or null")
 COVARIATE = Expected(_SCALARS | {bool}, "must be a number, text, true, false or null")
 UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 

@@ -53,7 +53,7 @@ class Layout:
             own = [k for k in fitting if letters[k] == keys[0]]
             spare = [k for k, key in free.items() if key in map(letters_of, self.fallbacks.get(name, ()))]
             # Beside `patient_id`, an `id` among the events is more likely the event's own.
-            found[name] = fitting if (self.table, name) == ("events", "id") else own or fitting or spare
+            found[name] = fitting if name == "id" and self.table in ("events", "streams") else own or fitting or spare
             taken.update(found[name])
         return found
 

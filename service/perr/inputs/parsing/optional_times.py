@@ -24,17 +24,17 @@ from perr.result import TimeKind
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class OptionalTimes:
+class OptionalValues:
     values: Floats  # NaN: missing or unreadable
     unreadable: Flags
 
-    def without(self, wrong: Flags) -> "OptionalTimes":
-        return OptionalTimes(np.where(wrong, np.nan, self.values), self.unreadable | wrong)
+    def without(self, wrong: Flags) -> "OptionalValues":
+        return OptionalValues(np.where(wrong, np.nan, self.values), self.unreadable | wrong)
 
 
 def read_optional_times(
     column: Column, kind: TimeKind, order: DateOrder | None, format: FileFormat | None
-) -> OptionalTimes:
+) -> OptionalValues:
     """`kind` and `order` are those of the cohort's other times."""
     values, position = cells.distinct(column.values)
     numbers = days = np.full(len(values), np.nan)
@@ -53,7 +53,7 @@ def read_optional_times(
     else:
         times, bounds = numbers, (-int(LARGEST_TIME), int(LARGEST_TIME))
     times = np.where(written & ~outside(times, bounds), times, np.nan)
-    return OptionalTimes(times[position], (written & np.isnan(times))[position]).without(column.refused)
+    return OptionalValues(times[position], (written & np.isnan(times))[position]).without(column.refused)
 
 
 def _days(texts: pa.Array, order: DateOrder | None, format: FileFormat | None) -> Floats:

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterable, Sequence
 
-from perr.cohort.names import letters_of
+from perr.cohort.names import OPTIONAL_TIMES, letters_of
 from perr.inputs.options import FileFormat
-from perr.inputs.parsing.names import ID_NAMES, resembles_death
+from perr.inputs.parsing.names import ID_NAMES, MEASURE_FIELDS, STREAM_FIELDS, resembles, resembles_death
 from perr.inputs.preview.model import ColumnPreview, Guesses, PreviewKind, RecognisedColumns, TablePreview
-from perr.inputs.shapes.layouts import event_layout, long_layout, patient_layout
+from perr.inputs.shapes.layouts import event_layout, long_layout, patient_layout, stream_layout
 
 # Each lists its patterns from the most to the least telling. Beside `patient_id`, an `id` is the row's own.
 _ID = (*(f"^{letters_of(name)}$" for name in (*ID_NAMES[1:], "id")), "patient|person|subject|member", "id$|no$|number$")
@@ -21,6 +21,8 @@ _CATEGORY = (
     "^(description|drug|medication|service)$|(drug|medication)name",
     "type|kind|categ|depart|descr",
 )
+_COUNT = ("^(event)?count$", "^(n|num|number|numberof)events$")
+_AMOUNT = ("^(event)?amount$", "cost|charge|paid|price")
 _FEWEST_TIMES = 20
 _PARTS = {
     "observation": ("enrol|payertrans|observationperiod", "regist|coverage|eligib|spell"),
@@ -36,8 +38,13 @@ def _best(patterns: Sequence[str], names: Iterable[str]) -> str | None:
 
 
 def recognised_columns(headers: Sequence[str]) -> RecognisedColumns:
-    layouts = {"patients": patient_layout, "events": event_layout, "long": long_layout}
+    layouts = {"patients": patient_layout, "events": event_layout, "streams": stream_layout, "long": long_layout}
     found = {name: layout(FileFormat()).candidates(headers) for name, layout in layouts.items()}
+    for part, fields in (("patients", OPTIONAL_TIMES), ("long", OPTIONAL_TIMES | MEASURE_FIELDS)):
+        for field in fields.keys() - {"death_time"}:  # An upload finds these among the covariates.
+            found[part][field] = [
+                k for k, each in enumerate(headers) if letters_of(each) in map(letters_of, fields[field])
+            ]
     return RecognisedColumns(
         **{
             name: {field: headers[columns[0]] for field, columns in fields.items() if len(columns) == 1}
@@ -66,11 +73,15 @@ def suggested_columns(columns: Sequence[ColumnPreview]) -> Guesses:
 
     take("birth_date", _best(("birth|dob",), times) if kind == "date" else None)
     take("death_time", next(filter(resembles_death, times), None))
+    for field in ("comparator_end", "comparator_start", "treatment_end"):
+        take(field, next((header for header in times if resembles(header, field)), None))
     take("exit", _best(_END, times))
-    found["end"] = found["exit"]
+    found["end"] = found["exit"] or found["treatment_end"]
     found["time"] = _best(_TIME, times) or (times[0] if times and kind == "date" else None)
     take("treatment_start", _best(_TREATMENT, times))
     take("entry", _best(_START, times))
+    numbers = [column.header for column in named if column.holds == "number" and column.header not in found.values()]
+    found["count"], found["amount"] = _best(_COUNT, numbers), _best(_AMOUNT, numbers)
 
     listed = [column for column in named if column.common and column.header not in found.values()]
     words = sorted((column for column in listed if column.holds == "text"), key=lambda column: column.distinct or 0)
@@ -82,13 +93,19 @@ def suggested_columns(columns: Sequence[ColumnPreview]) -> Guesses:
 
 def guess_parts(tables: Sequence[TablePreview]) -> tuple[PreviewKind, Guesses]:
     names = [table.name for table in tables]
-    if len(tables) <= 2 and all(table.upload is not None for table in tables):
+    streams = [each.name for each in tables if STREAM_FIELDS.keys() <= each.recognised.streams.keys()][-1:]
+    streams = streams if len(tables) > 1 else []
+    if len(tables) - len(streams) <= 2 and all(table.upload is not None for table in tables):
+        names = [name for name in names if name not in streams]
         ready = [
-            each.name for each in tables if {"exit", "treatment_start"} <= {*each.suggested, *each.recognised.long}
+            each.name
+            for each in tables
+            if each.name in names and {"exit", "treatment_start"} <= {*each.suggested, *each.recognised.long}
         ]
         patients = ready[0] if ready else _best(_PARTS["patients"], names) or names[0]
         names.remove(patients)
-        return "cohort", {"patients": patients} | ({"events": names[0]} if names else {})
+        others = {part: found[0] for part, found in (("events", names), ("streams", streams)) if found}
+        return "cohort", {"patients": patients} | others
     is_omop = _best(("^person$",), names) and _best(("^observationperiod$",), names)
     parts = {}
     for part, patterns in _PARTS.items():

@@ -33,6 +33,7 @@ class RecognisedColumns(Output):
 
     patients: Guesses
     events: Guesses
+    streams: Guesses
     long: Guesses = Field(description="As the one table of both")
 
 
@@ -50,13 +51,16 @@ class TablePreview(Output):
     row_numbers: list[int] = Field(description="Of `first_rows`, as errors number them")
     recognised: RecognisedColumns
     suggested: Guesses = Field(
-        description="Looser guesses at `id`, `birth_date`, `death_time`, `entry`, `exit`, `treatment_start`, `time`, "
-        "`end`, and the `category` that says what a row is"
+        description="Looser guesses at `id`, `birth_date`, `death_time`, `entry`, `exit`, `treatment_start`, "
+        "`treatment_end`, `comparator_start`, `comparator_end`, `time`, `end`, `count`, `amount`, "
+        "and the `category` that says what a row is"
     )
 
 
 class Preview(Output):
     kind: PreviewKind = Field(description="A guess: a ready-made cohort, raw tables, or OMOP tables")
-    parts: Guesses = Field(description="The likely table for `patients`, `observation`, `treatment` and `events`")
+    parts: Guesses = Field(
+        description="The likely table for `patients`, `observation`, `treatment`, `events` and `streams`"
+    )
     tables: list[TablePreview]
     unread: list[Problem] = Field(description="Why each other file or sheet could not be read as a table")

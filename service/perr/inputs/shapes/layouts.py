@@ -1,4 +1,4 @@
-"""The columns to look for in a file of patients, a file of events, and one long table of both."""
+"""The columns to look for in a file of patients, a file of events, one of other streams, and one long table of both."""
 
 from collections.abc import Sequence
 
@@ -8,7 +8,7 @@ from perr.errors import InvalidInputError, refusal
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.covariates import declared_kinds
 from perr.inputs.parsing.layout import Layout
-from perr.inputs.parsing.names import EVENT_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS
+from perr.inputs.parsing.names import EVENT_FIELDS, MEASURE_FIELDS, OPTIONAL_EVENT_FIELDS, PATIENT_FIELDS, STREAM_FIELDS
 
 # By its usual headers an optional time is found among the covariates, since a design may name it as one.
 _PATIENT_FIELDS = PATIENT_FIELDS | dict.fromkeys(OPTIONAL_TIMES, ())
@@ -29,13 +29,26 @@ def patient_layout(format: FileFormat) -> Layout:
 def event_layout(format: FileFormat) -> Layout:
     return Layout(
         table="events",
-        fields=EVENT_FIELDS | OPTIONAL_EVENT_FIELDS,
+        fields=EVENT_FIELDS | OPTIONAL_EVENT_FIELDS | MEASURE_FIELDS,
         required=("id", "time"),
         counted_as="events",
         given=format.columns.events.model_dump(exclude_none=True),
         sheet=format.sheets.events,
-        lenient=tuple(OPTIONAL_EVENT_FIELDS),
+        lenient=(*OPTIONAL_EVENT_FIELDS, *MEASURE_FIELDS),
         instead={"time": (("stop", "status"), ("end", "status"))},
+    )
+
+
+def stream_layout(format: FileFormat) -> Layout:
+    optional = {"end": OPTIONAL_EVENT_FIELDS["end"]} | MEASURE_FIELDS
+    return Layout(
+        table="streams",
+        fields=STREAM_FIELDS | optional,
+        required=tuple(STREAM_FIELDS),
+        counted_as="events",
+        given=format.columns.streams.model_dump(exclude_none=True),
+        sheet=format.sheets.streams,
+        lenient=tuple(optional),
     )
 
 
@@ -59,6 +72,7 @@ class _LongLayout(Layout):
 def long_layout(format: FileFormat) -> Layout:
     patients, events = patient_layout(format), event_layout(format)
     of_events = {name: headers for name, headers in events.fields.items() if name != "id"}
+    of_events |= dict.fromkeys(MEASURE_FIELDS, ())  # Like the optional times, these are found among the covariates.
     # With no entry and exit of their own, patients are observed from their first interval to their last.
     spans = {"entry": OPTIONAL_EVENT_FIELDS["start"], "exit": OPTIONAL_EVENT_FIELDS["stop"]}
     return _LongLayout(

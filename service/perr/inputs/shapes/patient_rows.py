@@ -1,5 +1,6 @@
 """Several rows for one patient: spells of enrolment, a row for each event, or counting-process intervals."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from typing import Literal
 
@@ -10,6 +11,7 @@ from perr.cohort.eligibility import rounding_tolerance
 from perr.inputs.columns import CohortColumns
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
+from perr.inputs.parsing.optional_times import read_optional_times
 from perr.inputs.problems import Column, ProblemCollector
 from perr.inputs.shapes.rows import Rows
 from perr.inputs.spells import Spells, choose_spells, join_spells
@@ -28,9 +30,14 @@ def has_spells(rows: Rows, format: FileFormat) -> bool:
 
 
 def one_row_each(
-    columns: CohortColumns, rows: Rows, shape: Shape, format: FileFormat, collector: ProblemCollector
+    columns: CohortColumns,
+    rows: Rows,
+    shape: Shape,
+    measures: Collection[str],
+    format: FileFormat,
+    collector: ProblemCollector,
 ) -> CohortColumns:
-    """The patients, in the order of `rows.ids`."""
+    """The patients, in the order of `rows.ids`. `measures` are the covariates that are a count or an amount too."""
     if shape != "intervals" and format.join_within is None:
         _refuse_same_starts(columns.id, rows, shape, collector)
     treatment = rows.least(rows.treatment_start)
@@ -41,24 +48,23 @@ def one_row_each(
     collector.raise_problems()
 
     covariates = {}
-    times = {field: each.take(_first(_filled(each, format), rows)) for field, each in columns.optional_times.items()}
+    times = {field: _one_time(field, each, rows, format, collector) for field, each in columns.optional_times.items()}
     for name, column in columns.covariates.items():
+        if time := next((times[field] for field, each in columns.optional_times.items() if each is column), None):
+            covariates[name] = time
+            continue
         filled = _filled(column, format)
-        time = next((times[field] for field, each in columns.optional_times.items() if each is column), None)
-        usable = filled if time else filled & opening
+        usable = filled & opening
         chosen = np.where(usable[found := _first(usable, rows)], found, first)
         differs = filled & _differs(column, chosen, rows)
-        if shape == "events" and not time and (differs & opening).any():
-            message = f"`{name}` differs between a patient's events, so it is no covariate, and was left out."
-            collector.warn("columns_ignored", message)
+        if shape == "events" and (differs & opening).any():
+            if name not in measures:
+                message = f"`{name}` differs between a patient's events, so it is no covariate, and was left out."
+                collector.warn("columns_ignored", message)
             continue
-        if differs.any():
-            message = (
-                f"`{name}` differs between a patient's rows, first at {column.first_place(differs)}. "
-                f"The value {'in the first row' if time else 'at entry'} was used."
-            )
-            collector.warn("covariate_varies", message, len(np.unique(rows.person[differs])))
-        covariates[name] = time or column.take(chosen)
+        if name not in measures:
+            _warn_of_differences(name, column, differs, "value at entry", rows, collector)
+        covariates[name] = column.take(chosen)
     return replace(
         columns,
         id=columns.id.take(first),
@@ -69,6 +75,27 @@ def one_row_each(
         optional_times=times,
         covariates=covariates,
     )
+
+
+def _one_time(field: str, column: Column, rows: Rows, format: FileFormat, collector: ProblemCollector) -> Column:
+    """A treatment's start or end is the earliest, as `treatment_start` is. A death is the first that is written."""
+    filled = wanted = _filled(column, format)
+    if field != "death_time":
+        read = read_optional_times(column, rows.times.kind, rows.times.date_order, format)
+        times = np.where(read.unreadable, -np.inf, read.values)  # Validation is to see what cannot be read.
+        wanted = times == rows.least(times)[rows.person]
+    chosen = _first(wanted, rows)
+    which = "value in the first row" if field == "death_time" else "earliest"
+    _warn_of_differences(field, column, filled & _differs(column, chosen, rows), which, rows, collector)
+    return column.take(chosen)
+
+
+def _warn_of_differences(
+    name: str, column: Column, differs: Flags, used: str, rows: Rows, collector: ProblemCollector
+) -> None:
+    if differs.any():
+        message = f"`{name}` differs between a patient's rows, first at {column.first_place(differs)}."
+        collector.warn("covariate_varies", f"{message} The {used} was used.", len(np.unique(rows.person[differs])))
 
 
 def with_blanks_filled(columns: CohortColumns, format: FileFormat) -> CohortColumns:

@@ -11,7 +11,7 @@ from perr.inputs.columns import CohortColumns
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.identifiers import find_patients
-from perr.inputs.parsing.names import TREATED_NAMES
+from perr.inputs.parsing.names import MEASURE_FIELDS, TREATED_NAMES
 from perr.inputs.parsing.optional_times import read_optional_times
 from perr.inputs.problems import Column, ProblemCollector, file_place
 from perr.inputs.shapes.event_rows import check_intervals, fill_follow_up, mark_censoring, marked_as_events, yes_or_no
@@ -33,12 +33,12 @@ def reshape(
     if is_long:
         columns = with_blanks_filled(columns, format)
     start, stop = _interval_columns(columns, events, is_long)
-    edges = [columns.event_time] if events.header("time") is not None else [stop or columns.exit]
+    edges = [columns.events.time] if events.header("time") is not None else [stop or columns.exit]
     rows = read_rows(columns, edges, format)
     is_spells = repeats and not is_long and has_spells(rows, format)
     owner = rows.person
-    if isinstance(columns.event_patient, Column) and not is_long:
-        owner = find_patients(columns.event_patient.copy(), rows.ids, format, ProblemCollector())
+    if isinstance(columns.events.patient, Column) and not is_long:
+        owner = find_patients(columns.events.patient.copy(), rows.ids, format, ProblemCollector())
     is_intervals = _are_intervals(events, start, stop, owner, rows, format)
     if is_long or is_spells:
         collector.raise_problems()
@@ -48,21 +48,14 @@ def reshape(
         columns, keep = _interval_events(columns, events, start, stop, owner, rows, format, collector)
     else:
         keep = _rows_of_events(columns, events, owner, rows, format, collector)
-    if is_long:
-        columns = replace(columns, event_patient=owner)
-    if not keep.all():
-        patient, end = columns.event_patient, columns.event_end
-        columns = replace(
-            columns,
-            event_patient=patient.where(keep) if isinstance(patient, Column) else patient[keep],
-            event_time=columns.event_time.where(keep),
-            event_end=end.where(keep) if end else None,
-        )
+    records = replace(columns.events, patient=owner) if is_long else columns.events
+    columns = replace(columns, events=records if keep.all() else records.where(keep))
     if is_long or is_spells:
         shape: Shape = "spells" if is_spells else "intervals" if is_intervals and start is columns.entry else "events"
         if is_long and is_intervals and start is not None and patients.header("treatment_start") is None:
             columns, rows = _treatment_from_flag(columns, patients, start, rows, format)
-        columns = one_row_each(columns, rows, shape, format, collector)
+        measures = {each.name for each in events.reading.columns if each.name and each.role in MEASURE_FIELDS}
+        columns = one_row_each(columns, rows, shape, measures, format, collector)
     return columns, rows.times.date_order
 
 
@@ -116,7 +109,7 @@ def _interval_events(
     collector: ProblemCollector,
 ) -> tuple[CohortColumns, Flags]:
     """An event is at the stop of each interval whose status is 1."""
-    stop = stop or columns.event_time
+    stop = stop or columns.events.time
     collector.add(stop.copy(), stop.refused, "could have a decimal or a thousands mark; set the option `decimal`")
     keep = marked_as_events(events.fields["status"], format, collector)
     if start is not None:
@@ -133,7 +126,7 @@ def _interval_events(
             field = events.fields[column.role]
             column.role = "stop" if field is stop else "start" if field is start else column.role
     _mark_unused(events, "time", "end")
-    return replace(columns, event_time=stop.copy(), event_end=None), keep
+    return replace(columns, events=replace(columns.events, time=stop.copy(), end=None)), keep
 
 
 def _rows_of_events(
@@ -143,7 +136,7 @@ def _rows_of_events(
     status, (times,) = events.fields["status"], rows.times.values
     keep = np.ones(len(times), dtype=bool)
     if "exit" in events.fields:  # In a long table, a patient with no events has a row with no time.
-        ends = np.full(len(times), np.nan) if columns.event_end is None else _times(columns.event_end, rows, format)
+        ends = np.full(len(times), np.nan) if columns.events.end is None else _times(columns.events.end, rows, format)
         keep = ~np.isnan(times) | ~np.isnan(ends)
     if _status_is_asked_for(format):
         keep[keep] = marked_as_events(status.where(keep), format, collector)
@@ -164,7 +157,7 @@ def _rows_of_events(
 def _treatment_from_flag(
     columns: CohortColumns, table: Table, start: Column, rows: Rows, format: FileFormat
 ) -> tuple[CohortColumns, Rows]:
-    """Counting-process rows often have a column that turns from 0 to 1 when treatment starts."""
+    """Counting-process rows often have a column that turns from 0 to 1 when treatment starts, and back at its end."""
     for reading in table.reading.columns:
         if reading.name is None or letters_of(reading.name) not in map(letters_of, TREATED_NAMES):
             continue
@@ -176,6 +169,11 @@ def _treatment_from_flag(
             reading.role, reading.name = "treatment_start", None
             treatment = Column(cells.without(start.values, off), start.place, start.typed)
             columns = replace(columns, treatment_start=treatment, covariates=covariates)
+            stopped = off & (times > rows.least(starts)[rows.person])
+            if stopped.any() and "treatment_end" not in columns.optional_times:
+                first_off = stopped & (times == rows.least(np.where(stopped, times, np.nan))[rows.person])
+                ends = Column(cells.without(start.values, ~first_off), start.place, start.typed)
+                columns = replace(columns, optional_times=columns.optional_times | {"treatment_end": ends})
             return columns, replace(rows, treatment_start=starts)
     return columns, rows
 

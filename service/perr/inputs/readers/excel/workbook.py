@@ -10,7 +10,7 @@ from zipfile import ZipFile
 from perr.cohort.names import letters_of
 from perr.errors import printable
 from perr.inputs.parsing import cells
-from perr.inputs.parsing.names import OPTIONAL_TIME_FIELDS, TIME_FIELDS
+from perr.inputs.parsing.names import OPTIONAL_NUMBER_FIELDS, TIME_FIELDS
 from perr.inputs.readers.excel.sheets import Sheets
 from perr.inputs.readers.excel.survey import Survey
 from perr.inputs.readers.rows import Header, RowCollector, TextRow, find_header, no_header
@@ -47,7 +47,7 @@ def _read(sheets: Sheets, builder: TableBuilder) -> None:
     builder.start(header.cells, header.row)
     unknown = _uncalculated(sheets.survey(name), header.row, builder)
     collector, overflow = RowCollector(builder), None
-    times = [k for k, column in enumerate(builder.columns) if column.role in (*TIME_FIELDS, *OPTIONAL_TIME_FIELDS)]
+    times = [k for k, column in enumerate(builder.columns) if column.role in (*TIME_FIELDS, *OPTIONAL_NUMBER_FIELDS)]
     for number, row in _rows(sheets, name, times):
         if number > header.row:
             kept = [*row[: collector.width], *[""] * (collector.width - len(row))]

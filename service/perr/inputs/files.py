@@ -49,7 +49,7 @@ def cohort_from_files(
     collector = ProblemCollector()
     tables = _read_tables(patients, events, format, limits, collector)
     patient_table, event_table = tables[0], tables[-1]
-    stream_table = streams and read_table(streams, stream_layout(format), format, limits, collector)
+    stream_table = read_table(streams, stream_layout(format), format, limits, collector) if streams else None
     tables += [stream_table] if stream_table else []
     for table in tables[1:] if format.columns.patients.id is None else ():
         _check_same_id(patient_table, table)
@@ -59,7 +59,7 @@ def cohort_from_files(
         **{name: patient_table.fields[name] for name in PATIENT_FIELDS},  # type: ignore[arg-type]
         covariates=patient_table.covariates,
         events=record_columns(event_table),
-        streams=stream_table and stream_columns(stream_table, limits, collector),
+        streams=stream_columns(stream_table, limits, collector) if stream_table else None,
         optional_times=optional_time_columns(patient_table, format, collector),
         data_until=format.data_until,
     )

@@ -1,6 +1,6 @@
 """One whole analysis: Cohort + Design → matched sets → periods → fits → Result."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -10,11 +10,9 @@ from perr.cohort.assembler import assemble_cohort
 from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS
 from perr.cohort.stream import LooseRecords
-from perr.cohort.warnings import open_exit_warnings, with_new
 from perr.design import Design
 from perr.errors import NotAnalysableError
-from perr.method.companions import fit_within_patient_and_placebo
-from perr.method.design_checks import applicable, require_suited_cohort
+from perr.method.design_checks import applicable, outcome_of, require_suited_cohort
 from perr.method.diagnostics import diagnose
 from perr.method.diagnostics.check import CheckInputs
 from perr.method.diagnostics.verdict import applying_to, verdict
@@ -23,14 +21,13 @@ from perr.method.estimators import ESTIMATORS
 from perr.method.estimators.estimator import FitInputs
 from perr.method.matching.draw import match
 from perr.method.matching.sets import MatchedSets, StoredSets
-from perr.method.progress import Progress, Stages, silent
-from perr.method.strategy import run_strategy
+from perr.method.negative_controls import NegativeControl, calibrated
+from perr.method.outcomes import fit_outcome, further_outcome
+from perr.method.progress import Progress, Stages, part_of, silent
 from perr.method.summaries.attrition import attrition
-from perr.method.summaries.balance import balance
 from perr.method.summaries.headline import headline
-from perr.method.summaries.incidence import curves, deaths, incidence
-from perr.method.summaries.misleading import misleading_records
-from perr.method.summaries.recommendation import recommendation
+from perr.method.summaries.incidence import curves, incidence
+from perr.method.summaries.recommendation import recommendation, with_calibration
 from perr.method.summaries.sensitivity import sensitivity
 from perr.method.summaries.stability import repeat_matching
 from perr.method.summaries.subgroups import subgroups
@@ -39,11 +36,10 @@ from perr.method.summaries.warnings import (
     companion_warnings,
     data_warnings,
     design_warnings,
-    edt_warnings,
     follow_up_warnings,
 )
 from perr.method.timeline import Timeline, build_timeline
-from perr.result import Estimates, MatchingSummary, Notice, Provenance, Result
+from perr.result import Estimates, MatchingSummary, Notice, Outcome, Provenance, Result
 
 _REMATCHINGS = 10
 
@@ -63,7 +59,8 @@ def analyse(
     A study has no use for the rematchings that come with the placebo test, and turns `rematch` off.
     """
     require_suited_cohort(cohort, design)
-    asked, design = design, applicable(design)
+    sha256, asked, design = cohort.sha256, design, applicable(design)
+    cohort = replace(cohort, outcome=outcome_of(design))
     repeats = _repeats(design) if rematch else design.matching.repeats
     stages = Stages(_stage_costs(design, repeats), progress or silent)
 
@@ -71,25 +68,12 @@ def analyse(
     timeline = build_timeline(cohort, design)
     sets, matching_warnings = _match(cohort, timeline, design)
 
-    stages.begin("fitting")
-    strategy = run_strategy(timeline, sets, design)
-    within_patient, placebo = fit_within_patient_and_placebo(cohort, timeline, design, stages)
+    evidence = fit_outcome(cohort, design, timeline, sets, stages)
+    outcomes, controls = _further_outcomes(evidence, stages)
+    evidence = replace(evidence, negative_controls=controls)
+    strategy, within_patient, placebo = evidence.strategy, evidence.within_patient, evidence.placebo
 
     stages.begin("diagnostics")
-    evidence = CheckInputs(
-        cohort=cohort,
-        design=design,
-        strategy=strategy,
-        within_patient=within_patient,
-        placebo=placebo,
-        balance=balance(cohort, design, timeline, sets),
-        deaths=deaths(cohort, strategy.periods),
-        record_warnings=[
-            *with_new(cohort.warnings, open_exit_warnings(cohort)),
-            *misleading_records(cohort, timeline, design),
-        ],
-        edt_warnings=list(edt_warnings(strategy, design)) if len(sets) else [],
-    )
     diagnostics = diagnose(evidence)
     fitting = FitInputs(cohort, design, strategy, within_patient, diagnostics)
     estimates = _fit_estimators(fitting, stages)
@@ -102,13 +86,17 @@ def analyse(
     by_level = subgroups(cohort, design, stages.begin("subgroups")) if design.subgroups else []
 
     paper_verdict = verdict(applying_to("paper", diagnostics))
+    ours = estimates.within_patient
+    advice = recommendation(strategy.headline, paper_verdict, ours, design, evidence.words)
+    if ours and advice.use != "paper":
+        calibration = calibrated(ours.perr, "within_patient", controls, design.confidence_level)
+    else:
+        calibration = calibrated(strategy.headline, strategy.estimator, controls, design.confidence_level)
     result = Result(
         headline=headline(strategy, estimates.within_patient, design),
         verdict=verdict(applying_to(design.headline, diagnostics)),
         paper_verdict=paper_verdict,
-        recommendation=recommendation(
-            strategy.headline, paper_verdict, estimates.within_patient, design, evidence.words
-        ),
+        recommendation=with_calibration(advice, calibration),
         estimates=estimates,
         placebo=placebo,
         edt=strategy.edt,
@@ -138,11 +126,13 @@ def analyse(
         ],
         sensitivity=grid,
         subgroups=by_level,
+        outcomes=outcomes,
+        calibration=calibration,
         curves=curves(strategy.periods, design),
         cohort=cohort.summary,
         provenance=Provenance(
             version=__version__,
-            cohort_sha256=cohort.sha256,
+            cohort_sha256=sha256,
             design=asked,
             extract=cohort.extract,
             extract_screened=True,
@@ -161,6 +151,24 @@ def _match(cohort: Cohort, timeline: Timeline, design: Design) -> tuple[MatchedS
             raise
         message = f"The paper's estimate could not be made. {error.detail}"
         return MatchedSets.none(timeline), [Notice(code=error.code, message=message)]
+
+
+def _further_outcomes(main: CheckInputs, stages: Stages) -> tuple[list[Outcome], list[NegativeControl]]:
+    """The negative controls are fitted first, since every other outcome's verdict heeds them."""
+    design, others, of_controls, controls = main.design, [], [], []
+    count = len(design.negative_controls) + len(design.other_outcomes)
+    progress = stages.begin("outcomes") if count else silent
+    for done, entry in enumerate(design.negative_controls):
+        outcome, control = further_outcome(
+            main, entry, "negative_control", [], part_of(progress, done, done + 1, count)
+        )
+        of_controls.append(outcome)
+        controls.append(control)
+    for done, entry in enumerate(design.other_outcomes, start=len(controls)):
+        others.append(
+            further_outcome(main, entry, "other_outcome", controls, part_of(progress, done, done + 1, count))[0]
+        )
+    return others + of_controls, controls
 
 
 def _fit_estimators(fitting: FitInputs, stages: Stages) -> Estimates:
@@ -185,6 +193,7 @@ def _stage_costs(design: Design, repeats: int) -> dict[str, float]:
         "within_patient": 10 if design.within_patient or design.placebo_draws else 0,
         "washouts": 1,
         "placebo": design.placebo_draws / 4,
+        "outcomes": 10 * (len(design.other_outcomes) + len(design.negative_controls)),
         "diagnostics": 1,
         **{each.stage: each.cost(design) for each in ESTIMATORS.values() if each.stage and each.wanted(design)},
         "repeats": 1.5 * (repeats - 1),

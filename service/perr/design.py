@@ -18,6 +18,7 @@ Whole = BeforeValidator(_whole_float_as_int)
 CovariateName = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")]
 StreamName = CovariateName
 IndexDay = Literal["prior", "post"]
+Amount = Literal["given", "days"]
 Ties = Literal["breslow", "efron"]
 Approach = Literal["paper", "within_patient"]
 TimeUnit = Literal["hours", "days", "weeks", "months", "years"]
@@ -118,6 +119,24 @@ class NotAtRiskDesign(Options):
         return self.during_events or self.after_events > 0
 
 
+class OutcomeDesign(Options):
+    """A stream to analyse beside the main outcome."""
+
+    name: StreamName
+    not_at_risk: NotAtRiskDesign | None = Field(
+        default=None, description="null takes the design's, with `during_events` only if the stream has ends"
+    )
+    amount: Amount | None = None
+    amount_name: Name | None = None
+
+
+def _as_object(entry: object) -> object:
+    return {"name": entry} if isinstance(entry, str) else entry
+
+
+OutcomeEntry = Annotated[OutcomeDesign, BeforeValidator(_as_object, json_schema_input_type=StreamName | OutcomeDesign)]
+
+
 class SensitivityDesign(Options):
     """The values to try. A list left out is derived from the main design; an empty one is skipped."""
 
@@ -149,6 +168,7 @@ class Design(Options, metaclass=_RefusesAsPerr):
         subgroups: Covariates within each of whose levels both estimates are repeated.
         compare_with: `untreated`, or `comparator` for the patients who start another treatment.
         on_treatment: Ends follow-up when treatment ends, as in `{"grace": 30}`.
+        other_outcomes, negative_controls: More of the cohort's streams to analyse, by name.
         within_patient: Among its options, the streams that bring on treatment, as in `{"signals": ["discharges"]}`.
         seed: For everything that is random.
 
@@ -196,10 +216,17 @@ class Design(Options, metaclass=_RefusesAsPerr):
     on_treatment: OnTreatmentDesign | None = Field(
         default=None, description="Ends follow-up when treatment ends; null counts the treated as treated for ever"
     )
-    amount: Literal["given", "days"] | None = Field(
+    amount: Amount | None = Field(
         default=None, description="Also analyse the events' amounts, or the days from each event to its end"
     )
     amount_name: Name | None = Field(default=None, description="For the sentences, such as `cost in euros`")
+    outcome: StreamName | None = Field(default=None, description="The stream to analyse in place of the events")
+    other_outcomes: list[OutcomeEntry] = Field(
+        default=[], max_length=20, description="Streams to analyse too, with the same patients and matched sets"
+    )
+    negative_controls: list[OutcomeEntry] = Field(
+        default=[], max_length=100, description="Streams that the treatment cannot affect, which show any bias"
+    )
 
     @property
     def has_comparator(self) -> bool:
@@ -228,7 +255,7 @@ class Design(Options, metaclass=_RefusesAsPerr):
     def _headline_is_estimated(self) -> Self:
         if self.headline == "within_patient" and self.within_patient is None:
             raise ValueError("`headline` is `within_patient`, so `within_patient` must not be null")
-        if self.amount and self.within_patient is None:
+        if self.within_patient is None and (self.amount or any(each.amount for each in self.other_outcomes)):
             raise ValueError("`amount` is estimated within patients, so `within_patient` must not be null")
         return self
 

@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 from perr.design import Design, Options
 from perr.inputs.extracts.spec import Extract
 from perr.inputs.payload import CohortPayload
-from perr.method.calibration import Calibration
 from perr.result import EstimatorKey
+from perr.result.outcomes import Calibration
 
 LABEL_RULES = Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")
 Id = Annotated[str, Field(max_length=100)]

@@ -58,6 +58,7 @@ class Cohort:
     reading: Reading | None = None
     attrition: list[AttritionRow] = field(default_factory=list)  # From the patients who were sent to these
     extract: dict[str, JsonValue] | None = None  # How it was built from raw tables
+    outcome: str = EVENTS  # The stream that `events` gives. Only an analysis changes it.
 
     def __repr__(self) -> str:
         """Counts only, since it may reach a traceback."""
@@ -76,7 +77,7 @@ class Cohort:
 
     @property
     def events(self) -> Stream:
-        return self.streams[EVENTS]
+        return self.streams[self.outcome]
 
     @property
     def stream_sizes(self) -> dict[str, int]:

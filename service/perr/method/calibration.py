@@ -2,19 +2,18 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
-from pydantic import Field
 
 from perr.arrays import Floats
 from perr.design import Design
 from perr.errors import NotAnalysableError
 from perr.method.fit.wald import wald_estimate
-from perr.result import Estimate, Notice, Output
+from perr.result import Estimate
+from perr.result.outcomes import ACCEPTABLE_ERROR, Calibration, LeftOutControl, SystematicError, UsedControl
 
 FEWEST_CONTROLS = 5
-ACCEPTABLE_ERROR = 0.25
 
 # These choose what else is reported, or which random numbers are drawn. They cannot change an estimate's bias.
 _BESIDE_THE_ESTIMATE = {
@@ -23,36 +22,6 @@ _BESIDE_THE_ESTIMATE = {
     *("outcome", "other_outcomes", "negative_controls", "amount"),
 }
 _OF_ONE_ESTIMATOR = {"risk_set", "within_patient"}
-
-
-class SystematicError(Output):
-    """A normal distribution of bias, on the log HR scale."""
-
-    mean: float
-    sd: float
-    expected_absolute: float = Field(description="The expected absolute systematic error (EASE)")
-    threshold: float = ACCEPTABLE_ERROR
-    status: Literal["pass", "fail"]
-
-
-class UsedControl(Output):
-    id: str
-    log_hr: float
-    se: float
-
-
-class LeftOutControl(Output):
-    id: str
-    reason: str
-
-
-class Calibration(Output):
-    calibrated: Estimate
-    uncalibrated: Estimate
-    systematic_error: SystematicError
-    controls: list[UsedControl]
-    left_out: list[LeftOutControl]
-    warnings: list[Notice] = Field(default_factory=list)
 
 
 def calibrate(target: Estimate, controls: Mapping[str, Estimate], confidence_level: float) -> Calibration:

@@ -15,7 +15,7 @@ from perr.result import Estimate, Placebo
 
 
 def fit_within_patient_and_placebo(
-    cohort: Cohort, timeline: Timeline, design: Design, stages: Stages
+    cohort: Cohort, timeline: Timeline, design: Design, stages: Stages, *, is_main: bool = True
 ) -> tuple[WithinPatientFit | None, Placebo | None]:
     """Each is None if the design skips it."""
     if design.within_patient is None and not design.placebo_draws:
@@ -29,9 +29,13 @@ def fit_within_patient_and_placebo(
             none, none
         ) if design.within_patient else None, placebo if design.placebo_draws else None
     model = weighted.model
-    fit = fit_within_patient(weighted, design, part_of(progress, 1, 2, 2)) if design.within_patient else None
+    fit = (
+        fit_within_patient(weighted, design, part_of(progress, 1, 2, 2), is_main=is_main)
+        if design.within_patient
+        else None
+    )
     del weighted  # Its rows take most of the memory.
-    if fit and run_up_status(fit.run_up) in ("warn", "fail"):
+    if is_main and fit and run_up_status(fit.run_up) in ("warn", "fail"):
         progress = stages.begin("washouts")
         trials = longer_washouts(model.days, design, lambda each: run_up_status(each) == "pass", progress)
         fit = replace(fit, longer_washouts=trials)

@@ -25,11 +25,21 @@ def require_suited_cohort(cohort: Cohort, design: Design) -> None:
         levels_of(cohort, design, name)
 
 
+def outcome_of(design: Design) -> str:
+    return covariate_name(design.outcome or EVENTS)
+
+
 def applicable(design: Design) -> Design:
-    """Without what a comparator treatment leaves no place for: nothing is drawn, moved or made up."""
+    """Without the outcome as its own signal or companion, and without what a comparator treatment has no use for."""
+    own, ours = outcome_of(design), design.within_patient
+    ours = ours and ours.model_copy(update={"signals": [each for each in ours.signals if covariate_name(each) != own]})
+    others = {
+        field: [each for each in getattr(design, field) if covariate_name(each.name) != own]
+        for field in ("other_outcomes", "negative_controls")
+    }
+    design = design.model_copy(update={"within_patient": ours, **others})
     if not design.has_comparator:
         return design
-    ours = design.within_patient
     return design.model_copy(
         update={
             "matching": MatchingDesign(exact=design.matching.exact, bands=design.matching.bands),
@@ -66,18 +76,22 @@ def check_design(
 
 
 def _stream_problems(design: Design, streams: Collection[str]) -> list[Problem]:
-    others = [name for name in streams if name != EVENTS]
-    known = f"It has: {', '.join(others)}." if others else "It has none beside its events."
-    problems = []
-    for position, name in enumerate(design.signals):
-        if covariate_name(name) == EVENTS:
-            detail = "The outcome's own events are in the start model already. Name another stream."
-        elif covariate_name(name) not in streams:
-            detail = f"The cohort has no stream named `{printable(name)}`. {known}"
-        else:
-            continue
-        problems.append(Problem(where=f"design.within_patient.signals[{position}]", detail=detail))
-    return problems
+    places = [(f"within_patient.signals[{position}]", name) for position, name in enumerate(design.signals)]
+    places += [("outcome", design.outcome)] if design.outcome else []
+    listed = {"other_outcomes": design.other_outcomes, "negative_controls": design.negative_controls}
+    outcomes = [(f"{field}[{k}]", each.name) for field, entries in listed.items() for k, each in enumerate(entries)]
+    known = ", ".join(dict.fromkeys([EVENTS, *streams]))
+    problems = [
+        Problem(where=f"design.{place}", detail=f"The cohort has no stream `{printable(name)}`. It has: {known}.")
+        for place, name in places + outcomes
+        if covariate_name(name) not in (EVENTS, *streams)
+    ]
+    names = [covariate_name(name) for _, name in outcomes]
+    return problems + [
+        Problem(where=f"design.{place}", detail=f"`{printable(name)}` is listed already. Keep one entry.")
+        for position, (place, name) in enumerate(outcomes)
+        if covariate_name(name) in names[:position]
+    ]
 
 
 def _variable_problems(design: Design, covariates: CovariateKinds) -> list[Problem]:

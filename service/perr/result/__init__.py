@@ -56,6 +56,7 @@ from perr.result.estimates import (
     Subgroups,
 )
 from perr.result.identifying_values import SCREENED, screened_by_headers
+from perr.result.outcomes import CalibratedEstimate, Outcome
 from perr.result.within_patient import (
     AmountEstimates,
     EventsAvoided,
@@ -81,6 +82,7 @@ __all__ = [
     "Balance",
     "BalanceRow",
     "BinnedRates",
+    "CalibratedEstimate",
     "CohortSummary",
     "Conclusion",
     "Curves",
@@ -107,6 +109,7 @@ __all__ = [
     "LifeTable",
     "MatchingSummary",
     "Notice",
+    "Outcome",
     "Output",
     "PaperEstimator",
     "PerrEstimates",
@@ -174,6 +177,10 @@ class Result(Output):
     placebo: Placebo | None = None
     subgroups: list[Subgroups] = Field(default=[])
     deaths: Deaths | None = Field(default=None, description="null if the cohort records none")
+    outcomes: list[Outcome] = Field(default=[], description="The other outcomes, then the negative controls")
+    calibration: CalibratedEstimate | None = Field(
+        default=None, description="With five usable negative controls or more"
+    )
 
     @model_validator(mode="before")
     @classmethod

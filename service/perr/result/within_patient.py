@@ -65,6 +65,7 @@ class AmountEstimates(Output):
     ratio: Estimate = Field(description="The amount for each day at risk with treatment, over that without")
     saving: Saving | None = None
     patients: int = Field(default=0, description="The treated who have an amount in their post period")
+    concentrated: bool = Field(default=False, description="A few of the treated's events hold most of their total")
 
 
 class HiddenIndication(Output):

@@ -128,12 +128,12 @@ class Words:
     @classmethod
     def of_design(cls, design: Design, time_kind: TimeKind) -> Self:
         unit = "days" if time_kind == "date" else design.time_unit
-        events = plain(design.outcome_name or "events")
+        events = plain(design.outcome_name or (design.outcome or "events").replace("_", " "))
         return cls(
             treatment=plain(design.treatment_name or "treatment"),
             comparator=plain(design.comparator_name or "the comparator treatment") if design.has_comparator else None,
             events=events,
-            rate=f"rate of {events}" if design.outcome_name else "event rate",
+            rate=f"rate of {events}" if events != "events" else "event rate",
             unit=unit or "time units",
             year=DAYS_IN["years"] / DAYS_IN[unit] if unit else None,
         )

@@ -44,6 +44,8 @@ VALUES = [
     ("pile_up_after_start", 5, "warn", "fail"),
     ("lasting_change", 1.1, "pass", "warn"),
     ("lasting_change", 1 / 1.1, "warn", "pass"),
+    ("negative_controls", 1.05, "pass", "warn"),
+    ("negative_controls", 1 / 1.05, "warn", "pass"),
     ("treatment_stops", 0.25, "pass", "warn"),
     ("sampled_untreated", 0.9, "pass", "warn"),
     ("covariate_from_events", 0, "pass", "warn"),
@@ -91,11 +93,13 @@ SURENESS = [
     ("balance", 0.2, "errors", 2.576, "pass", "warn"),
     ("weighted_balance", 0.2, "errors", 2.576, "pass", "warn"),
     ("lasting_change", 1.2, "errors", 2.326, "pass", "warn"),
+    ("negative_controls", 1.2, "errors", 2.326, "pass", "warn"),
     ("changing_effect", 1.2, "errors", 2.326, "pass", "warn"),
 ]
 # The same as VALUES, for a threshold that shows only when the value is unsure.
 UNSURE_VALUES = [("balance", 0.25, "pass", "warn")]
 CONDITIONS = [
+    ("negative_controls", "scattered", "warn"),
     ("earlier_change", "conclusion_lost", "warn"),
     ("treatment_stops", "ends_follow_bursts", "warn"),
     ("matched_treated", "few_on_comparator", "warn"),

@@ -1,6 +1,6 @@
 """A check: its measurement, its thresholds, its wording and the kind of its value, in one record."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from string import Template
@@ -10,6 +10,7 @@ from perr.cohort.model import Cohort
 from perr.design import Approach, Design
 from perr.method.diagnostics.thresholds import Bound, Measurement, Threshold
 from perr.method.event_covariates import is_made_from_events
+from perr.method.negative_controls import NegativeControl
 from perr.method.strategy import PaperFit
 from perr.method.timeline import Timeline
 from perr.method.within_patient.fit import WithinPatientFit
@@ -62,6 +63,8 @@ class CheckInputs:
     deaths: Deaths | None
     record_warnings: list[Notice]
     edt_warnings: list[Notice]
+    negative_controls: Sequence[NegativeControl] = ()
+    is_main: bool = True  # The placebo test and the longer washouts are for the main outcome alone.
 
     @property
     def timeline(self) -> Timeline:

@@ -2,7 +2,7 @@
 
 import math
 
-from perr.method.diagnostics.check import NOT_WITH_A_COMPARATOR, SKIPPED, Check, CheckInputs
+from perr.method.diagnostics.check import NOT_WITH_A_COMPARATOR, SKIPPED, Check, CheckInputs, Irrelevant
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 
 _FEWEST_DRAWS = 10
@@ -90,6 +90,8 @@ def _placebo_coverage(inputs: CheckInputs) -> Measurement | str:
 def _why_no_placebo(inputs: CheckInputs) -> str:
     if inputs.design.has_comparator:
         return NOT_WITH_A_COMPARATOR
+    if not inputs.is_main:
+        return Irrelevant("The placebo test is run for the main outcome alone.")
     return str(inputs.placebo.reason) if inputs.placebo else "The design skips the placebo test."
 
 

@@ -25,6 +25,9 @@ _CONCLUSION_LOST = Condition(
 )
 
 
+_ADD_CONTROLS = Remedy("add `negative_controls`", lambda inputs: inputs.is_main and not inputs.negative_controls)
+
+
 def _distance_from_1(estimate: Estimate) -> Measurement | str:
     if estimate.log_hr is None or estimate.se is None:
         return f"{estimate.reason} Earlier records would allow the check."
@@ -40,6 +43,8 @@ def _run_up(inputs: CheckInputs) -> Measurement | str:
     if (fit := inputs.within_patient) is None:
         return SKIPPED
     found = _distance_from_1(fit.run_up)
+    if not (inputs.is_main or isinstance(found, str)):
+        return found.saying("Run it as `outcome` to have longer washouts tried.")
     unit = inputs.words.unit if inputs.words.year else None
     return found if isinstance(found, str) else found.saying(_remedy(fit.longer_washouts, f" {unit}" if unit else ""))
 
@@ -128,7 +133,7 @@ LASTING_CHANGE = Check(
     remedies=(
         Remedy("name the records that show a worsening or bring on $treatment in `within_patient.signals`"),
         Remedy("compare with a comparator treatment", lambda inputs: not inputs.design.has_comparator),
-        Remedy("add negative controls"),
+        _ADD_CONTROLS,
     ),
 )
 
@@ -158,7 +163,7 @@ EARLIER_CHANGE = Check(
         "The conclusion may owe more to an unusual spell of $events that began before the washout, and then passed, "
         "than to $treatment."
     ),
-    remedies=(EARLIER_RECORDS, Remedy("raise `edt.gap_width`"), Remedy("add negative controls")),
+    remedies=(EARLIER_RECORDS, Remedy("raise `edt.gap_width`"), _ADD_CONTROLS),
 )
 
 

@@ -2,12 +2,12 @@
 
 from perr.method.diagnostics.verdict import applying_to, verdict
 from perr.method.estimators.estimator import Estimator, FitInputs
-from perr.method.progress import StageProgress
+from perr.method.progress import StageProgress, silent
 from perr.method.within_patient.hidden_indication import start_rates
 from perr.result import AmountEstimates, Estimate, WithinPatientEstimates
 
 
-def _fit(inputs: FitInputs, _: StageProgress) -> WithinPatientEstimates | None:
+def within_patient_estimates(inputs: FitInputs, _: StageProgress = silent) -> WithinPatientEstimates | None:
     if (fit := inputs.within_patient) is None:
         return None
     design, model = inputs.design, fit.model
@@ -40,6 +40,6 @@ WITHIN_PATIENT = Estimator(
     key="within_patient",
     label="Within-patient PERR",
     gloss="not peer reviewed",
-    fit=_fit,
+    fit=within_patient_estimates,
     wanted=lambda design: design.within_patient is not None,
 )

@@ -1,6 +1,7 @@
 """Counting-process rows, for refitting a model elsewhere. Our own fit never builds them."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -10,6 +11,7 @@ from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
 from perr.design import Design, MatchingDesign
 from perr.method.clock import Clock
+from perr.method.design_checks import outcome_of
 from perr.method.matching.sets import MatchedSets, StoredSets
 from perr.method.periods import prior_and_post
 from perr.method.timeline import Timeline, build_timeline, clock_of
@@ -24,6 +26,7 @@ def episodes_in_parts(
 ) -> Iterator[Episodes]:
     """The same rows as `episodes`, in memory that does not grow with their number."""
     design = design.model_copy(update={"matching": MatchingDesign(), "amount": None})  # No part needs these.
+    cohort = replace(cohort, outcome=outcome_of(design))
     clock = clock_of(cohort, design, patients_at_once)
     order = np.lexsort((matches.patient, ~matches.treated, matches.match_set))
     for start in range(0, len(order), patients_at_once):
@@ -37,7 +40,7 @@ def episodes(
     cohort: Cohort, design: Design, matches: StoredSets, model: EpisodeModel, clock: Clock | None = None
 ) -> Episodes:
     """Columns patient (position in the cohort), match_set, treated, post, start, stop, event and weight."""
-    timeline = build_timeline(cohort, design, clock)
+    timeline = build_timeline(replace(cohort, outcome=outcome_of(design)), design, clock)
     timeline_position = np.empty(cohort.patient_count, dtype=np.int64)
     timeline_position[timeline.cohort_position] = np.arange(len(timeline))
     index = matches.corrected_index_time if model == "corrected" else matches.index_time

@@ -38,7 +38,7 @@ def finding(
         f"{ratio(estimate.ci_low)} to {ratio(estimate.ci_high)})"
     )
     if conclusion_of(estimate) != "unclear":
-        a_rate = f"a {rate}" if design.outcome_name else f"an {rate}"
+        a_rate = f"an {rate}" if rate == "event rate" else f"a {rate}"
         return capital(f"{treatment} was associated with {a_rate} {change(estimate.hr)}{against}{figures}")
     if (reach := max(_reach(estimate), _reach(ours.if_change_lasts if ours else None))) <= _NARROW:
         beyond = f"a change beyond {math.ceil(100 * reach)}%"
@@ -73,7 +73,8 @@ def second_reading(ours: WithinPatientEstimates | None, design: Design) -> str:
     words = Words.of_design(design, "number")
     moved = "rose" if (ours.change_before_start.hr or 1) > 1 else "fell"
     more = f" more than before {words.comparator}" if words.comparator else ""
-    remedies = ["a signal of worsening", *["a comparator treatment"] * (not design.has_comparator), "negative controls"]
+    remedies = ["a signal of worsening", *["a comparator treatment"] * (not design.has_comparator)]
+    remedies += ["negative controls"] * (not design.negative_controls)
     return (
         f"Just before {words.treatment} began, the {words.rate} {moved}{more}. "
         f"{both_readings(ours.perr, ours.if_change_lasts)} {capital(listed(remedies, 'or'))} could settle which."

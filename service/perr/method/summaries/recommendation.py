@@ -4,16 +4,25 @@ from typing import Literal
 
 from perr.design import Design
 from perr.method.summaries.headline import caveats, second_reading
-from perr.result import Estimate, Recommendation, Verdict, WithinPatientEstimates, conclusion_of
-from perr.result.wording import Words, effect_over_time, listed
+from perr.result import CalibratedEstimate, Estimate, Recommendation, Verdict, WithinPatientEstimates, conclusion_of
+from perr.result.wording import Words, effect_over_time, listed, with_interval
 
 _NAMES = {"paper": "the paper’s estimate", "within_patient": "the within-patient estimate"}
 
 
 def recommendation(
-    paper: Estimate, paper_verdict: Verdict, ours: WithinPatientEstimates | None, design: Design, words: Words
+    paper: Estimate,
+    paper_verdict: Verdict,
+    ours: WithinPatientEstimates | None,
+    design: Design,
+    words: Words,
+    *,
+    has_placebo: bool = True,
 ) -> Recommendation:
+    """Without `has_placebo`, the paper's estimate has passed fewer checks, and so yields to the other."""
     use, why = _choice(paper_verdict, ours, design)
+    if not has_placebo and ours and ours.verdict.status == paper_verdict.status == "pass":
+        use, why = "within_patient", f"Both estimates pass their checks and agree. Use {_NAMES['within_patient']}."
     if use == "neither":
         return Recommendation(use=use, summary=f"{why} {second_reading(ours, design)}".strip())
     estimate, verdict = (ours.perr, ours.verdict) if ours and use == "within_patient" else (paper, paper_verdict)
@@ -48,3 +57,11 @@ def _choice(
             other = {None: "was skipped", "warn": "has a warning", "fail": "fails a check"}[ours]
             return "paper", f"Use {_NAMES['paper']}{care}, since the within-patient estimate {other}."
     return "within_patient", f"Use {_NAMES['within_patient']}{why}"
+
+
+def with_calibration(advice: Recommendation, calibration: CalibratedEstimate | None) -> Recommendation:
+    if calibration is None:
+        return advice
+    before, after = with_interval(calibration.uncalibrated), with_interval(calibration.calibrated)
+    said = f"Calibrated by the negative controls, the hazard ratio of {before} becomes {after}."
+    return advice.model_copy(update={"summary": f"{advice.summary} {said}"})

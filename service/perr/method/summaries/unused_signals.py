@@ -3,7 +3,7 @@
 import numpy as np
 
 from perr.cohort.model import Cohort
-from perr.cohort.names import EVENTS, covariate_name
+from perr.cohort.names import covariate_name
 from perr.design import Design
 from perr.method.fit.wald import binomial_tail
 from perr.method.timeline import Timeline
@@ -14,7 +14,8 @@ _MORE_OFTEN, _P = 1.5, 0.001
 
 
 def unused_signals(cohort: Cohort, timeline: Timeline, design: Design) -> list[Notice]:
-    others = sorted(cohort.streams.keys() - {EVENTS, *map(covariate_name, design.signals)})
+    used = [cohort.outcome, *design.signals, *(each.name for each in design.negative_controls)]
+    others = sorted(cohort.streams.keys() - set(map(covariate_name, used)))
     found = [f"`{plain(name)}`" for name in others if _comes_before_starts(cohort, name, timeline, design)]
     if not found or design.within_patient is None:
         return []

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS, covariate_name
 from perr.design import Design
 from perr.method.edt.detection import significant_run
 from perr.method.matching.sets import MatchedSets
@@ -121,6 +122,13 @@ def _matching_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> It
 
 
 def _option_warnings(timeline: Timeline, design: Design) -> Iterator[Notice]:
+    listed_too = [*design.signals, *(each.name for each in (*design.other_outcomes, *design.negative_controls))]
+    if covariate_name(design.outcome or EVENTS) in map(covariate_name, listed_too):
+        yield Notice(
+            code="outcome_listed_twice",
+            message="The main outcome is also listed as a signal, another outcome or a negative control. That entry "
+            "had no effect.",
+        )
     if design.bootstrap and (design.bootstrap + 1) * (1 - design.confidence_level) < 2 - 1e-9:
         yield Notice(
             code="bootstrap_too_small",
@@ -143,6 +151,13 @@ def companion_warnings(timeline: Timeline, fit: WithinPatientFit | None, placebo
             message="Patients who lack a value in `within_patient.adjust` were left out of the within-patient "
             "estimate and the placebo test. Fill it in, or adjust for other covariates.",
             count=lacking,
+        )
+    if fit and fit.amount and fit.amount.concentrated:
+        yield Notice(
+            code="amounts_concentrated",
+            message="A few of the treated's events hold most of their total amount, so the ratio of amounts is "
+            "unsteady and its interval may be too narrow. Check those amounts, and compare with the result when they "
+            "are capped.",
         )
     if fit and fit.sampled:
         yield Notice(

@@ -25,6 +25,7 @@ from perr.method.within_patient.hidden_indication import if_hidden_indication
 from perr.method.within_patient.rates import rates_around_start
 from perr.method.within_patient.start_model import FittedStarts, WeightedRows, weigh_rows
 from perr.method.within_patient.support import Support, measure_support
+from perr.ragged import expand
 from perr.result import (
     AmountEstimates,
     Estimate,
@@ -36,6 +37,8 @@ from perr.result import (
     WashoutTrial,
 )
 
+_FEW_EVENTS = 5
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class WithinPatientFit:
@@ -46,6 +49,7 @@ class WithinPatientFit:
     from_before_run_up: Estimate | None = None  # ψ × the run-up: the post days against those before the run-up
     death_ratio: Estimate | None = None
     amount: AmountEstimates | None = None
+    influence: Floats | None = None  # On log ψ, for each of the model's patients
     model: FittedStarts | None = None
     support: Support | None = None
     sampled: bool = False
@@ -62,7 +66,10 @@ def fit_start_model(cohort: Cohort, timeline: Timeline, design: Design, progress
     return weigh_rows(days, design, gaps=design.edt.gaps, gap_days=days.whole(design.edt.gap_width), progress=progress)
 
 
-def fit_within_patient(weighted: WeightedRows, design: Design, progress: StageProgress = silent) -> WithinPatientFit:
+def fit_within_patient(
+    weighted: WeightedRows, design: Design, progress: StageProgress = silent, *, is_main: bool = True
+) -> WithinPatientFit:
+    """Only the main outcome has its rates drawn."""
     progress(0)
     spans = main_spans(weighted, design)
     horizons = compare(weighted, spans, design.confidence_level, by_horizon=True)
@@ -80,6 +87,7 @@ def fit_within_patient(weighted: WeightedRows, design: Design, progress: StagePr
         from_before_run_up=main.times(before, level),
         death_ratio=death_ratio(weighted, design) if has_deaths else None,
         amount=_amount(weighted, spans, design),
+        influence=main.influence,
         model=model,
         support=measure_support(weighted, spans, horizons, design),
         sampled=weighted.rows.stands_for is not None,
@@ -89,7 +97,7 @@ def fit_within_patient(weighted: WeightedRows, design: Design, progress: StagePr
             for each, edge in zip(horizons, spans.edges[3:].tolist(), strict=True)
         ],
         events_avoided=avoided and EventsAvoided(per_100_treated=avoided[0], **avoided[1]),
-        event_rates=rates_around_start(weighted, design),
+        event_rates=rates_around_start(weighted, design) if is_main else None,
     )
 
 
@@ -105,7 +113,18 @@ def _amount(weighted: WeightedRows, spans: Spans, design: Design) -> AmountEstim
         ratio=found.estimate,
         saving=saving and Saving(per_treated=saving[0], **saving[1]),
         patients=np.count_nonzero(days.events_in(cases, start, start + spans.edges[-1], amounts)),
+        concentrated=_is_concentrated(weighted, amounts, *spans.edges[:2])
+        or _is_concentrated(weighted, amounts, 0, spans.edges[-1]),
     )
+
+
+def _is_concentrated(weighted: WeightedRows, amounts: Floats, after: int, up_to: int) -> bool:
+    """Among the cases' events in these days from their start, the largest 5, or 1%, hold over half of the total."""
+    histories, cases = weighted.model.days.histories, weighted.cases
+    case, event = expand(histories.event_offsets[cases], histories.event_offsets[cases + 1])
+    day = histories.event_day[event] - histories.start[cases][case]
+    own = np.sort(amounts[event[(day > after) & (day <= up_to)]])
+    return bool(2 * own[-max(_FEW_EVENTS, len(own) // 100) :].sum() > own.sum())
 
 
 def _avoided(

@@ -65,7 +65,8 @@ def test_a_misspelt_value_among_good_ones_brings_a_warning(extracted):
 
 def test_the_manual_lists_every_code_and_its_extracts_are_valid():
     manual = "".join(
-        (ROOT / "docs" / page).read_text(encoding="utf-8") for page in ("extracts.md", "cohorts.md", "warnings.md")
+        (ROOT / "docs" / page).read_text(encoding="utf-8")
+        for page in ("extracts.md", "databases.md", "cohorts.md", "warnings.md")
     )
     source = "".join(path.read_text(encoding="utf-8") for path in (ROOT / "service/perr/inputs/extracts").rglob("*.py"))
     codes = re.findall(r'(?:warn\(\s*|roster\.keep\([^,]+, |\(?"(?=omop_|spells_))"?([a-z_]+)"', source)

@@ -11,7 +11,7 @@ from perr_cli.study_options import Assignments, ParametersFile, ScenarioName, Se
 def study(
     scenario: ScenarioName = None,
     table: Annotated[
-        str | None, typer.Option(help="T1 to T3, S1 to S11, all (the paper's 57), extended or hospital.")
+        str | None, typer.Option(help="T1 to T3, S1 to S11, all (the paper's 57), extended, hospital or remedies.")
     ] = None,
     parameters: ParametersFile = None,
     assignments: Assignments = None,
@@ -24,7 +24,7 @@ def study(
     as_json: Annotated[bool, typer.Option("--json", help="Print the result alone, as JSON.")] = False,
     list_names: Annotated[bool, typer.Option("--list", help="Print the scenarios' names and stop.")] = False,
 ) -> None:
-    """Analyse many simulated cohorts, and report bias, coverage, RMSE and power.
+    """Analyse many simulated cohorts, and report bias, coverage, RMSE, power and what the checks said.
 
     With neither --scenario nor --table, your parameters change the paper's main scenario without EDT.
     """

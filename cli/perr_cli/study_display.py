@@ -1,12 +1,14 @@
 """A study's result as tables for the terminal."""
 
+from collections.abc import Iterator
+
 from rich import box
 from rich.console import Console
 from rich.table import Table
 
 from perr.method.estimators import ESTIMATORS
 from perr.simulation.study import StudyResult
-from perr.simulation.summary import Measured, ScenarioSummary
+from perr.simulation.summary import Measured, Performance, ScenarioSummary
 
 
 def print_study(result: StudyResult) -> None:
@@ -19,22 +21,33 @@ def print_study(result: StudyResult) -> None:
         causes = "".join(f", {code}: {count:,}" for code, count in scenario.failures.items())
         console.print(f"{scenario.replicates:,} replicates, {scenario.failed:,} could not be analysed{causes}")
         console.print(_performance_table(scenario))
-        for name, each in scenario.estimators.items():
-            if each.verdict:
-                console.print(
-                    f"{ESTIMATORS[name].label}: passes its checks in {_percent(each.verdict.passed)}%, and passes but "
-                    f"misses the truth in {_percent(each.verdict.silent_misses)}%"
-                )
-        if not scenario.design.placebo_draws:
-            console.print("The design skips the placebo test, so the paper's verdict is laxer than by default.")
-        found = scenario.detection
-        console.print(
-            f"EDT found in {_percent(found.detected)}%; mean θ {_number(found.theta_mean)}\n"
-            f"δ exact in {_percent(found.delta_exact)}%, within one gap in {_percent(found.delta_within_one_gap)}%"
-        )
+        console.print("\n".join([*_verdict_lines(scenario), *_detection_lines(scenario)]))
     console.print(
         "\nMonte Carlo errors are in brackets. Where no EDT is found, the corrected PERR is that on all events."
     )
+
+
+def _verdict_lines(scenario: ScenarioSummary) -> Iterator[str]:
+    for name, each in scenario.estimators.items():
+        if shares := each.verdict:
+            yield (
+                f"{ESTIMATORS[name].label}: passes its checks in {_percent(shares.passed)}%, passes but misses the "
+                f"truth in {_percent(shares.silent_misses)}%, and passes a wrong conclusion in "
+                f"{_percent(shares.wrong_passes)}%"
+            )
+    if not (scenario.design.placebo_draws or scenario.design.has_comparator):
+        yield "The design skips the placebo test, so the paper's verdict is laxer than by default."
+    commonest = sorted(scenario.diagnostics.items(), key=lambda check: -check[1])
+    yield f"Checks that warn or fail: {', '.join(f'{code} {share:.1%}' for code, share in commonest) or 'none'}"
+
+
+def _detection_lines(scenario: ScenarioSummary) -> Iterator[str]:
+    found = scenario.detection
+    if scenario.design.has_comparator:
+        yield f"Events are found to trigger the two treatments differently in {_percent(found.detected)}%"
+    else:
+        yield f"EDT found in {_percent(found.detected)}%; mean θ {_number(found.theta_mean)}"
+        yield f"δ exact in {_percent(found.delta_exact)}%, within one gap in {_percent(found.delta_within_one_gap)}%"
 
 
 def _performance_table(scenario: ScenarioSummary) -> Table:
@@ -43,12 +56,19 @@ def _performance_table(scenario: ScenarioSummary) -> Table:
     for heading in ("Mean HR", "Coverage %", "RMSE", "Power %", "Failed"):
         table.add_column(heading, justify="right")
     for name, each in scenario.estimators.items():
-        cells = [_number(each.mean), _percent(each.coverage), _number(each.rmse), _percent(each.power)]
-        table.add_row(ESTIMATORS[name].label, *cells, f"{each.failed:,}")
+        table.add_row(ESTIMATORS[name].label, *_cells(each))
         if f"{name}_mean" in scenario.published:
             mean, coverage, rmse = (scenario.published[f"{name}_{figure}"] for figure in ("mean", "coverage", "rmse"))
             table.add_row("  published", f"{mean:.3f}", f"{coverage:.1f}", f"{rmse:.3f}", style="dim")
+    if scenario.if_change_lasts:
+        table.add_row("  if the change lasts", *_cells(scenario.if_change_lasts))
+    if scenario.amount:
+        table.add_row(f"  amounts, truly {scenario.parameters.amount_ratio:.3g}", *_cells(scenario.amount))
     return table
+
+
+def _cells(each: Performance) -> list[str]:
+    return [_number(each.mean), _percent(each.coverage), _number(each.rmse), _percent(each.power), f"{each.failed:,}"]
 
 
 def _number(measured: Measured | None, scale: float = 1, digits: int = 3) -> str:

@@ -9,7 +9,8 @@ if TYPE_CHECKING:
     from perr.simulation.request import StudyRequest
 
 ScenarioName = Annotated[
-    str | None, typer.Option("--scenario", help="A named scenario, such as T3/d30/t4 or hospital/death.")
+    str | None,
+    typer.Option("--scenario", help="A named scenario, such as T3/d30/t4, hospital/death or two-drugs/comparator."),
 ]
 ParametersFile = Annotated[
     str | None, typer.Option("--parameters", metavar="FILE", help="Parameters: a JSON file, or the JSON itself.")

@@ -10,12 +10,11 @@ from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS
 from perr.cohort.stream import Stream
-from perr.errors import NotAnalysableError
 from perr.method.compiled import kernel
 from perr.ragged import offsets_of
 from perr.simulation.hospital import simulate_hospital
 from perr.simulation.parameters import Parameters
-from perr.simulation.patients import MOST_EVENTS, numbered_ids
+from perr.simulation.patients import MOST_EVENTS, numbered_ids, too_many_events
 
 
 def simulate_cohort(parameters: Parameters, random: np.random.Generator) -> Cohort:
@@ -35,9 +34,7 @@ def simulate_cohort(parameters: Parameters, random: np.random.Generator) -> Coho
     # Events are drawn as if untreated and as if treated; each counts on its own side of the start.
     expected = event_rate * follow_up**p.k2
     if expected.sum() * (1 + p.hr) > MOST_EVENTS:
-        raise NotAnalysableError(
-            "too_many_events", f"These parameters give over {MOST_EVENTS:,} events. Lower `beta0` or `patients`."
-        )
+        raise too_many_events("beta0")
     off_owner, off_times = _poisson_events(expected, follow_up, p.k2, random)
     on_owner, on_times = _poisson_events(p.hr * expected, follow_up, p.k2, random)
     start = (random.exponential(size=n) / treatment_rate) ** (1 / p.k1)

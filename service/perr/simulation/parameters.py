@@ -15,6 +15,17 @@ Shape = Annotated[float, Field(ge=0.2, le=5)]
 Probability = Annotated[float, Field(ge=0, le=1)]
 Days = Annotated[float, Field(ge=0, le=1e5)]
 _OF_THE_PAPER_ALONE = ("theta_second", "beta0", "c0", "k1", "k2", "confounder", "x_shape", "epsilon_sd")
+DIAGNOSES, VISITS = "diagnoses", "visits"
+# Each of these fields of `hospital` acts only where one of those after it is above 0.
+_NEEDS = {
+    **dict.fromkeys(("decline_frailty", "recovery_rate"), ("decline_rate",)),
+    **dict.fromkeys(("decline_deaths", "decline_build_up", "onset_start_rate"), ("decline_rate", "terminal_rate")),
+    "terminal_days": ("terminal_rate",),
+    "visit_theta": ("visit_rate",),
+    **dict.fromkeys(("comparator_theta", "comparator_frailty", "comparator_half_life"), ("comparator_rate",)),
+    "stop_after_event": ("stop_rate",),
+    **dict.fromkeys(("amount_log_sd", "amount_pareto", "amount_on_treatment"), ("amount_mean",)),
+}
 
 
 class Hospital(Options):
@@ -42,7 +53,54 @@ class Hospital(Options):
     unlike_strata: bool = Field(default=False, description="Where Z is 1, the frail start sooner and events rise")
     indicated_share: Probability = Field(default=1, description="Who can be treated; if not all, their events double")
     indication_recorded: bool = Field(default=False, description="Whether the covariate `indicated` says who can")
-    decline_rate: Probability = Field(default=0, description="Of worsening for good, which triples events and starts")
+    later_events: Ratio = Field(default=1, description="The factor on events from day 900 on")
+    deaths_recorded: bool = Field(default=False, description="Whether `death_time` says who died")
+
+    decline_rate: Probability = Field(default=0, description="Of a worsening's onset")
+    decline_frailty: Coefficient = Field(default=0, description="Onsets × the frailty to this power")
+    decline_on_events: Ratio = Field(default=3, description="The factor on events while worse")
+    decline_on_starts: Ratio = Field(default=3, description="The factor on starts while worse")
+    decline_deaths: Probability = Field(default=0, description="A further chance of dying while worse")
+    decline_build_up: Days = Field(default=0, description="The days that a worsening takes to reach its full")
+    decline_recorded: Probability = Field(default=0, description="The share of onsets in the stream `diagnoses`")
+    recovery_rate: Probability = Field(default=0, description="Of a worsening's end; with 0 it lasts")
+    onset_start_rate: Probability | None = Field(
+        default=None, description="Replaces `start_rate` on the day of an onset and the next two, as at a discharge"
+    )
+    terminal_rate: Probability = Field(default=0, description="Of a death that ends a worsening of `terminal_days`")
+    terminal_days: Days = Field(default=120, ge=1, description="The length of that last worsening")
+
+    visit_rate: Probability = Field(default=0, description="Of a record in the stream `visits`; fourfold while worse")
+    visit_theta: Ratio = Field(default=1, description="The factor on starts on a visit's day and for 7 days after")
+    negative_controls: Annotated[
+        int, Field(ge=0, le=20, description="Streams `control_1` and on, which a worsening raises 1 to 3 times"), Whole
+    ] = 0
+
+    comparator_rate: Probability = Field(default=0, description="Of starting a second treatment, which does nothing")
+    comparator_theta: Ratio | None = Field(default=None, description="Replaces θ for the second treatment")
+    comparator_frailty: Coefficient = Field(default=0, description="Its starts × the frailty to this power")
+    comparator_half_life: Days | None = Field(default=None, ge=1, description="Its starts halve in so many days")
+    stop_rate: Probability = Field(default=0, description="Of stopping either treatment, which ends its effect")
+    stop_after_event: Ratio = Field(default=1, description="The factor on stops on an event's day and for 7 days after")
+
+    amount_mean: float = Field(default=0, ge=0, le=1e9, description="The mean of the events' amounts; 0 for none")
+    amount_log_sd: float = Field(default=1, ge=0, le=5, description="The standard deviation of their logs")
+    amount_pareto: float | None = Field(
+        default=None, gt=1, le=100, description="Makes them Pareto, with this index, in place of log-normal"
+    )
+    amount_on_treatment: Ratio = Field(default=1, description="The factor on an event's amount on treatment")
+
+    untreated_kept: Probability = Field(default=1, description="The share of the never-treated that the cohort keeps")
+    events_counted: Days = Field(default=0, description="The covariate `event_count` counts so many days from entry")
+
+    @property
+    def streams(self) -> list[str]:
+        """Beside the events."""
+        return [DIAGNOSES] * bool(self.decline_recorded) + [VISITS] * bool(self.visit_rate) + self.control_streams
+
+    @property
+    def control_streams(self) -> list[str]:
+        return [f"control_{number + 1}" for number in range(self.negative_controls)]
 
 
 class Parameters(Options):
@@ -79,7 +137,17 @@ class Parameters(Options):
     def covariates(self) -> list[str]:
         if (hospital := self.hospital) is None:
             return ["z"]
-        return ["age", *["indicated"] * hospital.indication_recorded, *["site"] * bool(hospital.sites), "z"]
+        optional = {
+            "event_count": hospital.events_counted,
+            "indicated": hospital.indication_recorded,
+            "site": hospital.sites,
+        }
+        return ["age", *(name for name, wanted in optional.items() if wanted), "z"]
+
+    @property
+    def amount_ratio(self) -> float:
+        """The true effect of treatment on the amount for each day."""
+        return self.hr * (self.hospital.amount_on_treatment if self.hospital else 1)
 
     @property
     def later_theta(self) -> float:
@@ -99,7 +167,13 @@ def check_parameters(parameters: Parameters, limits: Limits) -> None:
         problems.append(Problem(where="parameters.tau_min", detail="Must not exceed `tau_max`."))
     if not parameters.delta and not parameters.theta == parameters.later_theta == 1:
         problems.append(Problem(where="parameters.delta", detail="θ has no effect unless `delta` is above 0."))
-    if parameters.hospital:
+    if hospital := parameters.hospital:
+        problems += [
+            Problem(where=f"parameters.hospital.{name}", detail=f"Has no effect unless `{needed[0]}` is above 0.")
+            for name, needed in _NEEDS.items()
+            if getattr(hospital, name) != Hospital.model_fields[name].default
+            and not any(getattr(hospital, each) for each in needed)
+        ]
         problems += [
             Problem(where=f"parameters.{name}", detail="Has no effect on a hospital-like cohort; see `hospital`.")
             for name in _OF_THE_PAPER_ALONE

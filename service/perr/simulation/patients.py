@@ -1,10 +1,18 @@
-"""What both generators share."""
+"""What the generators share."""
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from perr.errors import NotAnalysableError
+
 MOST_EVENTS = 50_000_000
+
+
+def too_many_events(parameter: str) -> NotAnalysableError:
+    return NotAnalysableError(
+        "too_many_events", f"These parameters give over {MOST_EVENTS:,} events. Lower `{parameter}` or `patients`."
+    )
 
 
 def numbered_ids(count: int) -> pa.Array:

@@ -5,11 +5,12 @@ from typing import Annotated, Any, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_serializer, model_validator
 
+from perr.cohort.names import EVENTS
 from perr.design import Design, Options, Whole
 from perr.errors import InvalidInputError, Problem
 from perr.limits import Limits
-from perr.method.design_checks import check_design
-from perr.simulation.parameters import Parameters, check_parameters
+from perr.method.design_checks import CovariateKinds, check_design
+from perr.simulation.parameters import Hospital, Parameters, check_parameters
 from perr.simulation.scenarios import HOSPITAL, Scenario, custom_scenario, overridden, scenarios, tables
 
 
@@ -27,7 +28,7 @@ class StudyRequest(Options):
 
     scenario: str | None = Field(default=None, max_length=100, description="Such as `T3/d30/t4` or `hospital/death`")
     table: str | None = Field(
-        default=None, max_length=100, description="T1 to T3, S1 to S11, `all`, `extended` or `hospital`"
+        default=None, max_length=100, description="T1 to T3, S1 to S11, `all`, `extended`, `hospital` or `remedies`"
     )
     parameters: Parameters | None = Field(default=None, description="The fields given replace the scenario's")
     design: Design | None = Field(default=None, description="The fields given replace the scenario's")
@@ -81,8 +82,9 @@ def check_study(request: StudyRequest, limits: Limits) -> None:
         raise InvalidInputError([Problem(where="replicates", detail=f"Must be at most {limits.max_replicates:,}.")])
     for scenario in request.scenarios():
         check_parameters(scenario.parameters, limits)
-        design = scenario.design
-        check_design(design, covariates=dict.fromkeys(scenario.parameters.covariates, "number"), limits=limits)
+        design, hospital = scenario.design, scenario.parameters.hospital or Hospital()
+        covariates: CovariateKinds = dict.fromkeys(scenario.parameters.covariates, "number")
+        check_design(design, covariates=covariates, streams=[EVENTS, *hospital.streams], limits=limits)
         unusable = {
             "matching.use_given_sets": (design.matching.use_given_sets, "Simulated cohorts have no given sets."),
             "matching.repeats": (design.matching.repeats > 1, "A study matches each cohort once."),
@@ -90,9 +92,20 @@ def check_study(request: StudyRequest, limits: Limits) -> None:
             "subgroups": (bool(design.subgroups), "A study reports no subgroups."),
             "time_unit": (design.day != 1, "Simulated times are days."),
             "not_at_risk.during_events": (
-                design.not_at_risk.during_events
-                and not (scenario.parameters.hospital and scenario.parameters.hospital.stay),
+                design.not_at_risk.during_events and not hospital.stay,
                 "Simulated events have ends only with `parameters.hospital.stay`.",
+            ),
+            "compare_with": (
+                design.has_comparator and not hospital.comparator_rate,
+                "Simulated patients take a comparator only with `parameters.hospital.comparator_rate`.",
+            ),
+            "on_treatment": (
+                design.on_treatment is not None and not hospital.stop_rate,
+                "Simulated treatments end only with `parameters.hospital.stop_rate`.",
+            ),
+            "amount": (
+                design.amount == "days" or (design.amount == "given" and not hospital.amount_mean),
+                "A study knows the truth only of `given` amounts, which need `parameters.hospital.amount_mean`.",
             ),
             "seed": (design.seed != 0, "Each replicate has its own; set the study's `seed` instead."),
         }

@@ -7,10 +7,10 @@ from importlib.resources import files
 from typing import Any
 
 from perr.design import Design
-from perr.simulation import hospital_scenarios
+from perr.simulation import hospital_scenarios, remedy_scenarios
 from perr.simulation.parameters import Parameters
 
-EXTENDED, HOSPITAL = "extended", "hospital"
+EXTENDED, HOSPITAL, REMEDIES = "extended", "hospital", "remedies"
 # The placebo test takes most of an analysis's time, and the paper's scenarios are about estimates, not verdicts.
 _QUICK: dict[str, Any] = {"matching": {"exact": ["z"]}, "bootstrap": 0, "placebo_draws": 0}
 # The published tables drop only the control on overshoot, although the paper's text drops the pair.
@@ -25,10 +25,12 @@ class Scenario:
     parameters: Parameters
     design: Design
     published: dict[str, float] = field(default_factory=dict)
+    cohorts_of: str | None = None  # The scenario whose cohorts it analyses with another design
+    listed_in: str | None = None  # Its table, if its name does not begin with that
 
     @property
     def table(self) -> str:
-        return self.name.partition("/")[0]
+        return self.listed_in or self.name.partition("/")[0]
 
 
 def custom_scenario() -> Scenario:
@@ -41,7 +43,7 @@ def scenarios() -> dict[str, Scenario]:
     rows = csv.DictReader(files(__package__).joinpath("published_tables.csv").read_text().splitlines())
     published = [_published_scenario(row) for row in rows]
     main = [scenario for scenario in published if scenario.table == "T3"]
-    every = [*published, *map(_with_true_edt, main), *_extended(main[0]), *_hospital()]
+    every = [*published, *map(_with_true_edt, main), *_extended(main[0]), *_hospital(), *_remedies()]
     return {scenario.name: scenario for scenario in every}
 
 
@@ -88,6 +90,22 @@ def _hospital() -> list[Scenario]:
             Design.model_validate(overridden(hospital_scenarios.BASE_DESIGN, design)),
         )
         for name, (parameters, hospital, design) in (hospital_scenarios.SOUND | hospital_scenarios.OTHERS).items()
+    ]
+
+
+def _remedies() -> list[Scenario]:
+    return [
+        Scenario(
+            f"{HOSPITAL}/{name}/{remedy}".rstrip("/"),
+            Parameters.model_validate(
+                hospital_scenarios.BASE | parameters | {"hospital": remedy_scenarios.HOSPITAL | hospital}
+            ),
+            Design.model_validate(overridden(hospital_scenarios.BASE_DESIGN, design)),
+            cohorts_of=f"{HOSPITAL}/{name}",
+            listed_in=REMEDIES,
+        )
+        for name, (parameters, hospital, designs) in remedy_scenarios.SCENARIOS.items()
+        for remedy, design in ({remedy_scenarios.PLAIN: {}} | designs).items()
     ]
 
 

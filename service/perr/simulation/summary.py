@@ -12,7 +12,7 @@ from perr.design import Design
 from perr.method.estimators import ESTIMATORS
 from perr.result import EstimatorKey, Output
 from perr.simulation.parameters import Parameters
-from perr.simulation.replicate import Replicate
+from perr.simulation.replicate import NO_ESTIMATE, HrAndInterval, Replicate
 from perr.simulation.scenarios import Scenario
 
 
@@ -27,6 +27,10 @@ class VerdictShares(Output):
     passed: Measured
     failed: Measured
     silent_misses: Measured = Field(description="Passed, although the interval misses the truth")
+    wrong_passes: Measured | None = Field(
+        default=None,
+        description="Passed with a clear conclusion that is untrue, or an unclear one where no reading holds the truth",
+    )
 
 
 class Performance(Output):
@@ -62,8 +66,10 @@ class ScenarioSummary(Output):
     failures: dict[str, int] = Field(description="Those replicates, by error code")
     matched_patients: Measured | None
     estimators: dict[EstimatorKey, Performance] = Field(
-        description="`corrected` is the paper's estimate: `ag` if no EDT is found"
+        description="`corrected` is the paper's estimate: `ag` if no EDT is found. With a comparator there is only `ag`"
     )
+    if_change_lasts: Performance | None = Field(default=None, description="The within-patient second reading")
+    amount: Performance | None = Field(default=None, description="The ratio of amounts, against its own truth")
     detection: Detection
     diagnostics: dict[str, float] = Field(description="The share of analysed replicates in which each warned or failed")
     published: dict[str, float] = Field(description="The paper's figures, if the scenario is unchanged; shares in %")
@@ -71,7 +77,10 @@ class ScenarioSummary(Output):
 
 def summarise(scenario: Scenario, replicates: Sequence[Replicate]) -> ScenarioSummary:
     analysed = [replicate for replicate in replicates if replicate.failure is None]
-    estimators = [key for key, each in ESTIMATORS.items() if each.wanted(scenario.design)]
+    design, truth = scenario.design, scenario.parameters.hr
+    left_out = ("corrected", "risk_set") if design.has_comparator else ()
+    estimators = [key for key, each in ESTIMATORS.items() if each.wanted(design) and key not in left_out]
+    lasting, amounts = [each.if_change_lasts for each in replicates], [each.amount for each in replicates]
     concerns = Counter(code for replicate in analysed for code in replicate.concerns)
     return ScenarioSummary(
         name=scenario.name,
@@ -81,16 +90,42 @@ def summarise(scenario: Scenario, replicates: Sequence[Replicate]) -> ScenarioSu
         failed=len(replicates) - len(analysed),
         failures=Counter(replicate.failure for replicate in replicates if replicate.failure),
         matched_patients=_mean(np.array([replicate.matched for replicate in analysed], dtype=np.float64)),
-        estimators={name: _performance(replicates, name, scenario.parameters.hr) for name in estimators},
+        estimators={name: _of_estimator(replicates, name, truth) for name in estimators},
+        if_change_lasts=_performance(lasting, truth) if design.within_patient else None,
+        amount=_performance(amounts, scenario.parameters.amount_ratio) if design.amount else None,
         detection=_detection(analysed, scenario),
         diagnostics={code: concerns[code] / len(analysed) for code in sorted(concerns)},
         published=scenario.published,
     )
 
 
-def _performance(replicates: Sequence[Replicate], estimator: EstimatorKey, truth: float) -> Performance:
-    rows = [replicate.estimates.get(estimator, (None, None, None)) for replicate in replicates]
-    hr, low, high = np.array(rows, dtype=np.float64).T
+def _of_estimator(replicates: Sequence[Replicate], estimator: EstimatorKey, truth: float) -> Performance:
+    found = _performance([replicate.estimates.get(estimator, NO_ESTIMATE) for replicate in replicates], truth)
+    if judged := [replicate for replicate in replicates if estimator in replicate.verdicts]:
+        found.verdict = _verdict_shares(judged, estimator, truth)
+    return found
+
+
+def _verdict_shares(judged: Sequence[Replicate], estimator: EstimatorKey, truth: float) -> VerdictShares:
+    status = np.array([replicate.verdicts[estimator] for replicate in judged])
+    _, low, high = _columns([replicate.estimates.get(estimator, NO_ESTIMATE) for replicate in judged])
+    held = covered = (low <= truth) & (truth <= high)
+    if estimator == "within_patient":  # It alone has a second reading.
+        _, lasting_low, lasting_high = _columns([replicate.if_change_lasts for replicate in judged])
+        held = covered | ((lasting_low <= truth) & (truth <= lasting_high))
+    wrong = np.where(high < 1, truth >= 1, np.where(low > 1, truth <= 1, ~held))
+    passed = status == "pass"
+    shares = {"passed": passed, "failed": status == "fail"}
+    shares |= {"silent_misses": passed & ~covered, "wrong_passes": passed & wrong}
+    return VerdictShares.model_validate({name: _share(hits) for name, hits in shares.items()})
+
+
+def _columns(rows: Sequence[HrAndInterval]) -> Floats:
+    return np.array(rows, dtype=np.float64).T
+
+
+def _performance(rows: Sequence[HrAndInterval], truth: float) -> Performance:
+    hr, low, high = _columns(rows)
     has_estimate, has_interval = ~np.isnan(hr), ~np.isnan(low)
     rmse = None
     if squared := _mean((hr[has_estimate] - truth) ** 2):
@@ -100,10 +135,6 @@ def _performance(replicates: Sequence[Replicate], estimator: EstimatorKey, truth
     if logs := _mean(np.log(hr[has_estimate])):
         geometric_mean = Measured(value=math.exp(logs.value), mcse=logs.mcse and logs.mcse * math.exp(logs.value))
     covered = (low <= truth) & (truth <= high)
-    status = np.array([replicate.verdicts.get(estimator, "") for replicate in replicates])
-    passed, failed, missed = (
-        _share(each[status != ""]) for each in (status == "pass", status == "fail", (status == "pass") & ~covered)
-    )
     return Performance(
         mean=_mean(hr[has_estimate]),
         rmse=rmse,
@@ -112,19 +143,19 @@ def _performance(replicates: Sequence[Replicate], estimator: EstimatorKey, truth
         failed=int((~has_estimate).sum()),
         without_interval=int((has_estimate & ~has_interval).sum()),
         geometric_mean=geometric_mean,
-        verdict=VerdictShares(passed=passed, failed=failed, silent_misses=missed)
-        if passed and failed and missed
-        else None,
     )
 
 
 def _detection(replicates: Sequence[Replicate], scenario: Scenario) -> Detection:
+    detected = _share(np.array([replicate.edt_detected for replicate in replicates], dtype=np.bool_))
+    if scenario.design.has_comparator:  # What is found is a difference between the treatments, and has no one δ or θ.
+        return Detection.model_validate(dict.fromkeys(Detection.model_fields) | {"detected": detected})
     delta = np.array([replicate.delta for replicate in replicates], dtype=np.float64)
     theta = np.array([replicate.theta for replicate in replicates], dtype=np.float64)
     gaps_off = np.abs(delta - scenario.parameters.effective_delta) / scenario.design.edt.gap_width
     exact, near, estimated = gaps_off < 1e-9, gaps_off < 1 + 1e-9, ~np.isnan(theta)
     return Detection(
-        detected=_share(np.array([replicate.edt_detected for replicate in replicates], dtype=np.bool_)),
+        detected=detected,
         delta_exact=_share(exact),
         delta_within_one_gap=_share(near),
         theta_mean_exact=_mean(theta[estimated & exact]),

@@ -19,6 +19,11 @@ def kept(calls):
     KEPT.mkdir(parents=True, exist_ok=True)
     with ProcessPoolExecutor(initializer=threadpool_limits, initargs=(1,)) as pool:
         runs = {pool.submit(*call): name for name, call in calls.items() if not _path(name).exists()}
-        for run in track(as_completed(runs), "Simulating", total=len(runs), transient=True):
-            _path(runs[run]).write_text(json.dumps(run.result()))
+        try:
+            for run in track(as_completed(runs), "Simulating", total=len(runs), transient=True):
+                unfinished = KEPT / "unfinished"  # So that an interruption leaves no half of a part
+                unfinished.write_text(json.dumps(run.result()))
+                unfinished.replace(_path(runs[run]))
+        finally:
+            pool.shutdown(cancel_futures=True)
     return {name: json.loads(_path(name).read_text()) for name in calls}

@@ -11,7 +11,8 @@ from perr_cli.study_options import Assignments, ParametersFile, ScenarioName, Se
 
 def simulate(
     out: Annotated[
-        Path, typer.Option(file_okay=False, help="Folder for patients.csv, events.csv and design.json.")
+        Path,
+        typer.Option(file_okay=False, help="Folder for patients.csv, events.csv, any streams.csv, and design.json."),
     ] = Path(),
     scenario: ScenarioName = None,
     parameters: ParametersFile = None,
@@ -27,33 +28,36 @@ def simulate(
     import numpy as np
     import pyarrow.csv
 
-    from perr.simulation.example import EXAMPLE_DESIGN, example_cohort
+    from perr.simulation.example import EXAMPLE_DESIGN, example_with_streams
     from perr.simulation.files import write_csv_files
     from perr.simulation.generator import simulate_cohort
-    from perr.simulation.raw_tables import TABLE_NAMES, raw_tables
+    from perr.simulation.raw_tables import raw_tables
 
-    paths = [out / name for name in ("patients.csv", "events.csv", "design.json")]
-    extract_path, table_paths = out / "extract.json", {name: out / "tables" / f"{name}.csv" for name in TABLE_NAMES}
-    written = [*paths, extract_path, *table_paths.values()] if tables else paths
-    if not force and (taken := [str(path) for path in written if path.exists()]):
-        raise typer.BadParameter(f"{', '.join(taken)} would be replaced. Choose another folder, or add --force.")
     if example:
         if scenario or parameters or assignments:
             raise typer.BadParameter("--example has its own parameters: leave out --scenario, --parameters and --set.")
-        cohort, design = example_cohort(seed), EXAMPLE_DESIGN
+        cohort, design = example_with_streams(seed), EXAMPLE_DESIGN
     else:
         (chosen,) = study_request(scenario=scenario, parameters=parameters, assignments=assignments).scenarios()
         cohort, design = simulate_cohort(chosen.parameters, np.random.default_rng(seed)), chosen.design
+
+    raw, extract = raw_tables(cohort, np.random.default_rng(seed)) if tables else ({}, {})
+    patients, events, streams, design_path, extract_path = (
+        out / name for name in ("patients.csv", "events.csv", "streams.csv", "design.json", "extract.json")
+    )
+    table_paths = {name: out / "tables" / f"{name}.csv" for name in raw}
+    written = [patients, events, *[streams] * (len(cohort.streams) > 1), design_path, *[extract_path] * tables]
+    if not force and (taken := [str(path) for path in [*written, *table_paths.values()] if path.exists()]):
+        raise typer.BadParameter(f"{', '.join(taken)} would be replaced. Choose another folder, or add --force.")
 
     try:
         out.mkdir(parents=True, exist_ok=True)
         write_csv_files(cohort, out)
         # Studies skip these to save time; one analysis need not.
-        paths[2].write_text(
+        design_path.write_text(
             design.model_dump_json(indent=2, exclude_defaults=True, exclude={"bootstrap", "placebo_draws"}) + "\n"
         )
         if tables:
-            raw, extract = raw_tables(cohort, np.random.default_rng(seed))
             (out / "tables").mkdir(exist_ok=True)
             for name, path in table_paths.items():
                 pyarrow.csv.write_csv(raw[name], path)
@@ -61,5 +65,6 @@ def simulate(
     except OSError as error:
         raise typer.BadParameter(f"Cannot write to {out}: {error.strerror}.", param_hint="--out") from None
     typer.echo(f"Wrote {cohort.patient_count:,} synthetic patients and {cohort.event_count:,} events. Next:")
-    inputs = f"{out / 'tables'} --extract {extract_path}" if tables else f"{paths[0]} {paths[1]}"
-    typer.echo(f"  perr analyse {inputs} --design {paths[2]}")
+    files = f"{patients} {events} --streams {streams}" if design.signals else f"{patients} {events}"
+    inputs = f"{out / 'tables'} --extract {extract_path}" if tables else files
+    typer.echo(f"  perr analyse {inputs} --design {design_path}")

@@ -4,6 +4,7 @@ Sicker patients both visit the emergency department more and are referred sooner
 for three weeks. So the care looks harmful in a plain comparison, and too good in an uncorrected PERR.
 """
 
+from dataclasses import replace
 from datetime import date
 from typing import Any
 
@@ -15,6 +16,7 @@ from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS
 from perr.cohort.stream import LooseRecords
 from perr.design import Design
+from perr.simulation.example_streams import example_streams
 from perr.simulation.files import as_payload
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.parameters import Parameters
@@ -57,6 +59,7 @@ _CANCERS_BY_RISK = np.array([["colorectal", "lymphoma"], ["lung", "liver"]])
 
 
 def example_cohort(seed: int = 0) -> Cohort:
+    """Its patients and their emergency visits."""
     random = np.random.default_rng(seed)
     drawn = simulate_cohort(EXAMPLE_PARAMETERS, random)
     count = drawn.patient_count
@@ -77,6 +80,13 @@ def example_cohort(seed: int = 0) -> Cohort:
             "cancer_type": pa.array(_CANCERS_BY_RISK[risk, random.integers(2, size=count)]),
         },
     )
+
+
+def example_with_streams(seed: int = 0) -> Cohort:
+    """The same, with admissions and negative controls."""
+    cohort = example_cohort(seed)
+    streams = example_streams(cohort, EXAMPLE_PARAMETERS.hr, np.random.default_rng(seed))
+    return replace(cohort, streams=cohort.streams | streams)
 
 
 def example_payload() -> dict[str, Any]:

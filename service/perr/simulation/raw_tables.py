@@ -7,9 +7,9 @@ import pyarrow as pa
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS
+from perr.simulation.example_streams import ADMISSIONS
 from perr.simulation.files import time_column
-
-TABLE_NAMES = ("patients", "enrolment", "referrals", "encounters")
 
 _OTHER_ENCOUNTERS_PER_PATIENT = 4
 _DAYS_IN_A_YEAR = 365.2425
@@ -25,6 +25,11 @@ def raw_tables(cohort: Cohort, random: np.random.Generator) -> tuple[dict[str, p
         "referrals": _referrals(cohort, random),
         "encounters": _encounters(cohort, random),
     }
+    if ADMISSIONS in cohort.streams:
+        tables[ADMISSIONS] = _admissions(cohort)
+    if others := [name for name in cohort.streams if name not in (EVENTS, ADMISSIONS)]:
+        groups = [(cohort.streams[name].owners, cohort.streams[name].times, name) for name in others]
+        tables["other_records"] = _in_time_order(cohort, ("record_date", "kind"), *groups)
     lives = {"birth_date": "birth_date", "death_time": "death_date"}
     covariates = [name for name in cohort.covariates if name in patients.column_names]
     extract = {
@@ -58,15 +63,13 @@ def _some_times(cohort: Cohort, patients: Ints, start: Floats, random: np.random
 
 
 def _in_time_order(
-    cohort: Cohort, headers: tuple[str, str], *groups: tuple[Ints, Floats, Any], ends: Floats | None = None
+    cohort: Cohort, headers: tuple[str, str], *groups: tuple[Ints, Floats, Any], **further: pa.Array
 ) -> pa.Table:
-    """Each group has patients, times, and a label or one for each row. `ends` are the first group's."""
+    """Each group has patients, times, and a label or one for each row. `further` columns have all the groups' rows."""
     patients, times = (np.concatenate([group[k] for group in groups]) for k in (0, 1))
     labels = np.concatenate([np.broadcast_to(label, len(owners)) for owners, _, label in groups])
     columns = [cohort.ids.take(patients), time_column(cohort, times.astype(np.float64)), pa.array(labels)]
-    table = pa.table(columns, names=["patient_id", *headers])
-    if ends is not None:
-        table = table.append_column("discharge_date", time_column(cohort, np.append(ends, times[len(ends) :])))
+    table = pa.table([*columns, *further.values()], names=["patient_id", *headers, *further])
     return table.take(np.argsort(times, kind="stable"))
 
 
@@ -75,22 +78,49 @@ def _referrals(cohort: Cohort, random: np.random.Generator) -> pa.Table:
     treated = np.flatnonzero(~np.isnan(start))
     others = random.integers(cohort.patient_count, size=cohort.patient_count)
     services = random.choice(["Dietetics", "Physiotherapy", "Radiotherapy"], len(others))
+    no_times = np.full(cohort.patient_count, np.nan)
+    end, comparator_start, comparator_end = (
+        cohort.optional_times.get(name, no_times) for name in ("treatment_end", "comparator_start", "comparator_end")
+    )
+    on_comparator = np.flatnonzero(~np.isnan(comparator_start))
+    ends = np.append(end[treated], comparator_end[on_comparator])
+    any_stops = not np.isnan(ends).all()
+    again = treated[:0] if any_stops else treated[::3]  # A second referral would prolong the first.
+    ends = np.append(ends, np.full(len(again) + len(others), np.nan))
     return _in_time_order(
         cohort,
         ("referral_date", "service"),
         (treated, start[treated], "Palliative care clinic"),
-        (treated[::3], _some_times(cohort, treated[::3], start, random), "Home palliative care"),
+        (on_comparator, comparator_start[on_comparator], "Pain clinic"),
+        (again, _some_times(cohort, again, start, random), "Home palliative care"),
         (others, _some_times(cohort, others, cohort.entry, random), services),
+        **({"end_date": time_column(cohort, ends)} if any_stops else {}),
     )
 
 
 def _encounters(cohort: Cohort, random: np.random.Generator) -> pa.Table:
     others = random.integers(cohort.patient_count, size=_OTHER_ENCOUNTERS_PER_PATIENT * cohort.patient_count)
-    classes = random.choice(["outpatient", "inpatient"], len(others), p=[0.9, 0.1])
+    classes = random.choice(["outpatient", "day case"], len(others), p=[0.9, 0.1])
+    events, times, further = cohort.events, _some_times(cohort, others, cohort.entry, random), {}
+    if events.ends is not None:
+        further["discharge_date"] = time_column(cohort, np.append(events.ends, times))
+    if events.amounts is not None:
+        further["cost"] = pa.concat_arrays([pa.array(events.amounts), pa.nulls(len(others), pa.float64())])
     return _in_time_order(
         cohort,
         ("encounter_date", "class"),
-        (cohort.events.owners, cohort.events.times, "emergency"),
-        (others, _some_times(cohort, others, cohort.entry, random), classes),
-        ends=cohort.events.ends,
+        (events.owners, events.times, "emergency"),
+        (others, times, classes),
+        **further,
     )
+
+
+def _admissions(cohort: Cohort) -> pa.Table:
+    stays = cohort.streams[ADMISSIONS]
+    columns = {
+        "patient_id": cohort.ids.take(stays.owners),
+        "admission_date": time_column(cohort, stays.times),
+        "discharge_date": time_column(cohort, stays.columns["ends"]),
+        "cost": pa.array(stays.amounts),
+    }
+    return pa.table(columns).take(np.argsort(stays.times, kind="stable"))

@@ -22,6 +22,7 @@ _STEADY = {"decline_rate": 0, "start_rate": 0.0005}
 _PASSES = {"recovery_rate": 1 / 60}
 _DISCHARGES = _PASSES | {"decline_rate": 0.003, "decline_frailty": 0.5, "decline_on_events": 2, "decline_recorded": 1}
 _UNLIKE = {"comparator_rate": 0.0008, "comparator_half_life": 400, "comparator_theta": 1, "comparator_frailty": -0.5}
+_ENTER_TOGETHER = {"entry_spread": 0, "tau_min": 550, "tau_max": 550}
 _COSTS = _STEADY | {"amount_mean": 1000, "amount_on_treatment": 0.8}
 
 _SIGNALS = {"signals": {"within_patient": {"signals": [VISITS, DIAGNOSES]}}}
@@ -58,8 +59,8 @@ SCENARIOS: dict[str, tuple[Changes, Changes, dict[str, Changes]]] = {
         {"share": {"within_patient": {"untreated_share": 0.1}}},
     ),
     "counted-events": (
-        {},
-        _STEADY | {"events_counted": 365},
+        _UNTRIGGERED | _ENTER_TOGETHER | {"x_probability": 0.15, "alpha1": 4, "alpha2": 1.5},
+        _STEADY | {"start_rate": 0.00005, "launch_day": 365, "events_counted": 365},
         {"adjusted": {"within_patient": {"adjust": ["event_count"]}}},
     ),
     "costs": (_BENEFIT, _COSTS | {"amount_log_sd": 1.5}, _AMOUNTS),

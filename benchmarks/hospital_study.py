@@ -1,4 +1,4 @@
-"""Both estimates and their verdicts in the hospital-like scenarios, with what `perr study` does not report."""
+"""The bias and coverage of both estimates in the table `hospital`, with what `perr study` does not report."""
 
 import math
 
@@ -9,11 +9,7 @@ from perr.analysis import analyse
 from perr.simulation.replicate import draw_replicate
 from perr.simulation.scenarios import scenarios, tables
 
-COHORTS, WITH_PLACEBO = (
-    1000,
-    200,
-)  # The placebo test takes two thirds of the time, and only the paper's verdict needs it.
-SEED = 0  # The checks' thresholds were chosen with seed 1000.
+COHORTS, SEED = 1000, 0
 _PART = 50
 
 
@@ -23,20 +19,16 @@ def measure(name, first):
 
 def _measure_cohort(scenario, number):
     cohort, design = draw_replicate(scenario, SEED, number)
-    if number >= WITH_PLACEBO:
-        design = design.model_copy(update={"placebo_draws": 0})
-    result = analyse(cohort, design.model_copy(update={"risk_set": None}), rematch=False).result
+    quick = design.model_copy(update={"risk_set": None, "placebo_draws": 0})
+    result = analyse(cohort, quick, rematch=False).result
     ours = result.estimates.within_patient
     ends = {"hr", "ci_low", "ci_high"}
     return {
         "paper": result.paper_estimate.model_dump(include=ends),
-        "paper_verdict": result.paper_verdict.model_dump(exclude={"summary"}) if design.placebo_draws else None,
         "within_patient": ours.perr.model_dump(include=ends),
-        "within_patient_verdict": ours.verdict.model_dump(exclude={"summary"}),
         "by_horizon": [each.model_dump(include=ends) for each in ours.by_horizon],
         "events_avoided": ours.events_avoided and ours.events_avoided.model_dump(),
         "if_hidden_indication": ours.if_hidden_indication and ours.if_hidden_indication.hr,
-        "warnings": [each.code for each in result.warnings],
     }
 
 
@@ -57,16 +49,10 @@ def _summarise(scenario, cohorts):
     row = {"scenario": scenario.name.partition("/")[2], "true_hr": truth, "cohorts": len(cohorts)}
     for approach in ("paper", "within_patient"):
         hrs = np.array([each[approach]["hr"] for each in cohorts if each[approach]["hr"]])
-        judged = [each for each in cohorts if each[f"{approach}_verdict"]]
-        status = np.array([each[f"{approach}_verdict"]["status"] for each in judged])
-        missed = ~_covers([each[approach] for each in judged], truth)
         row |= {
             f"{approach}_bias": 100 * math.expm1(np.log(hrs / truth).mean()),
             f"{approach}_coverage": 100 * _covers([each[approach] for each in cohorts], truth).mean(),
             f"{approach}_rmse": math.sqrt(((hrs - truth) ** 2).mean()),
-            f"{approach}_pass": 100 * (status == "pass").mean(),
-            f"{approach}_fail": 100 * (status == "fail").mean(),
-            f"{approach}_silent_miss": 100 * ((status == "pass") & missed).mean(),
         }
     for position, name in enumerate(("first", "second")):
         early = [each["by_horizon"][position] for each in cohorts if len(each["by_horizon"]) > position]
@@ -79,8 +65,6 @@ def _summarise(scenario, cohorts):
     ]
     avoided = (1 / truth - 1) * np.mean(post_events)
     row["events_avoided_coverage"] = 100 * _covers([each["events_avoided"] for each in estimated], avoided).mean()
-    for code in ("run_up", "hidden_indication"):
-        row[f"{code}_fires"] = 100 * np.mean([code in each["within_patient_verdict"]["concerns"] for each in cohorts])
     hidden = [each["if_hidden_indication"] for each in cohorts if each["if_hidden_indication"]]
     row["if_hidden_indication_hr"] = math.exp(np.log(hidden).mean())
     return row

@@ -1,6 +1,6 @@
 """Run the simulation studies, and rewrite the tables and figures of docs/validation.md and the CSV files beside it.
 
-    python -m benchmarks.validation [hospital] [paper] [within-patient]
+    python -m benchmarks.validation [hospital] [verdicts] [remedies] [paper] [within-patient]
 
 Finished parts are kept in build/validation; delete that folder to run them again.
 """
@@ -8,7 +8,7 @@ Finished parts are kept in build/validation; delete that folder to run them agai
 import csv
 import sys
 
-from benchmarks import hospital_study
+from benchmarks import hospital_study, verdict_study
 from benchmarks import validation_tables as tables
 from benchmarks.kept import kept
 from benchmarks.pages import DOCS, fill
@@ -52,6 +52,23 @@ def hospital():
     fill("validation.md", {"hospital": tables.hospital(rows), "hospital-summary": tables.hospital_summary(rows)})
 
 
+def _names_in(table):
+    return [each.name.removeprefix("hospital/") for each in scenario_tables()[table]]
+
+
+def verdicts():
+    rows = verdict_study.run(_names_in("hospital"))
+    write_csv("validation-verdicts.csv", rows)
+    fill("validation.md", {"verdicts": tables.verdicts(rows)})
+
+
+def remedies():
+    *rows, hidden_indication = verdict_study.run([*_names_in("remedies"), "hidden-indication"])
+    write_csv("validation-remedies.csv", rows)
+    aims = tables.remedy_aims([*rows, hidden_indication], verdict_study.FULL_REMEDIES)
+    fill("validation.md", {"remedy-aims": aims, "remedies": tables.remedies(rows), "amounts": tables.amounts(rows)})
+
+
 def paper():
     named = scenario_tables()
     scenarios = study("paper", [*named["all"], *named["S1"], *named["extended"]], {"within_patient": None})
@@ -77,6 +94,6 @@ def within_patient():
 
 
 if __name__ == "__main__":
-    studies = {"hospital": hospital, "paper": paper, "within-patient": within_patient}
+    studies = {each.__name__.replace("_", "-"): each for each in (hospital, verdicts, remedies, paper, within_patient)}
     for name in sys.argv[1:] or studies:
         studies[name]()

@@ -47,15 +47,118 @@ def agreement(scenarios):
     )
 
 
+def _signed(percent):
+    return f"{percent:+.1f}".replace("-", "−")
+
+
 def hospital(rows):
     def cells(row, approach):
-        shares = (f"{row[f'{approach}_{name}']:.1f}" for name in ("coverage", "pass", "silent_miss"))
-        return f"{row[f'{approach}_bias']:+.1f}".replace("-", "−"), *shares
+        return _signed(row[f"{approach}_bias"]), f"{row[f'{approach}_coverage']:.1f}"
 
-    figures = ("Coverage", "Pass", "Silent miss")
     return table(
-        ["Scenario", "Paper’s: bias", *figures, "Within-patient: bias", *figures],
+        ["Scenario", "Paper’s: bias", "Coverage", "Within-patient: bias", "Coverage"],
         [(f"`{row['scenario']}`", *cells(row, "paper"), *cells(row, "within_patient")) for row in rows],
+    )
+
+
+def _shares(row, approach, *figures):
+    return [f"{row[f'{approach}_{figure}']:.1f}" for figure in figures]
+
+
+def _commonest_check(row):
+    fires = {column.removesuffix("_fires"): share for column, share in row.items() if column.endswith("_fires")}
+    code = max(fires, key=fires.get, default=None)
+    return "None" if code is None else f"`{code}` {fires[code]:.1f}"
+
+
+def verdicts(rows):
+    figures = ("pass", "silent_miss", "wrong_pass")
+    headings = ("Silent miss", "Wrong pass")
+    return table(
+        ["Scenario", "Paper’s: pass", *headings, "Within-patient: pass", *headings, "Its commonest concern"],
+        [
+            (
+                f"`{row['scenario']}`",
+                *_shares(row, "paper", *figures),
+                *_shares(row, "within_patient", *figures),
+                _commonest_check(row),
+            )
+            for row in rows
+        ],
+    )
+
+
+def remedies(rows):
+    figures, headings = ("coverage", "pass", "wrong_pass"), ("Coverage", "Pass", "Wrong pass")
+    ours = ("Within-patient: bias", *headings, "HR if the change lasts", "Commonest concern")
+    return table(
+        ["Scenario", "True HR", *ours, "Paper’s: bias", *headings],
+        [
+            (
+                f"`{row['scenario']}`",
+                f"{row['true_hr']:g}",
+                _signed(row["within_patient_bias"]),
+                *_shares(row, "within_patient", *figures),
+                f"{row['if_change_lasts_hr']:.2f}",
+                _commonest_check(row),
+                _signed(row["paper_bias"]),
+                *_shares(row, "paper", *figures),
+            )
+            for row in rows
+        ],
+    )
+
+
+def remedy_aims(rows, full_remedies):
+    """Each aim, with the scenario that does worst by it."""
+    named = {row["scenario"]: row for row in rows}
+    unremedied = ("sudden-decline", "sudden-decline-benefit", "gradual-decline", "terminal-decline", "flares")
+    remedy, either = "With a full remedy, the within-patient", ("paper", "within_patient")
+    aims = [
+        (f"{remedy} bias is under 3%", full_remedies, ["within_patient_bias"], max, lambda worst: worst < 3),
+        (f"{remedy} coverage is at least 92%", full_remedies, ["within_patient_coverage"], min, lambda w: w >= 92),
+        (
+            "With an unrecorded decline or flare, neither verdict passes in over 10%",
+            unremedied,
+            [f"{approach}_pass" for approach in either],
+            max,
+            lambda worst: worst <= 10,
+        ),
+        (
+            "With a hidden indication, at most 10% are wrong passes",
+            ["hidden-indication"],
+            [f"{approach}_wrong_pass" for approach in either],
+            max,
+            lambda worst: worst <= 10,
+        ),
+        (
+            "Where nobody worsens, the within-patient verdict passes in at least 80%",
+            ["steady", "steady-triggered"],
+            ["within_patient_pass"],
+            min,
+            lambda worst: worst >= 80,
+        ),
+    ]
+    lines = []
+    for aim, names, columns, worst_of, is_met in aims:
+        worst, name = worst_of((abs(named[name][column]), name) for name in names for column in columns)
+        lines.append((aim, "Yes" if is_met(round(worst, 9)) else "**No**", f"`{name}`", f"{worst:.1f}"))
+    return table(["Aim", "Met", "Worst scenario", "Its figure, %"], lines, 3)
+
+
+def amounts(rows):
+    return table(
+        ["Scenario", "Ratio of amounts: bias", "Coverage", "Coverage of the saving"],
+        [
+            (
+                f"`{row['scenario']}`",
+                _signed(row["amount_bias"]),
+                *_shares(row, "amount", "coverage"),
+                *_shares(row, "saving", "coverage"),
+            )
+            for row in rows
+            if "amount_bias" in row
+        ],
     )
 
 
@@ -66,7 +169,7 @@ def hospital_summary(rows):
         values = [abs(row[column]) for row in sound]
         return f"{mean(values):.1f} ({worst(values):.1f})"
 
-    both = {"Absolute bias": ("bias", max), "Coverage": ("coverage", min), "Silent misses": ("silent_miss", max)}
+    both = {"Absolute bias": ("bias", max), "Coverage": ("coverage", min)}
     ours_alone = {
         "Coverage at the first horizon": "first_horizon_coverage",
         "Coverage at the second horizon": "second_horizon_coverage",

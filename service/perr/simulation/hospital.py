@@ -84,7 +84,8 @@ def _first_day(rate: Floats, random: np.random.Generator) -> Floats:
     """Of something that comes at each patient's rate. Nothing is drawn if it never comes."""
     if not rate.any():
         return np.full(len(rate), np.inf)
-    return np.floor(random.exponential(size=len(rate)) / rate.clip(1e-300)) + 1
+    waited: Floats = random.exponential(size=len(rate)) / rate.clip(1e-300)
+    return np.floor(waited) + 1
 
 
 def _course(p: Parameters, h: Hospital, last_day: int) -> Course:

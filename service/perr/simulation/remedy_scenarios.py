@@ -6,7 +6,8 @@ Each is what it changes in the hospital-like base's parameters and in `HOSPITAL`
 from perr.simulation.hospital_scenarios import Changes
 from perr.simulation.parameters import DIAGNOSES, VISITS
 
-PLAIN = ""  # The design that is run by the scenario's name alone
+_PLAIN = ""  # The design that is run by the scenario's name alone
+BASE_ALONE: dict[str, Changes] = {_PLAIN: {}}
 
 HOSPITAL: Changes = {
     "start_rate": 0.0002,
@@ -28,7 +29,7 @@ _COSTS = _STEADY | {"amount_mean": 1000, "amount_on_treatment": 0.8}
 _SIGNALS = {"signals": {"within_patient": {"signals": [VISITS, DIAGNOSES]}}}
 _COMPARATOR = {"comparator": {"compare_with": "comparator"}}
 _ON_TREATMENT = {"on-treatment": {"on_treatment": {"grace": 0}}}
-_AMOUNTS = {PLAIN: {"amount": "given"}}
+_AMOUNTS = {_PLAIN: {"amount": "given"}}
 
 SCENARIOS: dict[str, tuple[Changes, Changes, dict[str, Changes]]] = {
     "steady": (_UNTRIGGERED, _STEADY, {}),

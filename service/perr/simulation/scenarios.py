@@ -105,7 +105,7 @@ def _remedies() -> list[Scenario]:
             listed_in=REMEDIES,
         )
         for name, (parameters, hospital, designs) in remedy_scenarios.SCENARIOS.items()
-        for remedy, design in ({remedy_scenarios.PLAIN: {}} | designs).items()
+        for remedy, design in (remedy_scenarios.BASE_ALONE | designs).items()
     ]
 
 

@@ -35,6 +35,13 @@ def cohort_of(patients, time_kind="number"):
         values = [each["covariates"].get(name) for each in patients]
         return pa.array(values, pa.string() if any(isinstance(v, str) for v in values) else pa.float64())
 
+    def records(times, **columns):
+        owners = np.repeat(np.arange(len(patients)), list(map(len, times)))
+        return LooseRecords(owners, as_numbers([time for own in times for time in own]), **columns)
+
+    def of_events(name):
+        return as_numbers([v for each in patients for v in each.get(f"event_{name}", [None] * len(each["events"]))])
+
     return assemble_cohort(
         time_kind="date" if isinstance(patients[0]["exit"], str) else time_kind,
         ids=pa.array([each.get("id", f"{position:06}") for position, each in enumerate(patients)]),
@@ -43,13 +50,10 @@ def cohort_of(patients, time_kind="number"):
         treatment_start=times("treatment_start"),
         match_set=pa.array([None if each["match_set"] is None else str(each["match_set"]) for each in patients]),
         streams={
-            EVENTS: LooseRecords(
-                np.repeat(np.arange(len(patients)), [len(each["events"]) for each in patients]),
-                as_numbers([time for each in patients for time in each["events"]]),
-                ends=as_numbers(
-                    [end for each in patients for end in each.get("event_ends", [None] * len(each["events"]))]
-                ),
-            )
+            EVENTS: records(
+                [each["events"] for each in patients], ends=of_events("ends"), amounts=of_events("amounts")
+            ),
+            **{name: records([each["streams"][name] for each in patients]) for name in patients[0].get("streams", {})},
         },
         optional_times={name: as_numbers([each.get(name) for each in patients]) for name in OPTIONAL_TIMES},
         covariates={name: covariate(name) for name in {name for each in patients for name in each["covariates"]}},
@@ -89,12 +93,12 @@ def codes(notices):
 
 
 def retimed(patients, change):
-    return [
-        each
-        | {
-            field: None if each[field] is None else change(each[field])
-            for field in ("entry", "exit", "treatment_start")
-        }
-        | {"events": [change(time) for time in each["events"]]}
-        for each in patients
-    ]
+    """With every time that a record holds passed through `change`."""
+
+    def changed(value):
+        if isinstance(value, dict):
+            return {name: changed(times) for name, times in value.items()}
+        return list(map(change, value)) if isinstance(value, list) else None if value is None else change(value)
+
+    fields = ("entry", "exit", "treatment_start", *OPTIONAL_TIMES, "events", "event_ends", "streams")
+    return [each | {field: changed(each[field]) for field in fields if field in each} for each in patients]

@@ -4,112 +4,13 @@ It takes `patient` records and a design as JSON. The letters are those of the es
 """
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 from types import SimpleNamespace
 
 import numpy as np
 from scipy import stats
 
-
-def snapped(value):
-    return round(value) if abs(value - round(value)) < 1e-9 else value
-
-
-def up(value):
-    return math.ceil(snapped(value))
-
-
-@dataclass
-class Person:
-    position: int
-    a: int
-    z: int
-    b: float
-    stratum: tuple
-    covariates: dict
-    event_days: list
-    paused_days: set
-
-    def days(self, after, until):
-        return range(max(after, self.a) + 1, min(until, self.z) + 1)
-
-    def events(self, after, until):
-        return sum(after < day <= until for day in self.event_days)
-
-    def at_risk(self, after, until):
-        days = self.days(after, until)
-        return len(days) - sum(day in days for day in self.paused_days)
-
-
-@dataclass
-class Row:
-    person: Person
-    s: int
-    counts: float = 1.0
-
-    @property
-    def is_case(self):
-        return self.person.b == self.s
-
-
-def events_and_pauses(record, during_events=False, after_events=0):
-    ends = {}
-    for position, time in enumerate(record["events"]):
-        end = record["event_ends"][position] if during_events else time
-        ends[time] = max(ends.get(time, time), end + after_events)
-    pauses = []
-    for time in sorted(ends):
-        if pauses and time <= pauses[-1][1] + 1e-9:
-            pauses[-1][1] = max(pauses[-1][1], ends[time])
-        else:
-            pauses.append([time, ends[time]])
-    return pauses
-
-
-def people_of(records, design, step, needed):
-    people = []
-    for position, record in enumerate(records):
-        entry, exit, start = record["entry"], record["exit"], record["treatment_start"]
-        if record.get("death_time") is not None:
-            exit = min(exit, record["death_time"])
-        if start is not None and design.get("index_day") == "post":
-            start -= 1
-        if (start is not None and start <= entry) or any(record["covariates"].get(name) is None for name in needed):
-            continue
-        origin = entry if design.get("time_scale") == "since_entry" else 0
-
-        def day(time, origin=origin):
-            return up((time - origin) / step)
-
-        a, z = day(entry), math.floor(snapped((exit - origin) / step))
-        pauses = events_and_pauses(record, **design.get("not_at_risk", {}))
-        people.append(
-            Person(
-                position,
-                a,
-                z,
-                b=math.inf if start is None else day(start),
-                stratum=tuple(record["covariates"][name] for name in design.get("matching", {}).get("exact", [])),
-                covariates=record["covariates"],
-                event_days=[day(time) for time, _ in pauses if a < day(time) <= z],
-                paused_days={each for time, end in pauses for each in range(day(time) + 1, day(end) + 1)},
-            )
-        )
-    return people
-
-
-def risk_sets_of(people, w):
-    starts = {(each.stratum, each.b) for each in people if each.b < each.z and each.b - 1 - w > each.a}
-    sets = [
-        [
-            Row(each, s)
-            for each in people
-            if each.stratum == stratum and each.a < s - 1 - w and s < each.z and s <= each.b
-        ]
-        for stratum, s in sorted(starts)
-    ]
-    return [rows for rows in sets if not all(row.is_case for row in rows)]
+from tests.method.within_patient.plain_rows import Person, Row, calendar_blocks_of, people_of, risk_sets_of, up
 
 
 def linear_spline(values, of_cases, pieces):
@@ -129,6 +30,12 @@ def ratio(log_hr, se, df=math.inf, level=0.95):
     }
 
 
+def from_influence(log_hr, influence, level):
+    """With Student's t, whose degrees of freedom come from the patients' influences too."""
+    squares = (influence**2).sum()
+    return ratio(log_hr, math.sqrt(squares), squares**2 / (influence**4).sum(), level)
+
+
 class Plain:
     """`thinned` may replace each risk set by a sample of it, whose rows say how many times they count."""
 
@@ -144,14 +51,24 @@ class Plain:
         )
         self.adjusted = list(dict.fromkeys([*matching.get("bands", {}), *own.get("adjust", [])]))
         self.people = people_of(records, design, self.step, [*matching.get("exact", []), *self.adjusted])
-        self.risk_sets = [thinned(rows) for rows in risk_sets_of(self.people, self.w)]
+        self.has_comparator = design.get("compare_with") == "comparator"
+        self.untreated_share = own.get("untreated_share") or 1
+        self.signals = own.get("signals", [])
+        risk_sets = (calendar_blocks_of if self.has_comparator else risk_sets_of)(self.people, self.w)
+        self.risk_sets = [thinned(rows) for rows in risk_sets]
         self.rows = [row for rows in self.risk_sets for row in rows]
         edges = np.cumsum([0, *map(len, self.risk_sets)])
         self.slices = [slice(first, last) for first, last in pairwise(edges)]
         self.cases = [row for row in self.rows if row.is_case]
         self.case = np.array([row.is_case for row in self.rows])
+        self.patient = [row.person.position for row in self.rows]
+        self.counts = np.array([row.counts * self.stands_for(row.person) for row in self.rows])
         self.x = self.terms(self.rows)
-        self.fit_start_model()
+        self.model = self.fit_start_model(self.x)
+        self.gamma, self.v = self.model.gamma, self.model.v
+
+    def stands_for(self, person):
+        return 1 / self.untreated_share if person.b == math.inf else 1
 
     def recency(self, row):
         s, g = row.s, self.g
@@ -159,6 +76,15 @@ class Plain:
         counts = [row.person.events(*span) for span in spans]
         latest = next((k for k, count in enumerate(counts) if count), None)
         return [*(k == latest for k in range(self.M + 1)), math.log2(sum(counts)) if any(counts) else 0]
+
+    def signal_terms(self, row):
+        s, w = row.s, self.w
+        spans = list(pairwise([-math.inf, s - 1 - 3 * w, s - 1 - w, s - 1 - self.g, s - 1, s]))
+        return [
+            math.log2(1 + sum(after < day <= until for day in days))
+            for days in row.person.signal_days
+            for after, until in spans
+        ]
 
     def covariate_terms(self, people):
         columns = []
@@ -175,38 +101,50 @@ class Plain:
         since_entry = linear_spline(
             [row.s - row.person.a for row in rows], [row.s - row.person.a for row in self.cases], 5
         )
-        recency = np.array([self.recency(row) for row in rows], float)
-        return np.column_stack([recency, *since_entry, self.covariate_terms([row.person for row in rows])])
+        calendar = linear_spline([row.s for row in rows], [row.s for row in self.cases], 5)
+        return np.column_stack(
+            [
+                np.array([self.recency(row) + self.signal_terms(row) for row in rows], float),
+                *since_entry,
+                *(calendar if self.has_comparator else []),
+                self.covariate_terms([row.person for row in rows]),
+            ]
+        )
 
-    def fit_start_model(self):
-        x, case = self.x, self.case
-        counts = np.array([row.counts for row in self.rows])
-        self.gamma = np.zeros(x.shape[1])
-        self.v, self.d, self.centred = np.zeros(len(x)), np.zeros(len(x)), np.zeros(x.shape)
+    def fit_start_model(self, x):
+        case, gamma = self.case, np.zeros(x.shape[1])
+        v, d, centred = np.zeros(len(x)), np.zeros(len(x)), np.zeros(x.shape)
         for _ in range(200):
-            risk = counts * np.exp(x @ self.gamma)
+            risk = self.counts * np.exp(x @ gamma)
             for rows in self.slices:
-                self.d[rows] = case[rows].sum()
-                self.v[rows] = self.d[rows] * risk[rows] / risk[rows].sum()
-                self.centred[rows] = x[rows] - np.average(x[rows], axis=0, weights=risk[rows])
-            self.information = self.centred.T @ (self.v[:, None] * self.centred) + 0.1 * np.eye(x.shape[1])
-            move = np.linalg.solve(self.information, self.centred[case].sum(axis=0) - 0.1 * self.gamma)
+                d[rows] = case[rows].sum()
+                v[rows] = d[rows] * risk[rows] / risk[rows].sum()
+                centred[rows] = x[rows] - np.average(x[rows], axis=0, weights=risk[rows])
+            information = centred.T @ (v[:, None] * centred) + 0.1 * np.eye(x.shape[1])
+            move = np.linalg.solve(information, centred[case].sum(axis=0) - 0.1 * gamma)
             if np.abs(move).max() < 1e-12:
-                return
-            self.gamma += move / max(1, np.abs(move).max())
+                return SimpleNamespace(gamma=gamma, v=v, d=d, centred=centred, information=information)
+            gamma += move / max(1, np.abs(move).max())
         raise AssertionError("the start model did not converge")
 
     def start_model(self):
         """The day itself, gaps 1 to M, and the frequency."""
-        errors = np.sqrt(np.diag(np.linalg.inv(self.information)))
-        return [ratio(self.gamma[k], errors[k], level=self.level) for k in range(self.M + 2)]
+        return self.hazard_ratios(range(self.M + 2))
+
+    def signal_effects(self):
+        """Each signal's five spans, earliest first."""
+        return self.hazard_ratios(range(self.M + 2, self.M + 2 + 5 * len(self.signals)))
+
+    def hazard_ratios(self, terms):
+        errors = np.sqrt(np.diag(np.linalg.inv(self.model.information)))
+        return [ratio(self.gamma[k], errors[k], level=self.level) for k in terms]
 
     def start_chances(self):
         """The placebo's chance of a start, by patient's position and day, for one who has not yet had it."""
         chances = {}
         for rows, where in zip(self.risk_sets, self.slices, strict=True):
             s, stratum = rows[0].s, rows[0].person.stratum
-            total = np.exp(self.x[where] @ self.gamma) @ [row.counts for row in rows]
+            total = np.exp(self.x[where] @ self.gamma) @ self.counts[where]
             everyone = [Row(p, s) for p in self.people if p.stratum == stratum and p.a < s - 1 - self.w and s < p.z]
             for row, risk in zip(everyone, np.exp(self.terms(everyone) @ self.gamma), strict=True):
                 chances[row.person.position, s] = self.case[where].sum() * risk / total
@@ -220,19 +158,36 @@ class Plain:
         inner = {math.ceil(share * np.quantile(lengths, 0.75)) for share in (0.25, 0.5, 1)}
         return [*sorted(end for end in inner if end < max(lengths)), max(lengths)]
 
-    def effect(self, bins=None):
+    def prior_days(self):
+        return (-1 - self.w - self.prior_window, -1 - self.w)
+
+    def effect(self, bins=None, count=Person.events):
         edges = [0, *self.bin_ends()[:bins]]
-        prior = (-1 - self.w - self.prior_window, -1 - self.w)
-        return self.compare(prior, list(pairwise(edges)), np.mean(self.post_days()))
+        return self.compare(self.prior_days(), list(pairwise(edges)), np.mean(self.post_days()), count=count)
+
+    def amount_effect(self):
+        mean = np.mean([amount for each in self.people for amount in each.amounts])
+        return self.effect(count=lambda person, after, until: person.amount(after, until) / mean)
 
     def run_up(self):
         w = self.w
-        return self.compare((-(10**9), -1 - 3 * w), [(-1 - 3 * w, -1 - w)], 2 * w, before_start=True)
+        rule = "cases on" if self.has_comparator else "run-up"
+        return self.compare((-(10**9), -1 - 3 * w), [(-1 - 3 * w, -1 - w)], 2 * w, rule)
 
-    def compare(self, prior, bins, c, before_start=False):
-        """Steps 3 to 5. `prior` and `bins` count from each row's day."""
-        v, case = self.v, self.case
-        m = np.array([row.person.events(row.s + prior[0], row.s + prior[1]) for row in self.rows])
+    def change_before_start(self):
+        h = min(self.M, 2) * self.g
+        model = self.fit_start_model(self.x[:, self.M + 2 :])
+        return self.compare(self.prior_days(), [(-1 - h, -1)], h, "cases on", model)
+
+    def if_change_lasts(self):
+        effect, change = self.effect(), self.change_before_start()
+        return from_influence(math.log(effect.psi / change.psi), effect.influence - change.influence, self.level)
+
+    def compare(self, prior, bins, c, rule="after start", model=None, count=Person.events):
+        """Steps 3 to 5. `prior` and `bins` count from each row's day, and `rule` says which events are on treatment."""
+        model = model or self.model
+        v, case, before_start = model.v, self.case, rule == "run-up"
+        m = np.array([count(row.person, row.s + prior[0], row.s + prior[1]) for row in self.rows])
         m_by_stratum = {}
         for row, weighted in zip(self.rows, v * m, strict=True):
             m_by_stratum[row.person.stratum] = m_by_stratum.get(row.person.stratum, 0) + weighted
@@ -245,9 +200,10 @@ class Plain:
             p = person.at_risk(s + prior[0], s + prior[1])
             q = 1 / (len(person.days(s + prior[0], s + prior[1])) + c)
             for k, (after, until) in enumerate(bins, start=pool * len(bins)):
-                off = person.events(s + after, min(s + until, person.b))
+                last_off = -math.inf if rule == "cases on" and row.is_case else person.b
+                off = count(person, s + after, min(s + until, last_off))
                 a0[i, k] = q * p * off
-                a1[i, k] = q * p * (person.events(s + after, s + until) - off)
+                a1[i, k] = q * p * (count(person, s + after, s + until) - off)
                 b[i, k] = q * m[i] * person.at_risk(s + after, s + until)
         kept = v @ b > 0
         a0, a1, b = a0[:, kept], a1[:, kept], b[:, kept]
@@ -262,28 +218,44 @@ class Plain:
         by_bin = a0 + a1 / psi - rho * b
         as_case = (a0 / psi - rho * b if before_start else by_bin).sum(axis=1)
         as_comparator = by_bin @ f
-        fitted = self.centred @ np.linalg.solve(self.information, self.centred.T @ (v * as_comparator))
+        fitted = model.centred @ np.linalg.solve(model.information, model.centred.T @ (v * as_comparator))
         for rows in self.slices:
             fitted[rows] += np.average(as_comparator[rows], weights=v[rows])
         of_row = case * (as_case - fitted) - v * (as_comparator - fitted)
-        of_row /= np.sqrt(np.maximum(1 - v / self.d, 0.01))
-        u = np.bincount([row.person.position for row in self.rows], of_row)
-        df = (u**2).sum() ** 2 / (u**4).sum()
-        estimate = ratio(math.log(psi), math.sqrt((u**2).sum()) / expected, df, self.level)
-        return SimpleNamespace(estimate=estimate, psi=psi, influence=u / expected, own_pools=len(own_pools))
+        of_row /= np.sqrt(np.maximum(1 - v / model.d, 0.01))
+        influence = np.bincount(self.patient, of_row) / expected
+        estimate = from_influence(math.log(psi), influence, self.level)
+        return SimpleNamespace(estimate=estimate, psi=psi, influence=influence, own_pools=len(own_pools))
+
+    def avoided(self, effect, count):
+        """For each case, with the delta method's error, from each patient's influence on both log ψ and the mean."""
+        counts = np.array([count(row.person, row.s, row.s + self.post_window) for row in self.cases])
+        influence = -counts.mean() / effect.psi * effect.influence
+        for row, own in zip(self.cases, counts, strict=True):
+            influence[row.person.position] += (1 / effect.psi - 1) * (own - counts.mean()) / len(counts)
+        return (1 / effect.psi - 1) * counts.mean(), math.sqrt((influence**2).sum())
 
     def events_avoided(self):
-        """Its error is the delta method's, from each patient's influence on both log ψ and the mean count."""
-        effect = self.effect()
-        counts = np.array([row.person.events(row.s, row.s + self.post_window) for row in self.cases])
-        influence = -counts.mean() / effect.psi * effect.influence
-        for row, count in zip(self.cases, counts, strict=True):
-            influence[row.person.position] += (1 / effect.psi - 1) * (count - counts.mean()) / len(counts)
-        return {
-            "per_100_treated": 100 * (1 / effect.psi - 1) * counts.mean(),
-            "se": 100 * math.sqrt((influence**2).sum()),
-            "mean_follow_up": np.mean(self.post_days()) * self.step,
-        }
+        each, se = self.avoided(self.effect(), Person.events)
+        return {"per_100_treated": 100 * each, "se": 100 * se, "mean_follow_up": np.mean(self.post_days()) * self.step}
+
+    def saving(self):
+        each, se = self.avoided(self.amount_effect(), Person.amount)
+        return {"per_treated": each, "se": se, "mean_follow_up": np.mean(self.post_days()) * self.step}
+
+    def death_ratio(self):
+        days, deaths = np.zeros((2, len(self.rows)))
+        for i, row in enumerate(self.rows):
+            person, last = row.person, row.s + self.post_window
+            days[i] = len(person.days(row.s, last if row.is_case else min(last, person.b)))
+            deaths[i] = person.dies and person.z <= last and (row.is_case or person.b == math.inf)
+        rates, influences = [], []
+        for weights in (self.case * 1.0, self.v * ~self.case):
+            if not weights @ deaths:
+                return {"hr": None}
+            rates.append(weights @ deaths / (weights @ days))
+            influences.append(np.bincount(self.patient, weights * (deaths - rates[-1] * days)) / (weights @ deaths))
+        return {"hr": rates[0] / rates[1], "se": math.hypot(*(influences[0] - influences[1]))}
 
     def totals(self, weights, after, until):
         """Weighted events and days at risk in a span that counts from each row's day."""
@@ -297,7 +269,7 @@ class Plain:
         w = self.w
         recent, recent_days = self.totals(self.case, -1 - w, 0)
         earlier, earlier_days = self.totals(self.case, -1 - 3 * w, -1 - w)
-        if earlier == 0 or len({row.s for row in self.cases}) < 20:
+        if self.has_comparator or earlier == 0 or len({row.s for row in self.cases}) < 20:
             return None
         lead = (w + 1) * ((recent / recent_days) / (earlier / earlier_days) - 1)
         kappa, error = self.start_slope()
@@ -318,6 +290,7 @@ class Plain:
         started = np.array([t == person.b for person, t in days])
         terms = self.covariate_terms([person for person, _ in days])
         offset = terms @ self.gamma[len(self.gamma) - terms.shape[1] :]
+        offset += np.log([self.stands_for(person) for person, _ in days])
         x = np.array([[*(person.stratum == each for each in strata), t - person.a] for person, t in days], float)
         beta = np.array([math.log(started.sum() / np.exp(offset).sum())] * len(strata) + [0])
         for _ in range(200):

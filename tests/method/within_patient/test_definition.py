@@ -6,12 +6,15 @@ from itertools import pairwise
 import numpy as np
 import pytest
 
-from tests.method.cohorts import patient, result_of
+from tests.method.cohorts import result_of
+from tests.method.messy_records import hospital_patients, with_every_field
 from tests.method.within_patient.plain import Plain
 
 SHORT = {"edt": {"gaps": 3, "gap_width": 4}, "prior_window": 60, "post_window": 50}
 BY_GROUP = {"matching": {"exact": ["group"]}}
 STAYS = {"during_events": True, "after_events": 1.5}
+COMPARATOR = {"compare_with": "comparator"}
+SIGNALS = ["discharges", "visits"]
 
 # The cohort's options, and the design.
 CASES = {
@@ -41,53 +44,57 @@ CASES = {
             "post_window": None,
         },
     ),
+    "signals": ({}, SHORT | BY_GROUP | {"within_patient": {"signals": SIGNALS, "adjust": ["age"]}}),
+    "signals, one gap and pauses": (
+        {"whole": False},
+        {"edt": {"gaps": 1, "gap_width": 9}, "within_patient": {"signals": SIGNALS, "step": 2}, "not_at_risk": STAYS},
+    ),
+    "sampled untreated": ({}, SHORT | BY_GROUP | {"within_patient": {"untreated_share": 0.2, "adjust": ["age"]}}),
+    "amounts": ({"strata": 3, "count": 200, "rate": 0.06}, SHORT | BY_GROUP | {"amount": "given"}),
+    "amounts and pauses": ({"whole": False}, SHORT | BY_GROUP | {"amount": "given", "not_at_risk": STAYS}),
+    "days in hospital": ({}, SHORT | {"amount": "days", "not_at_risk": {"during_events": True}}),
+    "on treatment": ({}, SHORT | BY_GROUP | {"on_treatment": {}, "index_day": "post"}),
+    "on treatment, fractional": ({"whole": False}, SHORT | {"on_treatment": {"grace": 2.3}}),
+    "on treatment since entry": (
+        {"whole": False},
+        SHORT | {"on_treatment": {"grace": 4}, "time_scale": "since_entry", "within_patient": {"step": 2.5}},
+    ),
+    "comparator": ({"count": 400}, SHORT | BY_GROUP | COMPARATOR),
+    "comparator, index day in post": ({"count": 400}, SHORT | COMPARATOR | {"index_day": "post"}),
+    "comparator, fractional": ({"count": 400, "whole": False}, SHORT | BY_GROUP | COMPARATOR),
+    "comparator, long step": ({"count": 400}, SHORT | COMPARATOR | {"within_patient": {"step": 3}}),
+    "comparator, small strata": ({"count": 400, "strata": 60}, SHORT | BY_GROUP | COMPARATOR),
+    "comparator and everything": (
+        {"whole": False, "missing": 0.05, "strata": 3, "count": 600},
+        SHORT
+        | COMPARATOR
+        | {
+            "matching": {"exact": ["group"], "bands": {"age": 10}},
+            "within_patient": {"adjust": ["ward"], "step": 1.5, "signals": SIGNALS},
+            "on_treatment": {"grace": 3},
+            "amount": "given",
+            "not_at_risk": STAYS,
+            "time_scale": "since_entry",
+            "index_day": "post",
+        },
+    ),
 }
-
-
-def hospital_patients(seed, count=110, whole=True, rate=0.04, strata=2, missing=0.0):
-    """Starts that follow events and thin out with time, deaths, stays, negative times and stray ones."""
-    random = np.random.default_rng(seed)
-
-    def time(value):
-        return float(np.ceil(value)) if whole else float(value)
-
-    def known(value):
-        return None if random.random() < missing else value
-
-    patients = []
-    for _ in range(count):
-        entry = time(random.uniform(-40, 40))
-        exit = entry + time(random.uniform(20, 240))
-        start = time(entry - 3 + random.exponential(90)) if random.random() < 0.7 else None
-        events = list(random.uniform(entry - 9, exit + 5, random.poisson(rate * (exit - entry) * random.gamma(2, 0.5))))
-        if start is not None and random.random() < 0.6:
-            events.append(start + 1 - random.exponential(6))
-        events = [time(each) for each in [*events, *(each + 0.2 for each in events[::4])]]
-        record = patient(
-            entry,
-            exit,
-            start,
-            events,
-            group=known(f"g{int(strata * random.random() ** 2)}"),
-            age=known(float(random.integers(40, 80))),
-            ward=known(f"w{random.integers(3)}"),
-            frail=float(random.random() < 0.3),
-        )
-        record["event_ends"] = [each + time(random.exponential(3)) for each in events]
-        record["death_time"] = time(random.uniform(entry + 1, exit + 20)) if random.random() < 0.15 else None
-        patients.append(record)
-    return patients
 
 
 @cache
 def both(name):
     options, design = CASES[name]
-    patients = hospital_patients(list(CASES).index(name), **options)
+    seed = list(CASES).index(name)
+    patients = with_every_field(hospital_patients(seed, **options), seed, options.get("whole", True))
     return result_of(patients, **design).estimates.within_patient, Plain(patients, design)
 
 
 def assert_same(found, expected):
     assert {name: getattr(found, name) for name in expected} == pytest.approx(expected, rel=1e-7, abs=1e-10)
+
+
+def each_case_with(holds):
+    return pytest.mark.parametrize("name", [name for name, (_, design) in CASES.items() if holds(design)])
 
 
 each_case = pytest.mark.parametrize("name", CASES)
@@ -105,6 +112,44 @@ def test_the_estimate(name):
 def test_the_run_up(name):
     found, plain = both(name)
     assert_same(found.run_up, plain.run_up().estimate)
+
+
+@each_case
+def test_the_second_reading(name):
+    found, plain = both(name)
+    assert_same(found.change_before_start, plain.change_before_start().estimate)
+    assert_same(found.if_change_lasts, plain.if_change_lasts())
+
+
+@each_case
+def test_the_death_ratio(name):
+    found, plain = both(name)
+    assert_same(found.death_ratio, plain.death_ratio())
+
+
+@each_case_with(lambda design: "amount" in design)
+def test_amounts(name):
+    found, plain = both(name)
+    assert_same(found.amount.ratio, plain.amount_effect().estimate)
+    assert_same(found.amount.saving, plain.saving())
+
+
+@each_case_with(lambda design: "signals" in design.get("within_patient", {}))
+def test_each_signal(name):
+    found, plain = both(name)
+    assert [each.name for each in found.start_model.signals] == SIGNALS
+    spans = [span for each in found.start_model.signals for span in each.spans]
+    for span, expected in zip(spans, plain.signal_effects(), strict=True):
+        if span.hr is None:  # With one gap, the span between that gap and the washout has no day.
+            assert (span.start, expected["hr"]) == (span.end, 1)
+        else:
+            assert_same(span, expected)
+
+
+@each_case_with(lambda design: "compare_with" in design)
+def test_the_number_on_the_comparator(name):
+    found, plain = both(name)
+    assert found.on_comparator == len(plain.rows) - len(plain.cases)
 
 
 @each_case
@@ -147,20 +192,22 @@ def test_the_estimate_if_the_indication_is_hidden(name):
 def test_the_rates_around_the_start(name):
     found, plain = both(name)
     spans = list(pairwise(round(edge / plain.step) for edge in found.event_rates.edges))
-    for rates, weights in ((found.event_rates.treated, plain.case), (found.event_rates.comparators, plain.v)):
+    others = plain.v * ~plain.case if plain.has_comparator else plain.v
+    for rates, weights in ((found.event_rates.treated, plain.case), (found.event_rates.comparators, others)):
         events, days = np.transpose([plain.totals(weights, *span) for span in spans])
         assert rates.events == pytest.approx(events, rel=1e-7)
         assert rates.person_time == pytest.approx(days * plain.step, rel=1e-7)
 
 
-@each_case
+@each_case_with(lambda design: "compare_with" not in design)
 def test_the_rate_of_starting(name):
     found, plain = both(name)
     days = plain.days_open_to_a_start()
     since_entry, started = np.transpose([(t - person.a, t == person.b) for person, t in days])
     edges = np.array(found.start_rates.edges) / plain.step + 0.5
     assert found.start_rates.starts == list(np.histogram(since_entry, edges, weights=started)[0])
-    assert found.start_rates.person_time == pytest.approx(np.histogram(since_entry, edges)[0] * plain.step)
+    time = [plain.step * plain.stands_for(person) for person, _ in days]
+    assert found.start_rates.person_time == pytest.approx(np.histogram(since_entry, edges, weights=time)[0])
 
 
 def test_the_cases_reach_every_branch():
@@ -169,4 +216,7 @@ def test_the_cases_reach_every_branch():
     assert any(len(set(each.event_days)) < len(each.event_days) for each in plains["fractional times"].people)
     starters = [p for p in plains["small strata"].people if p.a + 1 + plains["small strata"].w < p.b < p.z]
     assert len(plains["small strata"].cases) < len(starters)
+    assert sum(both(name)[0].death_ratio.hr is not None for name in CASES) > 20
+    assert len(plains["comparator"].risk_sets) > 2
+    assert 0 < plains["amounts"].amount_effect().own_pools < 3
     assert sum(both(name)[0].if_hidden_indication is not None for name in CASES) > 10

@@ -13,7 +13,8 @@ from perr.method.within_patient import start_model
 from perr.method.within_patient.fit import fit_start_model
 from perr.method.within_patient.rows import list_rows
 from tests.method.cohorts import codes, cohort_of, design_with, result_of
-from tests.method.within_patient.plain import Plain, Row
+from tests.method.within_patient.plain import Plain
+from tests.method.within_patient.plain_rows import Row
 from tests.method.within_patient.test_definition import BY_GROUP, SHORT, assert_same, hospital_patients
 
 DESIGN = SHORT | BY_GROUP

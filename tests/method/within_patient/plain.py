@@ -252,7 +252,7 @@ class Plain:
         rates, influences = [], []
         for weights in (self.case * 1.0, self.v * ~self.case):
             if not weights @ deaths:
-                return {"hr": None}
+                return None
             rates.append(weights @ deaths / (weights @ days))
             influences.append(np.bincount(self.patient, weights * (deaths - rates[-1] * days)) / (weights @ deaths))
         return {"hr": rates[0] / rates[1], "se": math.hypot(*(influences[0] - influences[1]))}

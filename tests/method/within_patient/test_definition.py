@@ -124,7 +124,10 @@ def test_the_second_reading(name):
 @each_case
 def test_the_death_ratio(name):
     found, plain = both(name)
-    assert_same(found.death_ratio, plain.death_ratio())
+    if expected := plain.death_ratio():
+        assert_same(found.death_ratio, expected)
+    else:
+        assert "no deaths" in found.death_ratio.reason
 
 
 @each_case_with(lambda design: "amount" in design)

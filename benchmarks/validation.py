@@ -66,7 +66,8 @@ def remedies():
     *rows, hidden_indication = verdict_study.run([*_names_in("remedies"), "hidden-indication"])
     write_csv("validation-remedies.csv", rows)
     aims = tables.remedy_aims([*rows, hidden_indication], verdict_study.FULL_REMEDIES)
-    fill("validation.md", {"remedy-aims": aims, "remedies": tables.remedies(rows), "amounts": tables.amounts(rows)})
+    blocks = {"remedies": tables.remedies, "negative-controls": tables.negative_controls, "amounts": tables.amounts}
+    fill("validation.md", {"remedy-aims": aims} | {name: make(rows) for name, make in blocks.items()})
 
 
 def paper():

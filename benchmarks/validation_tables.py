@@ -146,6 +146,22 @@ def remedy_aims(rows, full_remedies):
     return table(["Aim", "Met", "Worst scenario", "Its figure, %"], lines, 3)
 
 
+def negative_controls(rows):
+    return table(
+        ["Scenario", "The check fires", "Calibrated estimate: bias", "Coverage"],
+        [
+            (
+                f"`{row['scenario']}`",
+                f"{row.get('negative_controls_fires', 0):.1f}",
+                _signed(row["calibrated_bias"]),
+                *_shares(row, "calibrated", "coverage"),
+            )
+            for row in rows
+            if "calibrated_bias" in row
+        ],
+    )
+
+
 def amounts(rows):
     return table(
         ["Scenario", "Ratio of amounts: bias", "Coverage", "Coverage of the saving"],

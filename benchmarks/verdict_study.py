@@ -74,6 +74,8 @@ def _row(name, cohorts):
     if found.amount:
         row |= _figures("amount", found.amount, scenario.parameters.amount_ratio, len(cohorts))
         row["saving_coverage"] = _saving_coverage(scenario.parameters, cohorts)
+    if found.calibrated:
+        row |= _figures("calibrated", found.calibrated, truth, len(cohorts))
     fired = [code for each in cohorts for code in each.get("concerns", [])]
     return row | {f"{code}_fires": 100 * fired.count(code) / len(cohorts) for code in sorted(set(fired))}
 

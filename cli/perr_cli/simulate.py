@@ -65,6 +65,6 @@ def simulate(
     except OSError as error:
         raise typer.BadParameter(f"Cannot write to {out}: {error.strerror}.", param_hint="--out") from None
     typer.echo(f"Wrote {cohort.patient_count:,} synthetic patients and {cohort.event_count:,} events. Next:")
-    files = f"{patients} {events} --streams {streams}" if design.signals else f"{patients} {events}"
+    files = f"{patients} {events} --streams {streams}" if streams in written else f"{patients} {events}"
     inputs = f"{out / 'tables'} --extract {extract_path}" if tables else files
     typer.echo(f"  perr analyse {inputs} --design {design_path}")

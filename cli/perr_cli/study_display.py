@@ -64,6 +64,8 @@ def _performance_table(scenario: ScenarioSummary) -> Table:
         table.add_row("  if the change lasts", *_cells(scenario.if_change_lasts))
     if scenario.amount:
         table.add_row(f"  amounts, truly {scenario.parameters.amount_ratio:.3g}", *_cells(scenario.amount))
+    if scenario.calibrated:
+        table.add_row("Calibrated", *_cells(scenario.calibrated))
     return table
 
 

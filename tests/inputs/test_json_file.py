@@ -7,7 +7,7 @@ import pytest
 from typer.testing import CliRunner
 
 import perr
-from perr.simulation.example import example_cohort, example_payload
+from perr.simulation.example import example_payload, example_with_streams
 from perr_cli.main import app
 from tests.inputs.loading import assert_problems, problems
 
@@ -36,7 +36,7 @@ def test_the_command_analyses_it(tmp_path):
     (path := tmp_path / "cohort.json").write_text(json.dumps(example_payload()))
     design = json.dumps({"bootstrap": 0, "placebo_draws": 0, "within_patient": None})
     done = CliRunner().invoke(app, ["analyse", str(path), "--json", "--design", design])
-    assert json.loads(done.stdout)["provenance"]["cohort_sha256"] == example_cohort().sha256
+    assert json.loads(done.stdout)["provenance"]["cohort_sha256"] == example_with_streams().sha256
 
 
 def test_faults_name_their_place(tmp_path):

@@ -5,7 +5,7 @@ import sys
 import numpy as np
 import pytest
 
-from perr.simulation.example import example_cohort
+from perr.simulation.example import example_with_streams
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.request import StudyRequest
 from perr.simulation.scenarios import scenarios
@@ -36,7 +36,7 @@ def test_simulated_files_read_back_as_the_same_cohort(perr, example, form):
     suggested = written.stdout.splitlines()[-1].split()[1:]
     result = json.loads(perr(*suggested, "--json").stdout)
     parameters = scenarios()["T3/d30/t4"].parameters
-    cohort = example_cohort() if example else simulate_cohort(parameters, np.random.default_rng(0))
+    cohort = example_with_streams() if example else simulate_cohort(parameters, np.random.default_rng(0))
     assert result["provenance"]["cohort_sha256"] == cohort.sha256
     assert result["edt"]["detected"]
 
@@ -85,3 +85,15 @@ def test_a_hospital_like_cohort_is_written_with_its_stays(perr, inputs):
     cohort = simulate_cohort(scenario.parameters, np.random.default_rng(0))
     assert result["provenance"]["cohort_sha256"] == cohort.sha256
     assert result["provenance"]["design"]["not_at_risk"]["during_events"]
+
+
+@pytest.mark.parametrize(
+    "name", ["coded-decline/signals", "two-drugs/comparator", "stopping/on-treatment", "terminal-decline", "costs"]
+)
+def test_a_remedys_files_read_back_as_the_same_cohort_and_design(perr, name):
+    written = perr("simulate", "--scenario", name, "--set", "patients=300")
+    result = json.loads(perr(*written.stdout.splitlines()[-1].split()[1:], "--json").stdout)
+    (scenario,) = StudyRequest.model_validate({"scenario": name, "parameters": {"patients": 300}}).scenarios()
+    cohort = simulate_cohort(scenario.parameters, np.random.default_rng(0))
+    assert result["provenance"]["cohort_sha256"] == cohort.sha256
+    assert result["provenance"]["design"] | {"bootstrap": 0} == scenario.design.model_dump(mode="json")

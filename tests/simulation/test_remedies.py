@@ -166,7 +166,7 @@ def test_every_scenario_and_remedy_can_be_studied():
     fields = {"table": "remedies", "parameters": {"patients": 600}, "design": {"placebo_draws": 0}, "replicates": 1}
     check_study(StudyRequest.model_validate(fields), Limits())
     studied = run(**fields).scenarios
-    assert len(studied) == len(tables()["remedies"]) == 28
+    assert len(studied) == len(tables()["remedies"]) == 30
     for scenario in studied:
         compared = scenario.design.has_comparator
         with_verdict = [key for key, each in scenario.estimators.items() if each.verdict]
@@ -174,6 +174,7 @@ def test_every_scenario_and_remedy_can_be_studied():
         assert ("risk_set" in scenario.estimators, "corrected" in scenario.estimators) == (not compared,) * 2
         assert (scenario.failed, scenario.if_change_lasts.failed) == (0, 0)
         assert bool(scenario.amount and scenario.amount.mean) == ("costs" in scenario.name)
+        assert bool(scenario.calibrated and scenario.calibrated.mean) == ("negative-controls" in scenario.name)
 
 
 @pytest.mark.parametrize(
@@ -181,6 +182,7 @@ def test_every_scenario_and_remedy_can_be_studied():
     [
         ({"design": {"compare_with": "comparator"}}, "design.compare_with"),
         ({"design": {"on_treatment": {}}}, "design.on_treatment"),
+        ({"design": {"outcome": "visits"}}, "design.outcome"),
         ({"design": {"amount": "given"}}, "design.amount"),
         ({"design": {"within_patient": {"signals": ["diagnoses"]}}}, "design.within_patient.signals[0]"),
         ({"parameters": {"hospital": {"stop_after_event": 8}}}, "parameters.hospital.stop_after_event"),

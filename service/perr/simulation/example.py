@@ -90,4 +90,4 @@ def example_with_streams(seed: int = 0) -> Cohort:
 
 
 def example_payload() -> dict[str, Any]:
-    return as_payload(example_cohort())
+    return as_payload(example_with_streams())

@@ -4,7 +4,7 @@ Each is what it changes in the hospital-like base's parameters and in `HOSPITAL`
 """
 
 from perr.simulation.hospital_scenarios import Changes
-from perr.simulation.parameters import DIAGNOSES, VISITS
+from perr.simulation.parameters import DIAGNOSES, VISITS, Hospital
 
 _PLAIN = ""  # The design that is run by the scenario's name alone
 BASE_ALONE: dict[str, Changes] = {_PLAIN: {}}
@@ -29,16 +29,17 @@ _COSTS = _STEADY | {"amount_mean": 1000, "amount_on_treatment": 0.8}
 _SIGNALS = {"signals": {"within_patient": {"signals": [VISITS, DIAGNOSES]}}}
 _COMPARATOR = {"comparator": {"compare_with": "comparator"}}
 _ON_TREATMENT = {"on-treatment": {"on_treatment": {"grace": 0}}}
+_CONTROLS = {"negative-controls": {"negative_controls": Hospital.model_validate(HOSPITAL).control_streams}}
 _AMOUNTS = {_PLAIN: {"amount": "given"}}
 
 SCENARIOS: dict[str, tuple[Changes, Changes, dict[str, Changes]]] = {
-    "steady": (_UNTRIGGERED, _STEADY, {}),
+    "steady": (_UNTRIGGERED, _STEADY, _CONTROLS),
     "steady-triggered": (
         _BENEFIT,
         _STEADY | {"visit_theta": 3},
         {"signals": {"within_patient": {"signals": [VISITS]}}},
     ),
-    "sudden-decline": (_UNTRIGGERED, {}, {}),
+    "sudden-decline": (_UNTRIGGERED, {}, _CONTROLS),
     "sudden-decline-benefit": (_UNTRIGGERED | _BENEFIT, {}, {}),
     "coded-decline": (_UNTRIGGERED, {"decline_recorded": 1}, _SIGNALS),
     "half-coded-decline": (_UNTRIGGERED, {"decline_recorded": 0.5}, _SIGNALS),

@@ -29,6 +29,7 @@ class Replicate(Output):
     verdicts: dict[EstimatorKey, Status] = Field(default_factory=dict)
     if_change_lasts: HrAndInterval = NO_ESTIMATE
     amount: HrAndInterval = NO_ESTIMATE
+    calibrated: HrAndInterval = NO_ESTIMATE
 
 
 def paper_estimator(design: Design) -> EstimatorKey:
@@ -69,6 +70,7 @@ def cut_down(result: Result) -> Replicate:
         verdicts={key: each.status for key, each in verdicts.items()},
         if_change_lasts=_with_interval(ours.if_change_lasts if ours else None),
         amount=_with_interval(ours.amount.ratio if ours and ours.amount else None),
+        calibrated=_with_interval(result.calibration.calibrated if result.calibration else None),
     )
 
 

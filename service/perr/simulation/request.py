@@ -9,7 +9,7 @@ from perr.cohort.names import EVENTS
 from perr.design import Design, Options, Whole
 from perr.errors import InvalidInputError, Problem
 from perr.limits import Limits
-from perr.method.design_checks import CovariateKinds, check_design
+from perr.method.design_checks import CovariateKinds, check_design, outcome_of
 from perr.simulation.parameters import Hospital, Parameters, check_parameters
 from perr.simulation.scenarios import HOSPITAL, Scenario, custom_scenario, overridden, scenarios, tables
 
@@ -90,6 +90,8 @@ def check_study(request: StudyRequest, limits: Limits) -> None:
             "matching.repeats": (design.matching.repeats > 1, "A study matches each cohort once."),
             "sensitivity": (design.sensitivity is not None, "A study reports no sensitivity grid."),
             "subgroups": (bool(design.subgroups), "A study reports no subgroups."),
+            "outcome": (outcome_of(design) != EVENTS, "A study knows the truth only of the events."),
+            "other_outcomes": (bool(design.other_outcomes), "A study reports no other outcomes."),
             "time_unit": (design.day != 1, "Simulated times are days."),
             "not_at_risk.during_events": (
                 design.not_at_risk.during_events and not hospital.stay,

@@ -70,6 +70,7 @@ class ScenarioSummary(Output):
     )
     if_change_lasts: Performance | None = Field(default=None, description="The within-patient second reading")
     amount: Performance | None = Field(default=None, description="The ratio of amounts, against its own truth")
+    calibrated: Performance | None = Field(default=None, description="The estimate calibrated by negative controls")
     detection: Detection
     diagnostics: dict[str, float] = Field(description="The share of analysed replicates in which each warned or failed")
     published: dict[str, float] = Field(description="The paper's figures, if the scenario is unchanged; shares in %")
@@ -93,6 +94,7 @@ def summarise(scenario: Scenario, replicates: Sequence[Replicate]) -> ScenarioSu
         estimators={name: _of_estimator(replicates, name, truth) for name in estimators},
         if_change_lasts=_performance(lasting, truth) if design.within_patient else None,
         amount=_performance(amounts, scenario.parameters.amount_ratio) if design.amount else None,
+        calibrated=_performance([each.calibrated for each in replicates], truth) if design.negative_controls else None,
         detection=_detection(analysed, scenario),
         diagnostics={code: concerns[code] / len(analysed) for code in sorted(concerns)},
         published=scenario.published,

@@ -12,6 +12,7 @@ from perr.cohort.names import EVENTS
 from perr.cohort.stream import LooseRecords
 from perr.design import Design
 from perr.errors import NotAnalysableError
+from perr.method.counts import with_fitting_ties
 from perr.method.design_checks import applicable, outcome_of, require_suited_cohort
 from perr.method.diagnostics import diagnose
 from perr.method.diagnostics.check import CheckInputs
@@ -66,6 +67,8 @@ def analyse(
 
     stages.begin("matching")
     timeline = build_timeline(cohort, design)
+    asked, ties_warnings = with_fitting_ties(timeline, asked)
+    design = design.model_copy(update={"ties": asked.ties})
     sets, matching_warnings = _match(cohort, timeline, design)
 
     evidence = fit_outcome(cohort, design, timeline, sets, stages)
@@ -117,6 +120,7 @@ def analyse(
             *evidence.record_warnings,
             *unused_signals(cohort, timeline, design),
             *matching_warnings,
+            *ties_warnings,
             *evidence.edt_warnings,
             *fitting.warnings,
             *companion_warnings(timeline, within_patient, placebo),

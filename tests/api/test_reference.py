@@ -1,9 +1,19 @@
 """R's answers, over HTTP, in both modes."""
 
+import json
+
 import pytest
 
 from tests.support.deployment import result_of
-from tests.support.reference import CASES, assert_matches_reference, case, design_of, payload_of
+from tests.support.reference import (
+    CASES,
+    EXTENSIONS,
+    assert_contains,
+    assert_matches_reference,
+    case,
+    design_of,
+    payload_of,
+)
 from tests.support.requests import store, upload
 
 
@@ -12,6 +22,16 @@ def test_json_and_files_both_give_the_reference_result(client, folder):
     design = design_of(folder)
     inline = result_of(client, {"cohort": payload_of(folder), "design": design})
     assert_matches_reference(inline, folder)
+
+    uploaded = upload(client, folder).raise_for_status().json()
+    assert result_of(client, {"cohort_id": uploaded["id"], "design": design}) == inline
+
+
+@pytest.mark.parametrize("folder", EXTENSIONS, ids=lambda folder: folder.name)
+def test_json_and_files_both_give_the_answers_for_the_other_designs(client, folder):
+    design = design_of(folder) | {"bootstrap": 0, "placebo_draws": 0}
+    inline = result_of(client, {"cohort": payload_of(folder), "design": design})
+    assert_contains(inline, json.loads((folder / "expected_extensions.json").read_text()))
 
     uploaded = upload(client, folder).raise_for_status().json()
     assert result_of(client, {"cohort_id": uploaded["id"], "design": design}) == inline

@@ -121,3 +121,27 @@ def test_json_lists_must_fit_the_events():
     patients = [{"id": "a", "exit": 9, "events": [1, 2], "event_counts": [1], "event_amounts": [3, True]}]
     expected = {"patients[0].event_counts": "as long as `events`", "patients[0].event_amounts[1]": "a number"}
     assert_problems(problems(from_json, patients), expected)
+
+
+def test_periods_with_counts_are_dated_at_their_ends():
+    patients = "id,entry,exit\na,2020-01-01,2020-03-31"
+    usual = from_files(patients, "id,date,count\na,2020-01-31,3\na,2020-03-31,1")
+    rows = "a,2020-01-01,2020-01-31,3\na,2020-02-01,2020-02-29,0\na,2020-03-01,2020-03-31,1"
+    shapes = [from_files(patients, f"id,{edges},count\n{rows}") for edges in ("start,stop", "start_date,end_date")]
+    assert {each.sha256 for each in [*shapes, from_long(f"id,tstart,tstop,count\n{rows}")]} == {usual.sha256}
+    assert usual.event_count == 4
+
+
+def test_stays_with_counts_stay_stays():
+    cohort = from_files(PATIENTS, "id,time,end,count\np0,10,12,1\np1,40,45,2")
+    assert (cohort.events.times.tolist(), cohort.events.ends.tolist()) == ([10, 40], [12, 45])
+
+
+def test_counts_at_one_time_are_added_with_a_warning():
+    cohort = from_files(PATIENTS, "id,time,count\np0,10,2\np0,10,2\np1,10,1")
+    assert (cohort.event_count, warnings(cohort)["event_counts_added"].count) == (5, 1)
+
+
+def test_intervals_whose_count_is_turned_off_need_a_status():
+    found = problems(from_files, PATIENTS, "id,start,stop,count\np0,0,100,2", event_counts="ignore")
+    assert_problems(found, {"events.csv": "needs a column `status` or `count`"})

@@ -18,6 +18,7 @@ TOLERANCE = 1e-6
 # The real cohort may not be redistributed, so it is read from outside the repository.
 NAFLD = Path(os.environ.get("PERR_TEST_NAFLD", ROOT.parent / "shared" / "reference" / "nafld-diabetes"))
 SYNTHETIC = sorted(path.parent for path in (ROOT / "tests" / "reference").glob("*/expected.json"))
+EXTENSIONS = sorted((ROOT / "tests" / "reference" / "extensions").iterdir())
 CASES = [
     *(pytest.param(folder, id=folder.name) for folder in SYNTHETIC),
     pytest.param(

@@ -26,7 +26,7 @@ class Cohort:
     """Patients and their events, checked and ready to analyse. `read_cohort` makes one.
 
     Attributes:
-        patient_count, event_count: As submitted.
+        patient_count, event_count: As submitted. A row with a count of 3 is three events.
         treated_count: The patients who start treatment while under observation.
         covariate_kinds: Each covariate's name, with `number` or `text`.
         stream_sizes: Each stream beside the events, with its number of records.
@@ -73,7 +73,7 @@ class Cohort:
 
     @property
     def event_count(self) -> int:
-        return len(self.events)
+        return self.events.total()
 
     @property
     def events(self) -> Stream:
@@ -151,7 +151,7 @@ class Cohort:
     @cached_property
     def sha256(self) -> str:
         """A digest of the content, the same for any row order or file format."""
-        layout = [self.time_kind, self.patient_count, self.event_count]
+        layout = [self.time_kind, self.patient_count, len(self.events)]
         kinds = {name: kind for name, kind in self.covariate_kinds.items() if name not in self.time_covariates}
         digest = hashlib.sha256(json.dumps([layout, kinds]).encode())
         digest.update(self.events.offsets.astype("<i8").tobytes())

@@ -32,6 +32,17 @@ class Stream:
         return np.repeat(np.arange(len(self.offsets) - 1), np.diff(self.offsets))
 
     @property
+    def sizes(self) -> Ints:
+        """How many events each record stands for."""
+        return np.ones(len(self), np.int64) if self.counts is None else np.fmax(self.counts, 1).astype(np.int64)
+
+    def total(self, records: Flags | None = None) -> int:
+        """How many events these records, or all, stand for."""
+        if self.counts is None:
+            return len(self) if records is None else int(np.count_nonzero(records))
+        return int(self.sizes.sum(where=True if records is None else records))
+
+    @property
     def columns(self) -> dict[str, Floats]:
         """`times`, and the optional columns that it has."""
         return {name: values for name in COLUMNS if (values := getattr(self, name)) is not None}

@@ -17,12 +17,17 @@ def content_warnings(cohort: Cohort) -> Iterator[Notice]:
         yield Notice(code="no_events", message="The cohort has no events, so no rate can be estimated from it.")
     if cohort.death_time is not None:
         owner, times = cohort.events.owners, cohort.events.times
-        if late := int(((times > cohort.death_time[owner]) & (times <= cohort.exit[owner])).sum()):
+        if late := cohort.events.total((times > cohort.death_time[owner]) & (times <= cohort.exit[owner])):
             message = (
                 "Some events come after the patient's death, and will be left out of every analysis. "
                 "Check that deaths are on the same clock as the other times."
             )
             yield Notice(code="events_after_death", message=message, count=late)
+    if (events := cohort.events).counts is not None:
+        is_repeat = (np.diff(events.times) == 0) & (np.diff(events.owners) == 0) & ~np.isnan(events.counts[1:])
+        if is_repeat.any():
+            message = "Some patients have several counts at one time, which were added up. Remove any copies of a row."
+            yield Notice(code="event_counts_added", message=message, count=int(is_repeat.sum()))
     yield from open_exit_warnings(cohort)
 
 

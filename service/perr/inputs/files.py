@@ -93,7 +93,9 @@ def _check_has_events(table: Table, format: FileFormat) -> None:
     """A patients file that came alone may well have a `status`, but it has one row for each patient."""
     ids = table.fields["id"].values
     is_asked_for = format.event_rows == "intervals" or format.columns.events.status is not None
-    has_intervals = table.header("status") is not None and (is_asked_for or len(ids.unique()) < len(ids))
+    has_intervals = bool(table.header("status") or table.header("count")) and (
+        is_asked_for or len(ids.unique()) < len(ids)
+    )
     if table.header("time") is None and not has_intervals:
         raise no_events(table.reading.file)
 

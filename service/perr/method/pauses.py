@@ -39,7 +39,7 @@ class Pauses:
 def pause_lengths(cohort: Cohort, options: NotAtRiskDesign) -> Floats:
     """How long each event's own pause lasts."""
     if not options.during_events:
-        return np.full(cohort.event_count, float(options.after_events))
+        return np.full(len(cohort.events), float(options.after_events))
     if unreadable := [each.message for each in cohort.warnings if each.code == "event_ends_unreadable"]:
         raise NotAnalysableError(
             "event_ends_unreadable", f"`not_at_risk.during_events` needs every end to be readable. {unreadable[0]}"

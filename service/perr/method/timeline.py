@@ -49,6 +49,7 @@ class Timeline:
     event_offsets: Ints
     event_ticks: Ints  # An event with tick k happened at clock.times[k - 1].
     event_amounts: Floats | None  # Where the design uses them
+    is_counted: bool  # The records came with counts, so a patient may have several events at one tick.
     pauses: Pauses
     clock: Clock
     counts: RuleCounts
@@ -63,6 +64,14 @@ class Timeline:
     @property
     def event_owners(self) -> Ints:
         return np.repeat(np.arange(len(self)), np.diff(self.event_offsets))
+
+    @property
+    def is_first_at_its_time(self) -> Flags:
+        return (np.diff(self.event_ticks, prepend=0) != 0) | (np.diff(self.event_owners, prepend=-1) != 0)
+
+    @property
+    def has_simultaneous_events(self) -> bool:
+        return self.is_counted and not self.is_first_at_its_time.all()
 
     def event_times(self, events: Ints) -> Floats:
         return self.clock.times[self.event_ticks[events] - 1]
@@ -135,14 +144,21 @@ def build_timeline(cohort: Cohort, design: Design, clock: Clock | None = None) -
     ticks = clock.tick(times)
     distinct = np.ones(len(ticks), dtype=np.bool_)
     distinct[1:] = (owner[1:] != owner[:-1]) | (ticks[1:] != ticks[:-1])
-    ticks = ticks[distinct]
-    offsets = offsets_of(np.bincount(owner[distinct], minlength=cohort.patient_count))
+    events, counted = cohort.events, observed & ~swallowed
+    if events.counts is not None:  # A record that says how many events it is cannot be a mere repeat.
+        distinct |= ~np.isnan(events.counts[counted])
+    ticks, owner = ticks[distinct], owner[distinct]
 
     amounts = None
     if design.amount:
-        counted, merged = observed & ~swallowed, swallowed.copy()
+        merged = swallowed.copy()
         merged[counted] = ~distinct
         amounts = gathered(own_amounts(cohort, design), merged, counted)
+    if events.counts is not None:
+        sizes = events.sizes[counted][distinct]
+        ticks, owner = np.repeat(ticks, sizes), np.repeat(owner, sizes)
+        amounts = None if amounts is None else np.repeat(amounts / sizes, sizes)
+    offsets = offsets_of(np.bincount(owner, minlength=cohort.patient_count))
 
     origin, exit_, started = origins(cohort, design), exposure.exit, np.isfinite(exposure.index)
     entry, new = cohort.observed_after - origin, followed & ~exposure.prevalent
@@ -159,7 +175,7 @@ def build_timeline(cohort: Cohort, design: Design, clock: Clock | None = None) -
         started_neither=int((new & ~eligible & ~exposure.started_both).sum()),
         events_outside=cohort.event_count - in_the_records,
         events_repeated=int((~distinct).sum()),
-        events_in_pauses=int((observed & swallowed).sum()),
+        events_in_pauses=events.total(observed & swallowed),
     )
 
     stratum = assign_strata(cohort, design.matching)
@@ -179,6 +195,7 @@ def build_timeline(cohort: Cohort, design: Design, clock: Clock | None = None) -
         event_offsets=offsets,
         event_ticks=ticks,
         event_amounts=amounts,
+        is_counted=events.counts is not None,
         pauses=pauses,
         clock=clock,
         counts=counts,
@@ -191,10 +208,12 @@ def _events_in_the_records(
 ) -> int:
     """Those between entry and exit. One after a stop or a switch is left out by design, and is no fault of the data."""
     if (exposure.exit == exposure.recorded_exit).all():
-        return int(observed.sum())
+        return cohort.events.total(observed)
     owner = cohort.events.owners
     times = cohort.events.times - tolerance
-    return int(((times > cohort.observed_after[owner]) & (times <= (exposure.recorded_exit + origin)[owner])).sum())
+    return cohort.events.total(
+        (times > cohort.observed_after[owner]) & (times <= (exposure.recorded_exit + origin)[owner])
+    )
 
 
 def _require_precision(tolerance: float, follow_up: Floats, design: Design) -> None:

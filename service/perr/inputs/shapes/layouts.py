@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from perr.cohort.names import OPTIONAL_TIMES
+from perr.cohort.names import OPTIONAL_TIMES, letters_of
 from perr.cohort.reading import ColumnReading
 from perr.errors import InvalidInputError, refusal
 from perr.inputs.options import FileFormat
@@ -35,7 +35,7 @@ def event_layout(format: FileFormat) -> Layout:
         given=format.columns.events.model_dump(exclude_none=True),
         sheet=format.sheets.events,
         lenient=(*OPTIONAL_EVENT_FIELDS, *MEASURE_FIELDS),
-        instead={"time": (("stop", "status"), ("end", "status"))},
+        instead={"time": tuple((edge, mark) for edge in ("stop", "end") for mark in ("status", "count"))},
     )
 
 
@@ -56,7 +56,7 @@ def no_events(file: str) -> InvalidInputError:
     return refusal(
         "events",
         f"is required, unless {file} has a row for each event with a column `event_date`, "
-        "or a row for each interval with a column `status`",
+        "or a row for each interval with a column `status` or `count`",
     )
 
 
@@ -64,7 +64,8 @@ class _LongLayout(Layout):
     def assign(self, headers: Sequence[str], file: str, row: int | None) -> list[ColumnReading]:
         """A forgotten events file is the likelier fault, so it comes before any other."""
         found = self.candidates(headers)
-        if not any(found[name] or name in self.given for name in ("time", "status")):
+        has_counts = any(letters_of(header) in map(letters_of, MEASURE_FIELDS["count"]) for header in headers)
+        if not (has_counts or any(found[name] or name in self.given for name in ("time", "status", "count"))):
             raise no_events(file)
         return super().assign(headers, file, row)
 

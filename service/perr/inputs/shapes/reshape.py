@@ -61,8 +61,11 @@ def reshape(
 
 def _may_hold_others(events: Table, format: FileFormat) -> bool:
     has_status = events.header("status") is not None
-    if not has_status and (format.event_rows == "intervals" or format.event_status is not None):
-        detail = "needs a column `status`, which says which rows are events; or name it in `columns.events.status`"
+    if not has_status and events.header("count") is not None and format.event_status is None:
+        has_edge = any(map(events.header, ("stop", "end")))  # Then the rows may be periods, each with its count.
+        return not events.header("time") or (has_edge and format.event_rows != "events")
+    if not has_status and (format.event_rows == "intervals" or format.event_status or not events.header("time")):
+        detail = "needs a column `status` or `count`, which says which rows are events; or name it in `columns.events`"
         raise file_place(events.reading.file).refusal(detail)
     return has_status and (format.event_rows != "events" or _status_is_asked_for(format) or not events.header("time"))
 
@@ -108,18 +111,19 @@ def _interval_events(
     format: FileFormat,
     collector: ProblemCollector,
 ) -> tuple[CohortColumns, Flags]:
-    """An event is at the stop of each interval whose status is 1."""
+    """An event is at the stop of each interval whose status is 1. With no status, its count says how many."""
     stop = stop or columns.events.time
     collector.add(stop.copy(), stop.refused, "could have a decimal or a thousands mark; set the option `decimal`")
-    keep = marked_as_events(events.fields["status"], format, collector)
+    has_status = events.header("status") is not None
+    keep = marked_as_events(events.fields["status"], format, collector) if has_status else np.ones(len(owner), bool)
     if start is not None:
         check_intervals(start, _times(start, rows, format), _times(stop, rows, format), owner, rows, collector)
     if events.header("time") is not None and format.event_rows is None:
+        what = "an event at the end of each one whose status is 1" if has_status else "each one's count at its end"
         collector.warn(
             "rows_read_as_intervals",
-            f"The rows of {events.reading.file} fill follow-up, so they were read as intervals, with an event at the "
-            "end of each one whose status is 1. If every row is an event, set the format option `event_rows` to "
-            "`events`.",
+            f"The rows of {events.reading.file} fill follow-up, so they were read as intervals, with {what}. If every "
+            "row is an event, set the format option `event_rows` to `events`.",
         )
     for column in events.reading.columns:
         if column.role in events.fields and column.role not in ("entry", "exit"):

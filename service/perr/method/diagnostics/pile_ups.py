@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from perr.arrays import Floats
+from perr.method.counts import counting_period
 from perr.method.diagnostics.check import BOTH, Check, CheckInputs, Remedy
 from perr.method.diagnostics.thresholds import Bound, Measurement
 from perr.method.fit.wald import binomial_tail
@@ -17,7 +18,8 @@ _TOLERATED_PILE_UP = 1.5
 def _day(inputs: CheckInputs) -> float:
     width, step = inputs.design.edt.gap_width, inputs.design.within_patient_step
     # Records kept by the week, or in seconds at midnight, put a whole week's or day's events on the index.
-    return max(inputs.timeline.clock.grain, step if width >= 5 * step else width / 10)
+    grain = max(inputs.timeline.clock.grain, counting_period(inputs.timeline, inputs.design))
+    return max(grain, step if width >= 5 * step else width / 10)
 
 
 def _pile_up(inputs: CheckInputs, treated: MatchedSets, day_ends: Floats) -> Measurement | str:

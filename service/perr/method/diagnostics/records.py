@@ -5,6 +5,7 @@ import math
 import numpy as np
 from scipy.special import pdtr
 
+from perr.method.counts import share_before_start
 from perr.method.diagnostics.check import BOTH, Check, CheckInputs
 from perr.method.diagnostics.thresholds import Bound, Measurement
 
@@ -49,33 +50,42 @@ def _merged_events(inputs: CheckInputs) -> Measurement | str:
     """Events at one time are either copies of a row, which is harmless, or separate events that the times blur.
 
     Blurred events also fall on neighbouring times, and those show the loss even if repeats were taken out beforehand.
+    Counts lose none, but may put some on the wrong side of the start.
     """
-    timeline = inputs.timeline
+    timeline, words = inputs.timeline, inputs.words
     events, grain = len(timeline.event_ticks), timeline.clock.grain
     if not events:
         return "The cohort has no events."
+    if timeline.is_counted:
+        return Measurement(share_before_start(timeline, inputs.design)).saying(
+            f"A count for the period in which {words.treatment} starts holds {words.events} from before the start, "
+            "which are taken for its harm. Move each start to the time of that period's count."
+        )
     neighbours = np.diff(timeline.clock.times[timeline.event_ticks - 1]) < 1.5 * grain
     neighbours &= np.diff(timeline.event_owners) == 0
     followed = int(neighbours.sum()) / events
     implied = 1 + followed / math.log1p(-followed) if followed else 0.0  # Of a Poisson process
     seen = timeline.counts.events_repeated / (events + timeline.counts.events_repeated)
     is_coarse = grain > 1.5 * inputs.design.day and events > 3 * len(timeline.clock)
-    return Measurement(max(seen if implied > seen / 4 else implied, implied if is_coarse else 0.0))
+    return Measurement(max(seen if implied > seen / 4 else implied, implied if is_coarse else 0.0)).saying(
+        f"A good share of {words.events} fall together and count as one, which pulls both estimates towards 1. Give "
+        "each event's day in `time`, or their number in `count`."
+    )
 
 
 COARSE_TIMES = Check(
     code="coarse_times",
-    title="Events merged by coarse times",
-    measure="Estimated share of separate events that fall at one time and count as one",
+    title="Coarse times",
+    measure=(
+        "Estimated share of separate events that fall at one time and count as one; with counts, of the treated's "
+        "post events that came before the start"
+    ),
     kind="share_of_events",
     applies_to=BOTH,
     take=_merged_events,
     warn=(Bound(high=0.05),),
-    if_passed="The times are fine enough to keep nearly all events apart.",
-    advice=(
-        "The times are so coarse, by month say, that a good share of $events fall together and count as one. That "
-        "pulls both estimates towards 1, so believe neither one's size. Give each event's day in `time`."
-    ),
+    if_passed="There is no sign that coarse times merge many $events, or move them past the start.",
+    advice="The times are too coarse, by month say, so believe neither estimate's size.",
 )
 
 

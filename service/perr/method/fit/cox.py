@@ -41,6 +41,7 @@ def fit_contrasts(
     log_hr = np.zeros(len(contrasts))
     influence = np.zeros((len(periods.sets) if intervals else 0, len(contrasts)))
     reasons: dict[int, str] = {}
+    is_efron = design.ties == "efron" and not periods.timeline.has_simultaneous_events
 
     for cells in comparable_blocks(counts):
         in_block = contrasts[:, cells]
@@ -49,7 +50,7 @@ def fit_contrasts(
         if len(cells) == 1 or not in_block.any():
             continue
         block = counts.restricted_to(cells)
-        efron_ties = np.bincount(block.event_time) if design.ties == "efron" else None
+        efron_ties = np.bincount(block.event_time) if is_efron else None
         likelihood = PartialLikelihood(block.at_risk, block.events, efron_ties)
         maximum = likelihood.maximise()
         if maximum is None:

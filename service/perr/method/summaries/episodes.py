@@ -11,6 +11,7 @@ from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
 from perr.design import Design, MatchingDesign
 from perr.method.clock import Clock
+from perr.method.counts import places_in_count
 from perr.method.design_checks import outcome_of
 from perr.method.matching.sets import MatchedSets, StoredSets
 from perr.method.periods import prior_and_post
@@ -50,7 +51,14 @@ def episodes(
     sets = sets.where(order[~np.isnan(index[order])])
     periods = prior_and_post(timeline, sets, design)
 
-    edges = _on_ties(timeline, periods.edges)
+    # Other programs take one event a row, so a count's events are spread over the moments before their time.
+    is_spread = timeline.is_counted and model != "cox"
+    room = np.minimum(np.diff(timeline.clock.times, prepend=-np.inf), design.day) / 2
+
+    def as_edges(times: Floats) -> Floats:
+        return _clear_of_room(timeline, room, _on_ties(timeline, times)) if is_spread else _on_ties(timeline, times)
+
+    edges = as_edges(periods.edges)
 
     # Each period gives a row for each event, then a censored one.
     first, end = periods.next_event[:, :-1].ravel(), periods.next_event[:, 1:].ravel()
@@ -58,10 +66,12 @@ def episodes(
     is_event, is_first = position < end[period], position == first[period]
     stop = edges[:, 1:].ravel()[period]
     stop[is_event] = timeline.event_times(position[is_event])
+    if is_spread:
+        stop[is_event] -= (room[timeline.event_ticks - 1] * places_in_count(timeline))[position[is_event]]
     start = np.where(is_first, edges[:, :-1].ravel()[period], np.roll(stop, 1))
     if len(timeline.pauses):
-        start = _past_pauses(timeline, sets.patient[period // 2], start)
-        start = _on_ties(timeline, start)
+        resumed = _past_pauses(timeline, sets.patient[period // 2], start)
+        start = np.where(resumed == start, start, as_edges(resumed))
     keep = is_event | (stop - start > timeline.tolerance)
     if model == "cox":
         keep &= is_first
@@ -82,6 +92,12 @@ def _on_ties(timeline: Timeline, times: Floats) -> Floats:
     """A time that is tied with an event time takes its value, so that other programs see the tie too."""
     nearest = np.append(-np.inf, timeline.clock.times)[timeline.clock.tick(times)]
     return np.where(times - nearest <= timeline.tolerance, nearest, times)
+
+
+def _clear_of_room(timeline: Timeline, room: Floats, times: Floats) -> Floats:
+    """A time in the room before an event time moves to its start, so that the risk set stays the same throughout."""
+    tick = timeline.clock.tick(times)
+    return np.minimum(times, np.append(timeline.clock.times - room, np.inf)[tick])
 
 
 def _past_pauses(timeline: Timeline, patient: Ints, start: Floats) -> Floats:

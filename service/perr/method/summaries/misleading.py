@@ -6,6 +6,7 @@ import numpy as np
 
 from perr.cohort.model import Cohort
 from perr.design import DEFAULT_GAP_DAYS, Design
+from perr.method.counts import counting_period
 from perr.method.timeline import Timeline
 from perr.result import Notice
 
@@ -13,6 +14,10 @@ _USUAL_FOLLOW_UP = (100, 5000)  # The median, in days
 _UNITS_IN_A_DAY = (24, 1440, 86_400)
 _SPANS = (3, 7, 14, 30, 90)  # Days
 _FEWEST_ERRORS = 4
+_IF_PERIODS = (
+    " If each row is a period with its count, give the period's last day as its time and no end, or set the format "
+    "option `event_rows` to `intervals`."
+)
 
 
 def misleading_records(cohort: Cohort, timeline: Timeline, design: Design) -> Iterator[Notice]:
@@ -36,9 +41,9 @@ def misleading_records(cohort: Cohort, timeline: Timeline, design: Design) -> It
             code="event_ends_unused",
             message="Events have ends, but the time within them counts as time at risk, so a treatment that only "
             "shortens them looks harmful. If no event can occur during another, as with stays in hospital, set "
-            "`not_at_risk.during_events`.",
+            "`not_at_risk.during_events`." + _IF_PERIODS * timeline.is_counted,
         )
-    elif not options.has_pauses and _seldom_follow_closely(timeline, design.day):
+    elif not (options.has_pauses or counting_period(timeline, design)) and _seldom_follow_closely(timeline, design.day):
         yield Notice(
             code="events_never_close",
             message="Events seldom or never follow each other closely, as when each begins a stay in which there can "

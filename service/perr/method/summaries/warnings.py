@@ -31,7 +31,7 @@ _COUNTED = {
     "events_outside_observation": "Events outside a patient's observation were left out. Check entry and exit "
     "if you expected none.",
     "repeated_events": "Several events of one patient at one time count as one; the extra ones were left out. "
-    "Give finer times if they are separate events.",
+    "If they are separate events, give their number in a column `count` or in `event_counts`, or give finer times.",
     "events_in_pauses": "Events that fall within an earlier event's pause were not counted, and lengthen that pause, "
     "as `not_at_risk` asks.",
     "missing_matching_value": "Patients who lack a matching value were dropped. Fill it in, or match on other "

@@ -1,13 +1,17 @@
 """The streams beside the events, in JSON and as a third table."""
 
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
 import perr
 from perr.cohort.unreadable import unreadable_column
+from perr.design import NotAtRiskDesign
 from perr.inputs.options import FileFormat
 from perr.inputs.preview.tables import preview_files
 from perr.limits import Limits
+from perr.method.pauses import pause_lengths
 from perr.simulation.files import as_payload, write_csv_files
 from tests.inputs.loading import assert_problems, dates, from_files, from_json, problems, refusal, source, warnings
 
@@ -156,3 +160,11 @@ def test_a_warning_tells_which_stream_and_column_but_quotes_no_rare_name():
 def test_faults_in_json_have_their_path(streams, place, cause):
     found = problems(from_json, [{"id": "a", "exit": 9, "streams": streams}])
     assert_problems(found, {f"patients[0].streams{place}": cause})
+
+
+def test_an_unreadable_end_stops_only_the_stream_that_has_it():
+    rows = [f"p{k},{name},{day},{day + 1}" for k in range(8) for name in ("stays", "falls") for day in (5 + k, 70 + k)]
+    cohort = with_streams("\n".join(["id,stream,time,end", *rows, "p0,stays,20,never"]))
+    assert pause_lengths(replace(cohort, outcome="falls"), NotAtRiskDesign(during_events=True)).tolist() == [1] * 16
+    with pytest.raises(perr.NotAnalysableError, match="In the stream `stays`, some ends"):
+        pause_lengths(replace(cohort, outcome="stays"), NotAtRiskDesign(during_events=True))

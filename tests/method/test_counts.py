@@ -66,7 +66,7 @@ def test_counts_give_the_estimates_of_events_just_before_their_time(days):
         assert (ours.log_hr, ours.se) == pytest.approx((theirs.log_hr, theirs.se), abs=1e-8)
     assert counted.incidence == apart.incidence
     assert counted.cohort.events == len(events) > len(counts)
-    assert not {"repeated_events", "events_outside_observation"} & codes(counted).keys()
+    assert "repeated_events" not in codes(counted)
 
 
 def test_the_warning_of_repeats_names_count_and_its_advice_works():

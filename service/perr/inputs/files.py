@@ -83,8 +83,8 @@ def _read_tables(
     if not first.reading.rows:
         raise file_place(first.reading.file).refusal("has no patients")
     if events is None:
-        _check_has_events(first, format)
         find_measures_among_covariates(first)
+        _check_has_events(first, format)
         return [first]
     return [first, read_table(events, event_layout(format), format, limits, collector)]
 

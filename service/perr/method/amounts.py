@@ -4,6 +4,7 @@ import numpy as np
 
 from perr.arrays import Flags, Floats
 from perr.cohort.model import Cohort
+from perr.cohort.unreadable import unreadable_column
 from perr.design import Design
 from perr.errors import NotAnalysableError
 
@@ -20,16 +21,15 @@ def own_amounts(cohort: Cohort, design: Design) -> Floats:
     if amounts is None:
         raise NotAnalysableError(f"no_event_{what}s", f"{needs}, and the cohort has none. Give them in {where}.")
     if not (amounts >= 0).all():
-        unreadable = [each.message for each in cohort.warnings if each.code == f"event_{what}s_unreadable"]
+        unreadable = unreadable_column(cohort, cohort.outcome, "amounts" if what == "amount" else "ends")
         remedy = (
             "Write 0 for an event that cost nothing, and take each refund off its own event."
             if what == "amount"
             else "Fill them in, with the patient's exit for a stay that was not over."
         )
         fault = "empty" if np.isnan(amounts).any() else "negative"
-        raise NotAnalysableError(
-            f"event_{what}s_unusable", " ".join([f"{needs}, and some are {fault}. {remedy}", *unreadable[:1]])
-        )
+        detail = f"{needs}, and some are {fault}. {remedy}" + (f" {unreadable.message}" if unreadable else "")
+        raise NotAnalysableError(f"event_{what}s_unusable", detail)
     return amounts
 
 

@@ -7,6 +7,7 @@ import numpy as np
 
 from perr.arrays import Flags, Floats, Ints
 from perr.cohort.model import Cohort
+from perr.cohort.unreadable import unreadable_column
 from perr.design import NotAtRiskDesign
 from perr.errors import NotAnalysableError
 from perr.method.compiled import kernel
@@ -40,9 +41,9 @@ def pause_lengths(cohort: Cohort, options: NotAtRiskDesign) -> Floats:
     """How long each event's own pause lasts."""
     if not options.during_events:
         return np.full(len(cohort.events), float(options.after_events))
-    if unreadable := [each.message for each in cohort.warnings if each.code == "event_ends_unreadable"]:
+    if unreadable := unreadable_column(cohort, cohort.outcome, "ends"):
         raise NotAnalysableError(
-            "event_ends_unreadable", f"`not_at_risk.during_events` needs every end to be readable. {unreadable[0]}"
+            "event_ends_unreadable", f"`not_at_risk.during_events` needs every end to be readable. {unreadable.message}"
         )
     if cohort.events.ends is None:
         raise NotAnalysableError(

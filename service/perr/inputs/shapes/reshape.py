@@ -55,6 +55,9 @@ def reshape(
         if is_long and is_intervals and start is not None and patients.header("treatment_start") is None:
             columns, rows = _treatment_from_flag(columns, patients, start, rows, format)
         measures = {each.name for each in events.reading.columns if each.name and each.role in MEASURE_FIELDS}
+        if is_intervals and events.header("status") is None:  # A period's count does not describe the patient.
+            others = {name: column for name, column in columns.covariates.items() if name not in measures}
+            columns = replace(columns, covariates=others)
         columns = one_row_each(columns, rows, shape, measures, format, collector)
     return columns, rows.times.date_order
 

@@ -70,8 +70,10 @@ def episodes(
         stop[is_event] -= (room[timeline.event_ticks - 1] * places_in_count(timeline))[position[is_event]]
     start = np.where(is_first, edges[:, :-1].ravel()[period], np.roll(stop, 1))
     if len(timeline.pauses):
+        continues_count = is_event.copy()
+        continues_count[is_event] = ~timeline.is_first_at_its_time[position[is_event]]
         resumed = _past_pauses(timeline, sets.patient[period // 2], start)
-        start = np.where(resumed == start, start, as_edges(resumed))
+        start = np.where(continues_count & ~is_first, start, as_edges(resumed))
     keep = is_event | (stop - start > timeline.tolerance)
     if model == "cox":
         keep &= is_first

@@ -74,6 +74,31 @@ def test_the_recommended_row_is_the_results_recommendation(client):
     assert client.get("/v1/estimates.csv").text.splitlines()[0].endswith(",data_until,outcome,recommended")
 
 
+def test_a_further_outcomes_rows_come_only_when_asked_for(client, service, tenant):
+    payload = cohort(400)
+    for patient in payload["patients"]:
+        patient["streams"] = {"admissions": patient["events"][::2], "falls": patient["events"][1::2]}
+    job = analysed(client, payload, outcome="admissions", other_outcomes=["events"], negative_controls=["falls"])
+    outcomes = client.get(f"/v1/analyses/{job['id']}/result").json()["outcomes"]
+    assert {row["outcome"] for row in rows(client)} == {"admissions"}
+    assert rows(client, outcome="admissions") == rows(client)
+    for outcome in outcomes:
+        paper, ours = rows(client, outcome=outcome["name"])
+        for row, approach in ((paper, "paper"), (ours, "within_patient")):
+            assert outcome[approach].items() <= row.items()
+            assert row["verdict"] == outcome[f"{approach}_verdict"]["status"]
+            assert row["recommended"] == (outcome["recommendation"]["use"] == approach)
+        assert (paper["delta"], ours["treated"]) == (outcome["delta"], outcome["within_patient_treated"])
+    masked = rows(service.client_for(service.new_key(tenant, masked=True)), outcome="falls")
+    assert [row["hr"] for row in masked] == [paper["hr"], ours["hr"]]
+
+    def in_view(view, columns):
+        return set(service.query(f"SELECT {columns} FROM {view} WHERE tenant = :tenant", tenant=tenant))
+
+    assert in_view("perr_estimates", "outcome") == {("admissions",)}
+    assert in_view("perr_outcome_estimates", "outcome, role") == {(each["name"], each["role"]) for each in outcomes}
+
+
 def test_a_label_has_stable_addresses_and_shows_when_they_are_stale(client):
     def latest(path="", **headers):
         return client.get(f"/v1/latest{path}", params={"label": LABEL}, headers=headers)

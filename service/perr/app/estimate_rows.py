@@ -1,4 +1,4 @@
-"""Results as flat rows, one for each analysis and estimator: what a dashboard or a calibration reads."""
+"""Results as flat rows, one for each analysis, outcome and estimator: what a dashboard or a calibration reads."""
 
 import csv
 import io
@@ -14,7 +14,7 @@ from perr.cohort.names import EVENTS
 from perr.reporting.masking.counts import Mask
 from perr.reporting.masking.flow import mask_flow
 from perr.reporting.masking.treated import mask_starters
-from perr.result import Estimate, EstimatorKey, HeadlineEstimator, Output, Result, Verdict
+from perr.result import Estimate, EstimatorKey, HeadlineEstimator, Outcome, Output, Result, Verdict
 
 VerdictStatus = Literal["pass", "warn", "fail"]
 
@@ -61,6 +61,17 @@ class ResultSummary(VerdictSummary):
             data_until=result.cohort.last_day,
         )
 
+    def of_outcome(self, outcome: Outcome, headline: HeadlineEstimator) -> Self:
+        """The same for a further outcome, which shares this one's matched sets and has only two estimates."""
+        estimates, own = {outcome.paper_estimator: outcome.paper, "within_patient": outcome.within_patient}, {}
+        if outcome.within_patient_verdict:
+            own["within_patient"] = VerdictSummary.under(outcome.within_patient_verdict, outcome.within_patient_treated)
+        return self.model_copy(
+            update=dict(VerdictSummary.under(outcome.paper_verdict, self.treated))
+            | {"estimates": {key: estimate for key, estimate in estimates.items() if estimate}, "own": own}
+            | {"headline": headline, "edt_detected": outcome.edt_detected, "delta": outcome.delta}
+        )
+
     def verdict_of(self, estimator: EstimatorKey) -> VerdictSummary:
         return self.own.get(estimator, self)
 
@@ -79,7 +90,13 @@ class ResultSummary(VerdictSummary):
 
 def flat_rows(result: Result) -> list[dict[str, object]]:
     """The rows of the table `estimates`."""
-    return ResultSummary.of(result).flat(EVENTS, "main", result.recommended_estimator)
+    design, main = result.provenance.design, ResultSummary.of(result)
+    rows = main.flat(design.outcome or EVENTS, "main", result.recommended_estimator)
+    for outcome in result.outcomes:
+        keys: dict[str, HeadlineEstimator] = {"paper": outcome.paper_estimator, "within_patient": "within_patient"}
+        summary = main.of_outcome(outcome, headline=keys[design.headline])
+        rows += summary.flat(outcome.name, outcome.role, keys.get(outcome.recommendation.use))
+    return rows
 
 
 class _RowIdentity(Output):
@@ -128,6 +145,9 @@ def masked(row: EstimateRow, result: Result, mask: Mask) -> MaskedEstimateRow:
     flow = mask_flow(result, mask)
     treated = mask_starters(result, flow, mask) if row.estimator == "within_patient" else flow.sizes["treated"]
     shown = {"treated": treated.exact, "controls": flow.sizes["control"].exact}
+    ours = result.estimates.within_patient
+    if row.estimator == "within_patient" and ours and row.treated != ours.treated:
+        shown["treated"] = False  # A further outcome's, whose difference from the main one's is a count too
     return MaskedEstimateRow(**dict(row) | {name: None for name in shown if not shown[name]})
 
 

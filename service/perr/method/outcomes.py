@@ -92,6 +92,9 @@ def further_outcome(
         paper_estimator=strategy.estimator,
         paper_verdict=paper_verdict,
         within_patient_verdict=ours.verdict if ours else None,
+        within_patient_treated=ours.treated if ours else 0,
+        edt_detected=strategy.edt.detected,
+        delta=strategy.edt.delta,
         if_change_lasts=ours.if_change_lasts if ours else None,
         events_avoided=ours.events_avoided if ours else None,
         # Their values may be small counts, which the messages never hold.

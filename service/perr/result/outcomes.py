@@ -24,6 +24,9 @@ class Outcome(Output):
     paper_estimator: PaperEstimator = "ag"
     paper_verdict: Verdict
     within_patient_verdict: Verdict | None = None
+    within_patient_treated: int = Field(default=0, description="The treated that its within-patient estimate rests on")
+    edt_detected: bool = False
+    delta: float | None = None
     if_change_lasts: Estimate | None = None
     events_avoided: EventsAvoided | None = None
     concerns: list[Diagnostic] = Field(default=[], description="Its checks that warn or fail")

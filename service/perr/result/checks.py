@@ -1,11 +1,12 @@
 """Whether to trust an estimate."""
 
-from typing import Literal
+from typing import Literal, Self
 
-from pydantic import Field
+from pydantic import Field, model_validator
 
 from perr.design import Approach
 from perr.result.base import Conclusion, Estimate, Output, Status
+from perr.result.design_fields import design_fields_in
 
 
 class Diagnostic(Output):
@@ -21,6 +22,14 @@ class Diagnostic(Output):
     errors: float | None = Field(default=None, description="Standard errors from no fault, where the rule asks")
     applies_to: list[Approach] = Field(default=["paper"], description="The estimates whose verdict it counts in")
     relevant: bool = Field(default=True, description="False if the cohort or the design gives it nothing to check")
+    fields: list[str] = Field(default=[], description="The design's fields that its advice is to change, as paths")
+
+    @model_validator(mode="after")
+    def _with_fields(self) -> Self:
+        """A check that was stored without them has those that its message names."""
+        if "fields" not in self.model_fields_set and self.status in ("warn", "fail"):
+            self.fields = design_fields_in(self.message)
+        return self
 
 
 class Verdict(Output):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from perr.method.diagnostics.check import Check, CheckInputs
+from perr.method.diagnostics.check import MATCHING, WINDOWS, Check, CheckInputs
 from perr.method.diagnostics.thresholds import Bound, Condition, Measurement, fold
 from perr.method.fit.cox import fit_contrasts, interaction
 from perr.method.fit.wald import binomial_tail, two_sided_p
@@ -55,6 +55,7 @@ PRIOR_TRENDS = Check(
         "the HR takes up that drift. Shorten the windows, widen the gaps in case δ is longer, or match on what "
         "drives it."
     ),
+    fields=(*WINDOWS, "edt.gap_width", *MATCHING),
 )
 
 

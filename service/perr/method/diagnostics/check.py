@@ -15,6 +15,7 @@ from perr.method.strategy import PaperFit
 from perr.method.timeline import Timeline
 from perr.method.within_patient.fit import WithinPatientFit
 from perr.result import Balance, Deaths, Diagnostic, Notice, Placebo, Status
+from perr.result.design_fields import design_fields_in
 from perr.result.wording import Words, capital, listed, sentence
 
 # What a value could give away. The report withholds a value whose kind it has no rule for.
@@ -86,15 +87,21 @@ class Remedy:
 
     text: str
     applies: Callable[[CheckInputs], object] = lambda _: True
+    fields: tuple[str, ...] = ()  # Those of the design that it changes, if the text does not name them
 
 
+WINDOWS = ("prior_window", "post_window")
+MATCHING = ("matching.exact", "matching.bands")
 ADD_PATIENTS = Remedy("add patients")
 ADD_OTHERS = Remedy("add $others")
 EARLIER_RECORDS = Remedy("extract earlier records")
-LONGER_WINDOWS = Remedy("lengthen the windows", lambda inputs: inputs.design.prior_window or inputs.design.post_window)
+LONGER_WINDOWS = Remedy(
+    "lengthen the windows", lambda inputs: inputs.design.prior_window or inputs.design.post_window, WINDOWS
+)
 LOOSER_MATCHING = Remedy(
     "match on fewer variables or wider bands",
     lambda inputs: inputs.design.matching.variables and not inputs.design.matching.use_given_sets,
+    MATCHING,
 )
 
 
@@ -119,6 +126,7 @@ class Check:
     if_passed: str  # These texts go through `worded`.
     if_excused: str = ""
     advice: str
+    fields: tuple[str, ...] = ()  # Those of the design that the advice changes, if it does not name them
     remedies: tuple[Remedy, ...] = ()
 
     @property
@@ -165,4 +173,14 @@ class Check:
             errors=found.errors,
             applies_to=list(self.applies_to),
             relevant=is_relevant,
+            fields=self._advised_fields(inputs, found.detail) if status in ("warn", "fail") else [],
         )
+
+    def _advised_fields(self, inputs: CheckInputs, detail: str) -> list[str]:
+        fields = [*design_fields_in(self.advice), *self.fields]
+        # A detail may quote a covariate that is called `amount`, say.
+        fields += [name for name in design_fields_in(detail) if name not in inputs.cohort.covariates]
+        for remedy in self.remedies:
+            if remedy.applies(inputs):
+                fields += [*design_fields_in(remedy.text), *remedy.fields]
+        return list(dict.fromkeys(fields))

@@ -1,7 +1,15 @@
 """Checks that the way in which patients were sampled or matched does not itself bias the comparison."""
 
 from perr.cohort.names import covariate_name
-from perr.method.diagnostics.check import BOTH, NOT_WITH_A_COMPARATOR, WITHIN_PATIENT, Check, CheckInputs, Irrelevant
+from perr.method.diagnostics.check import (
+    BOTH,
+    MATCHING,
+    NOT_WITH_A_COMPARATOR,
+    WITHIN_PATIENT,
+    Check,
+    CheckInputs,
+    Irrelevant,
+)
 from perr.method.diagnostics.thresholds import Bound, Measurement
 from perr.result.wording import listed, plain
 
@@ -58,5 +66,6 @@ COVARIATE_FROM_EVENTS = Check(
         "A covariate of the design seems to count $events during follow-up. That picks comparators who had a bad "
         "spell by chance and then improve, so believe neither estimate."
     ),
+    fields=(*MATCHING, "within_patient.adjust"),
 )
 CHECKS = (SAMPLED_UNTREATED, COVARIATE_FROM_EVENTS)

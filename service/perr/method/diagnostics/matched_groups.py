@@ -9,6 +9,7 @@ from perr.method.diagnostics.check import (
     ADD_PATIENTS,
     LONGER_WINDOWS,
     LOOSER_MATCHING,
+    MATCHING,
     Check,
     CheckInputs,
     Irrelevant,
@@ -166,7 +167,7 @@ BALANCE = Check(
         "The groups differ on a covariate. PERR cancels such a difference only if its effect is the same before and "
         "after $treatment began."
     ),
-    remedies=(Remedy("if that is in doubt, match on it, provided that it was known at entry"),),
+    remedies=(Remedy("if that is in doubt, match on it, provided that it was known at entry", fields=MATCHING),),
 )
 
 

@@ -50,6 +50,7 @@ NEGATIVE_CONTROLS = Check(
         Remedy(
             f"give at least {FEWEST_CONTROLS} with enough events, for a calibrated estimate",
             lambda inputs: _usable_controls(inputs) < FEWEST_CONTROLS,
+            ("negative_controls",),
         ),
         Remedy("name what brings on $treatment in `within_patient.signals`", lambda inputs: inputs.within_patient),
     ),

@@ -33,6 +33,7 @@ EDT_SEARCH = Check(
     fail=(_UNCORRECTED,),
     if_passed="The gaps could be tested, and gave a clear answer.",
     advice="The paper's estimate may not allow fully for the pattern of $events just before the start.",
+    fields=("edt.gaps", "edt.gap_width"),
 )
 
 

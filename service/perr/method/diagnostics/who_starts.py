@@ -132,7 +132,9 @@ LASTING_CHANGE = Check(
     ),
     remedies=(
         Remedy("name the records that show a worsening or bring on $treatment in `within_patient.signals`"),
-        Remedy("compare with a comparator treatment", lambda inputs: not inputs.design.has_comparator),
+        Remedy(
+            "compare with a comparator treatment", lambda inputs: not inputs.design.has_comparator, ("compare_with",)
+        ),
         _ADD_CONTROLS,
     ),
 )
@@ -198,5 +200,6 @@ HIDDEN_INDICATION = Check(
         "$treatment and the records do not say which. It also has harmless causes, so believe only what holds on "
         "both readings. To settle it, keep only patients with the indication, or match on it."
     ),
+    fields=("matching.exact",),
 )
 CHECKS = (RUN_UP, LASTING_CHANGE, EARLIER_CHANGE, HIDDEN_INDICATION)

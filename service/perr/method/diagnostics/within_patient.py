@@ -137,7 +137,11 @@ TREATED_LEFT_OUT = Check(
         Remedy("fill in the missing values", _lost_at(0)),
         Remedy("extract earlier records for those who start $treatment within a washout of entry", _lost_at(1)),
         Remedy("shorten the washout with `edt.gap_width`", _lost_at(1)),
-        Remedy("match exactly on fewer variables", lambda inputs: inputs.design.matching.exact and _lost_at(2)(inputs)),
+        Remedy(
+            "match exactly on fewer variables",
+            lambda inputs: inputs.design.matching.exact and _lost_at(2)(inputs),
+            ("matching.exact",),
+        ),
         Remedy("add $others", _lost_at(2)),
     ),
 )
@@ -167,7 +171,11 @@ EXTREME_WEIGHTS = Check(
     advice="Few $others resemble the treated, so the comparison rests on a handful.",
     remedies=(
         ADD_OTHERS,
-        Remedy("adjust for fewer covariates", lambda inputs: getattr(inputs.design.within_patient, "adjust", None)),
+        Remedy(
+            "adjust for fewer covariates",
+            lambda inputs: getattr(inputs.design.within_patient, "adjust", None),
+            ("within_patient.adjust",),
+        ),
         Remedy("leave out those who are all but sure to be given $treatment"),
     ),
 )
@@ -198,7 +206,8 @@ WEIGHTED_BALANCE = Check(
     remedies=(
         Remedy(
             "if it was known at entry, list it in `within_patient.adjust`; if it is there already, or some of its "
-            "values are never treated, match on it exactly"
+            "values are never treated, match on it exactly",
+            fields=("matching.exact",),
         ),
     ),
 )

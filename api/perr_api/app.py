@@ -17,7 +17,7 @@ from perr_api.browsers import allow_listed_origins
 from perr_api.middleware import RequestMiddleware
 from perr_api.problems import ProblemDetails, problem_for
 from perr_api.route_table import RouteTable
-from perr_api.routes import analyses, cohorts, dashboards, exports, health, page, results, simulations
+from perr_api.routes import analyses, cohorts, dashboards, exports, health, page, results, sign_in, simulations
 
 _DESCRIPTION = """\
 Did a treatment change the rate of a recurrent event? Send a cohort, and get the prior event rate ratio (PERR)
@@ -49,7 +49,7 @@ def _bare_app() -> FastAPI:
     )
     for routes in (cohorts, analyses, results, exports, dashboards, simulations):
         app.include_router(routes.router)
-    for router in (analyses.calibrations_router, page.router, health.router, page.files_router):
+    for router in (analyses.calibrations_router, page.router, health.router, page.files_router, sign_in.router):
         app.include_router(router)
     return app
 
@@ -86,6 +86,9 @@ def openapi_document() -> dict[str, Any]:
 def create_app(backend: Backend) -> FastAPI:
     app = _bare_app()
     document = openapi_document()
+    if root := backend.settings.root_path:
+        document["servers"] = [{"url": root}]
+        document["info"]["description"] = _DESCRIPTION.replace("](/)", f"]({root}/)")
     app.openapi = lambda: document  # type: ignore[method-assign]
     app.state.backend = backend
     app.add_middleware(RequestMiddleware, backend=backend, routes=RouteTable(document))

@@ -9,6 +9,7 @@ from perr.app.settings import Settings
 from perr.app.store.database import Database
 from perr.errors import SetupError
 from perr_api.children import RequestProcesses
+from perr_api.identity_provider import IdentityProvider
 from perr_api.metrics import Metrics
 from perr_api.waiting import JobWatcher
 
@@ -26,6 +27,7 @@ class Backend:
         if "*" in settings.cors_origins and not self.requires_keys:
             detail = "With authentication off, PERR_CORS_ORIGINS=* would open your data to every web page."
             raise SetupError("open_to_all_pages", detail)
+        self.provider = IdentityProvider(settings.oidc_issuer) if settings.oidc_issuer else None
         self.watcher = JobWatcher(database)
         self.metrics = Metrics(database, dispatcher)
 

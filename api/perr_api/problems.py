@@ -13,8 +13,8 @@ from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
 from perr.app.logs import log, log_error
-from perr.app.processes.protocol import ChildDiedError, ChildFailedError, DatabaseLostError
-from perr.app.store.database import is_outage
+from perr.app.processes.protocol import ChildDiedError, ChildFailedError, DatabaseFullError, DatabaseLostError
+from perr.app.store.database import is_disk_full, is_outage
 from perr.errors import (
     ConflictError,
     GoneError,
@@ -30,6 +30,7 @@ from perr.json_input import problems_from_validation
 from perr_api.children import ChildTimeoutError
 
 MEDIA_TYPE = "application/problem+json"
+DISK_FULL = "The database's disk is full, so nothing more can be stored. Whoever runs perr must give it more room."
 
 
 class UnauthorisedError(RefusedError):
@@ -41,6 +42,12 @@ class UnauthorisedError(RefusedError):
 
 class ForbiddenError(RefusedError):
     pass
+
+
+class TenantRequiredError(ForbiddenError):
+    def __init__(self, detail: str, tenants: list[str]) -> None:
+        super().__init__("tenant_required", detail)
+        self.tenants = tenants
 
 
 class MediaTypeError(RefusedError):
@@ -58,8 +65,8 @@ _STATUS: dict[type[Exception], int] = {
 }
 _HEADERS = {429: {"Retry-After": "10"}, 503: {"Retry-After": "5"}}
 _MEANINGS = {
-    401: "The API key is missing, unknown, revoked or expired",
-    403: "The key is read-only or masked, or the request came from another site",
+    401: "The API key or access token is missing, unknown, revoked or expired",
+    403: "The key is read-only or masked, the token leads to no one tenant, or the request came from another site",
     404: "You have nothing with this id or label",
     409: "The job is not in the state that this needs",
     410: "The patient-level data has been deleted",
@@ -67,7 +74,7 @@ _MEANINGS = {
     415: "The body is of the wrong type",
     422: "The input breaks a rule; `errors` says where and how",
     429: "You have too many unfinished jobs; see `Retry-After`",
-    503: "The database is unavailable; see `Retry-After`",
+    503: "The database is unavailable or full, or the identity provider is down; see `Retry-After`",
 }
 
 
@@ -80,6 +87,7 @@ class ProblemDetails(BaseModel):
     errors: list[Problem] | None = Field(default=None, description="The first 100 faults of the input")
     error_count: int | None = Field(default=None, description="All faults, listed or not")
     checks: dict[str, str] | None = Field(default=None, description="From the readiness check")
+    tenants: list[str] | None = Field(default=None, description="Those to choose from, with `tenant_required`")
 
 
 def problem(status: int, code: str, detail: str, *, headers: Mapping[str, str] | None = None, **more: Any) -> Response:
@@ -108,6 +116,8 @@ def problem_for(error: Exception) -> Response:
             for challenge in error.challenges:  # Browsers read only the first challenge of each line.
                 response.headers.append("WWW-Authenticate", challenge)
             return response
+        case TenantRequiredError():
+            return problem(403, error.code, error.detail, tenants=error.tenants)
         case RefusedError():
             return problem(_STATUS.get(type(error), 503), error.code, error.detail)
         case TooLargeError():
@@ -122,6 +132,8 @@ def problem_for(error: Exception) -> Response:
             log_error("a request ran out of memory, disk or time", error)
             detail = "The server ran out of memory, disk or time for this request. Try later, or with less data."
             return problem(503, "overloaded", detail)
+    if isinstance(error, DatabaseFullError) or is_disk_full(error):
+        return problem(503, "database_full", DISK_FULL)
     if isinstance(error, DatabaseLostError) or is_outage(error):
         log("the database is unavailable", level=logging.WARNING)
         return problem(503, "database_unavailable", "The database is unavailable. Try again shortly.")

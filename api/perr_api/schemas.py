@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import Field
 
+from perr.app.groups import AccessKind
 from perr.app.records import AnalysisJob, JobStatus, NextCursor, SimulationJob, StoredCohort
 from perr.result import Output, Result
 
@@ -50,4 +51,5 @@ class Health(Output):
 class Access(Output):
     keys: bool = Field(description="Whether this server asks for API keys")
     tenant: str
-    kind: Literal["full", "read_only", "masked"]
+    kind: AccessKind
+    person: str | None = Field(default=None, description="The holder of an access token; null for a key")

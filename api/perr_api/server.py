@@ -21,6 +21,8 @@ class _Server(uvicorn.Server):
             log_config=None,
             access_log=False,
             server_header=False,
+            proxy_headers=bool(backend.settings.trusted_proxies),
+            forwarded_allow_ips=backend.settings.trusted_proxies,
             lifespan="off",
             timeout_keep_alive=75,
             timeout_graceful_shutdown=10,

@@ -7,6 +7,7 @@ import typer
 
 from perr import __version__
 from perr_cli.analyse import analyse
+from perr_cli.audit import audit
 from perr_cli.demo import demo
 from perr_cli.keys import keys
 from perr_cli.service import migrate, serve, worker
@@ -21,6 +22,7 @@ for command in (demo, analyse, simulate, study):
 for operation in (serve, worker, migrate):
     app.command(rich_help_panel="Service")(operation)
 app.add_typer(keys, name="keys", rich_help_panel="Service")
+app.add_typer(audit, name="audit", rich_help_panel="Service")
 
 
 def _print_version(asked: bool) -> None:

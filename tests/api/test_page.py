@@ -33,7 +33,7 @@ def test_the_page_calls_only_documented_routes(embedded_service):
 def test_access_says_what_a_key_may_do(service, tenant):
     for kind, options in {"full": {}, "read_only": {"read_only": True}, "masked": {"masked": True}}.items():
         answer = service.client_for(service.new_key(tenant, **options)).get("/v1/access").json()
-        assert answer == {"keys": True, "tenant": tenant, "kind": kind}
+        assert answer == {"keys": True, "tenant": tenant, "kind": kind, "person": None}
 
 
 def test_the_example_is_a_request_that_gives_the_librarys_answer(embedded_service):

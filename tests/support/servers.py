@@ -44,7 +44,7 @@ def wait_until(condition, what, timeout=90):
     return value
 
 
-class _Server:
+class Server:
     def __init__(self, parent=None):
         self.folder = Path(tempfile.mkdtemp(prefix="perr-test-", dir=parent))
         self.port = free_port()
@@ -76,7 +76,7 @@ class _Server:
         shutil.rmtree(self.folder)
 
 
-class Postgres(_Server):
+class Postgres(Server):
     def __init__(self, from_wheel=FROM_WHEELS, durable=False, password=""):
         # Postgres refuses to run as root, and `nobody` may be unable to reach root's own folders.
         super().__init__("/tmp" if IS_ROOT else None)
@@ -159,7 +159,7 @@ def _system_postgres():
 PGBOUNCER = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")
 
 
-class PgBouncer(_Server):
+class PgBouncer(Server):
     """In transaction mode, with few sessions, so that clients keep getting each other's."""
 
     def __init__(self, postgres, sessions=3):
@@ -192,7 +192,7 @@ class PgBouncer(_Server):
         return False
 
 
-class Redis(_Server):
+class Redis(Server):
     """It saves nothing, so it always starts empty."""
 
     def __init__(self, from_wheel=FROM_WHEELS, options=("--save", "")):

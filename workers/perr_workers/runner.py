@@ -125,7 +125,8 @@ class Runner:
                 raise _ShutdownError
             renewed = self._renew(claim, progress[0] if progress else None)
             held = renewed is not False  # In an outage, work on: the claim is checked when the result is stored.
-            if renewed is None or time.monotonic() - round_began > self._settings.lease_seconds:
+            waits_for_disk = progress and progress[0][0] == queue.WAITING_FOR_DISK
+            if renewed is None or waits_for_disk or time.monotonic() - round_began > self._settings.lease_seconds:
                 started += time.monotonic() - round_began  # Waiting for the database does not use up the job's time.
 
     def _release(self, claim: Claim, reason: str) -> None:

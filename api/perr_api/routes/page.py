@@ -41,14 +41,17 @@ _FRAME_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:; f
 def _file(request: Request, name: str) -> Response:
     if name not in _FILES:
         raise NotFoundError("not_found", "The web page has no such file.")
+    content = _FILES[name]
+    if name == "index.html":  # Its scripts then find the root from their own address.
+        content = content.replace(b'="/', f'="{request.scope["root_path"]}/'.encode())
     headers = {
         "Content-Security-Policy": _FRAME_POLICY if name == "frame.html" else _PAGE_POLICY,
         "Cache-Control": "no-cache",
-        "ETag": f'"{hashlib.sha256(_FILES[name]).hexdigest()[:32]}"',
+        "ETag": f'"{hashlib.sha256(content).hexdigest()[:32]}"',
     }
     if headers["ETag"] in request.headers.get("if-none-match", ""):
         return Response(status_code=304, headers=headers)
-    return Response(_FILES[name], headers=headers, media_type=_MEDIA_TYPES[PurePath(name).suffix])
+    return Response(content, headers=headers, media_type=_MEDIA_TYPES[PurePath(name).suffix])
 
 
 @files_router.get("/", **responds_with("text/html", {}))
@@ -64,11 +67,12 @@ async def get_page_file(request: Request, name: str) -> Response:
 
 @router.get("/v1/access")
 async def get_access(backend: Services, caller: AnyKey) -> Access:
-    """Whether keys are on, and what yours may do."""
+    """Whether keys are on, and what your key or token may do."""
     return Access(
         keys=backend.requires_keys,
         tenant=caller.tenant,
         kind="masked" if caller.masked else "read_only" if caller.read_only else "full",
+        person=caller.person,
     )
 
 

@@ -3,16 +3,36 @@
 import ipaddress
 import re
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Literal, Self
+from urllib.parse import urlsplit
 
 import platformdirs
-from pydantic import BeforeValidator, Field, PositiveInt, ValidationError, field_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    PositiveInt,
+    ValidationError,
+    field_validator,
+    model_validator,
+)
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
+from perr.app.groups import Grant, parse_groups
 from perr.app.sources import DatabaseSource, parse_sources
 from perr.cores import usable_cores
 from perr.errors import InvalidInputError, Problem
 from perr.limits import Limits
+
+_OWN_PATHS = ("v1", "docs", "page", "health", "metrics", "sign-in", "openapi.json")
+
+
+def check_provider_url(url: str) -> str:
+    """Whoever could alter the identity provider's answers on their way could sign in as anyone."""
+    parts = urlsplit(url)
+    if not parts.hostname or not (parts.scheme == "https" or (parts.scheme == "http" and _is_loopback(parts.hostname))):
+        raise ValueError("must be an https:// URL, unless it is on this machine")
+    return url
 
 
 class Settings(BaseSettings, Limits):
@@ -25,6 +45,14 @@ class Settings(BaseSettings, Limits):
     auth: Literal["off", "keys"] | None = None
     allowed_hosts: Annotated[list[str], NoDecode] = []
     cors_origins: Annotated[list[str], NoDecode] = []
+    root_path: str = ""
+    trusted_proxies: Annotated[list[str], NoDecode] = []
+    oidc_issuer: Annotated[str, AfterValidator(check_provider_url)] | None = None
+    oidc_audience: str | None = None
+    oidc_client_id: str | None = None
+    oidc_groups: Annotated[dict[str, Grant], NoDecode, BeforeValidator(parse_groups)] = {}
+    oidc_group_claims: Annotated[list[str], NoDecode] = ["groups"]
+    oidc_scope: str = "openid profile"
     concurrency: PositiveInt = Field(default_factory=lambda: min(usable_cores(), 4))
     lease_seconds: float = Field(default=20, ge=2, le=3600)
     retention_days: float | None = Field(default=None, gt=0, le=36_500)
@@ -47,7 +75,7 @@ class Settings(BaseSettings, Limits):
             return url
         raise ValueError("must start with redis:// or rediss://")
 
-    @field_validator("allowed_hosts", "cors_origins", mode="before")
+    @field_validator("allowed_hosts", "cors_origins", "trusted_proxies", mode="before")
     @classmethod
     def _split_hosts(cls, hosts: object) -> object:
         return hosts.lower().replace(",", " ").split() if isinstance(hosts, str) else hosts
@@ -58,6 +86,43 @@ class Settings(BaseSettings, Limits):
         if not all(re.fullmatch(r"\*|https?://[^/*?#@]+/?", origin) for origin in origins):
             raise ValueError("must be origins such as https://dashboard.example.org, without a path, or *")
         return [origin.rstrip("/").removesuffix(":443" if origin.startswith("https") else ":80") for origin in origins]
+
+    @field_validator("oidc_group_claims", mode="before")
+    @classmethod
+    def _split_claims(cls, claims: object) -> object:
+        return claims.replace(",", " ").split() if isinstance(claims, str) else claims
+
+    @field_validator("trusted_proxies")
+    @classmethod
+    def _as_networks(cls, proxies: list[str]) -> list[str]:
+        try:
+            return [str(ipaddress.ip_network(proxy)) for proxy in proxies]
+        except ValueError:
+            raise ValueError("must be IP addresses or networks, such as 127.0.0.1 or 172.16.0.0/12") from None
+
+    @field_validator("root_path")
+    @classmethod
+    def _as_path(cls, path: str) -> str:
+        if not (path := path.strip("/")):
+            return ""
+        if not all(re.fullmatch(r"[\w~-][\w.~-]*", step, re.ASCII) for step in path.split("/")):
+            raise ValueError("must be a path such as /perr, of letters, digits and . _ ~ -")
+        if path.partition("/")[0] in _OWN_PATHS:
+            raise ValueError(f"cannot begin with one of perr's own paths: {', '.join(_OWN_PATHS)}")
+        return f"/{path}"
+
+    @model_validator(mode="after")
+    def _single_sign_on_is_whole(self) -> Self:
+        needed = {"ISSUER": self.oidc_issuer, "AUDIENCE": self.oidc_audience, "GROUPS": self.oidc_groups}
+        if not (any(needed.values()) or self.oidc_client_id):
+            return self
+        missing = [f"PERR_OIDC_{name}" for name, value in needed.items() if not value]
+        problems = [Problem(where=name, detail="is needed for single sign-on") for name in missing]
+        if self.auth == "off":
+            problems.append(Problem(where="PERR_AUTH", detail="cannot be off with single sign-on"))
+        if problems:
+            raise InvalidInputError(problems)
+        return self
 
     @field_validator("auth", "log_level", mode="before")
     @classmethod
@@ -72,7 +137,7 @@ class Settings(BaseSettings, Limits):
         """Whether a server bound to `host` asks for API keys."""
         if self.auth is not None:
             return self.auth == "keys"
-        return not (self.on_sqlite and _is_loopback(host))
+        return self.oidc_issuer is not None or not (self.on_sqlite and _is_loopback(host))
 
 
 def _is_loopback(host: str) -> bool:

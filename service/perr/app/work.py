@@ -7,6 +7,7 @@ import json
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 
 from perr.analysis import analyse, warm_up
 from perr.app.estimate_rows import ResultSummary, flat_rows
@@ -44,6 +45,11 @@ def _progress_reporter(context: Context) -> Callable[[str, float], None]:
     return report
 
 
+def _store(context: Context, write: Callable[[], bool], fraction: float) -> bool:
+    """Wait out any outage. If the cause is a full disk, the job's stage says so."""
+    return retry_on_outage(write, on_full_disk=lambda: context.emit((queue.WAITING_FOR_DISK, fraction)))
+
+
 def _read_source(context: Context, claim: Claim) -> bool:
     """Store the job's cohort, if that is still to be read from a source. False if the claim was lost meanwhile."""
     job = retry_on_outage(lambda: queue.pending_extraction(context.database, claim))
@@ -60,7 +66,7 @@ def _read_source(context: Context, claim: Claim) -> bool:
         seconds=source.timeout_seconds,
     )
     cohort = to_new_cohort(extracted)
-    return retry_on_outage(lambda: queue.store_extracted(context.database, claim, cohort))
+    return _store(context, lambda: queue.store_extracted(context.database, claim, cohort), 0.0)
 
 
 def run_analysis(context: Context, claim: Claim) -> bool:
@@ -85,7 +91,7 @@ def run_analysis(context: Context, claim: Claim) -> bool:
         matches=matches_to_parquet(analysis.matches),
     )
     seconds = time.monotonic() - started
-    return retry_on_outage(lambda: queue.finish(database, claim, new_result, seconds=seconds))
+    return _store(context, lambda: queue.finish(database, claim, new_result, seconds=seconds), 0.99)
 
 
 def run_study_chunk(context: Context, claim: Claim) -> bool:
@@ -101,4 +107,5 @@ def run_study_chunk(context: Context, claim: Claim) -> bool:
         return NewResult(format=summary.result_format, body=summary.model_dump_json())
 
     seconds = time.monotonic() - started
-    return retry_on_outage(lambda: queue.finish_part(context.database, claim, output, combine, seconds=seconds))
+    finish = partial(queue.finish_part, context.database, claim, output, combine, seconds=seconds)
+    return _store(context, finish, claim.part / claim.parts)

@@ -15,9 +15,9 @@ from dataclasses import dataclass
 from typing import IO, Any
 
 from perr.app.logs import configure_logging, log_context, log_error
-from perr.app.processes.protocol import OUT_OF_MEMORY, ChildFailedError, DatabaseLostError, send
+from perr.app.processes.protocol import OUT_OF_MEMORY, ChildFailedError, DatabaseFullError, DatabaseLostError, send
 from perr.app.settings import Settings
-from perr.app.store.database import Database, is_outage
+from perr.app.store.database import Database, is_disk_full, is_outage
 from perr.errors import InvalidInputError, RefusedError, TooLargeError
 
 _PR_SET_PDEATHSIG = 1
@@ -72,7 +72,7 @@ def _for_parent(error: Exception) -> Exception:
     if isinstance(error, OSError) and error.errno == errno.ENOSPC:
         return OSError(errno.ENOSPC, "disk full")
     if is_outage(error):
-        return DatabaseLostError()
+        return DatabaseFullError() if is_disk_full(error) else DatabaseLostError()
     log_error("unexpected error", error)
     return ChildFailedError(type(error).__name__)
 

@@ -18,6 +18,10 @@ class DatabaseLostError(Exception):
     """The child could not reach the database."""
 
 
+class DatabaseFullError(DatabaseLostError):
+    """The database's disk is full."""
+
+
 def send(pipe: IO[bytes], message: object) -> None:
     pipe.write(pickle.dumps(message))
     pipe.flush()

@@ -1,5 +1,7 @@
 """Connections and transactions, alike on SQLite and Postgres."""
 
+import logging
+import shutil
 import sqlite3
 import threading
 from collections.abc import Callable, Iterator
@@ -10,14 +12,17 @@ from typing import Any, TypeVar
 
 import sqlalchemy as sa
 
+from perr.app.logs import log
 from perr.app.settings import Settings
 from perr.app.store import postgres
 from perr.errors import SetupError
+from perr.limits import MIB
 
 T = TypeVar("T")
 
 SQLITE_FILE = "perr.sqlite3"
 _RETRY_SECONDS = 0.5
+_FULL_DISK_RETRY_SECONDS = 5  # Each try writes until the disk is full again.
 _UNAVAILABLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.TimeoutError)
 
 
@@ -26,14 +31,25 @@ def is_outage(error: BaseException) -> bool:
     return isinstance(error, _UNAVAILABLE) or (isinstance(error, sa.exc.DBAPIError) and error.connection_invalidated)
 
 
-def retry_on_outage(action: Callable[[], T], *, stop: threading.Event | None = None) -> T:
+def is_disk_full(error: BaseException) -> bool:
+    """Whether it is the kind of outage in which the database has no room to write."""
+    cause = getattr(error, "orig", error)
+    on_sqlite = getattr(cause, "sqlite_errorcode", None) == sqlite3.SQLITE_FULL
+    return on_sqlite or getattr(cause, "sqlstate", None) == postgres.DISK_FULL
+
+
+def retry_on_outage(
+    action: Callable[[], T], *, stop: threading.Event | None = None, on_full_disk: Callable[[], None] = lambda: None
+) -> T:
     """Repeat `action` until the database is back, however long that takes. Once `stop` is set, raise the outage."""
     stop = stop or threading.Event()
     while True:
         try:
             return action()
         except Exception as error:
-            if not is_outage(error) or stop.wait(_RETRY_SECONDS):
+            if is_full := is_disk_full(error):
+                on_full_disk()
+            if not is_outage(error) or stop.wait(_FULL_DISK_RETRY_SECONDS if is_full else _RETRY_SECONDS):
                 raise
 
 
@@ -49,6 +65,7 @@ class Database:
     def __init__(self, settings: Settings) -> None:
         url = _url(settings)
         self.engine = _sqlite_engine(url) if settings.on_sqlite else _postgres_engine(url)
+        sa.event.listen(self.engine, "handle_error", _log_full_disk)
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -77,6 +94,17 @@ class Database:
         self.engine.dispose()  # New connections may reach a server that has taken over.
         return False
 
+    def has_room(self) -> bool:
+        """Whether its disk takes another megabyte."""
+        if self.engine.dialect.name == "sqlite":
+            return shutil.disk_usage(str(self.engine.url.database)).free >= MIB
+        try:
+            with self.writing() as connection:
+                postgres.write_scratch_file(connection)
+        except sa.exc.DBAPIError as error:  # Any other refusal, as by `temp_file_limit`, says nothing of the disk.
+            return not is_disk_full(error)
+        return True
+
     def erase_deleted(self) -> None:
         """Empty SQLite's write-ahead log, which still holds copies of deleted pages."""
         if self.engine.dialect.name == "sqlite":
@@ -85,6 +113,11 @@ class Database:
 
     def close(self) -> None:
         self.engine.dispose()
+
+
+def _log_full_disk(context: sa.engine.ExceptionContext) -> None:
+    if is_disk_full(context.original_exception):
+        log("the database's disk is full", level=logging.ERROR)
 
 
 def _url(settings: Settings) -> sa.URL:

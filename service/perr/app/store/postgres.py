@@ -5,6 +5,7 @@ from urllib.parse import urlencode, urlsplit
 
 import sqlalchemy as sa
 
+DISK_FULL = "53100"
 _READ_ONLY = "25006"
 _DEFAULTS = {
     "application_name": "perr",
@@ -46,6 +47,13 @@ def leave_a_standby(context: sa.engine.ExceptionContext) -> None:
     """A server that refuses writes counts as lost, so new connections look for the one that took over."""
     if getattr(context.original_exception, "sqlstate", None) == _READ_ONLY:
         context.is_disconnect = True
+
+
+def write_scratch_file(connection: sa.Connection) -> None:
+    """Have Postgres write 1 MB to the database's disk. Rows that outgrow `work_mem` do so, and leave nothing behind."""
+    connection.exec_driver_sql("SET LOCAL work_mem = '64kB'")
+    connection.exec_driver_sql("SET LOCAL temp_tablespaces = ''")
+    connection.exec_driver_sql("SELECT count(*) FROM unnest(array_fill(repeat('x', 1000), ARRAY[1000]))")
 
 
 def is_read_only(connection: sa.Connection) -> bool:

@@ -19,6 +19,7 @@ from perr.app.store.lookup import Row
 from perr.app.store.tables import cohorts, estimates, job_parts, jobs, results
 
 MAX_LOSSES = 3
+WAITING_FOR_DISK = "waiting_for_disk"  # The stage of a job that cannot store what it has made
 _LOSSES = {
     "process_died": "the process that ran it died, which most often means that memory ran out",
     "lease_expired": "its worker stopped answering",

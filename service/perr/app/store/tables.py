@@ -174,6 +174,9 @@ audit = sa.Table(
     sa.Column("resource", sa.Text, nullable=False),
     sa.Column("resource_id", sa.Text),
     sa.Column("request_id", sa.Text),
+    sa.Column("person", sa.Text),  # A token's holder, by the name that people know
+    sa.Column("subject", sa.Text),  # The same, by the provider's lasting id
+    sa.Column("address", sa.Text),
     sa.Index("ix_audit_tenant", "tenant", "at"),
 )
 

@@ -128,10 +128,9 @@ class IdentityProvider:
 
 
 def _log_fault(error: Exception) -> None:
-    cause = f"{type(error).__name__}: {str(error).partition(chr(10))[0]}"
+    cause = f"{type(error).__name__}: {error}"
     if isinstance(error, ValidationError):
         first = error.errors()[0]
-        cause = (
-            f"its answer is not that of an OpenID Connect provider: {'.'.join(map(str, first['loc']))} {first['msg']}"
-        )
+        place = ".".join(map(str, first["loc"])) or "its start"
+        cause = f"its answer is faulty at {place}: {first['msg']}"
     log("the identity provider is unavailable", level=logging.WARNING, cause=cause)

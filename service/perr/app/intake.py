@@ -18,7 +18,7 @@ from perr.app.store.parquet import cohort_to_parquet
 from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.errors import InvalidInputError
-from perr.inputs.extracts.build import check_extract
+from perr.inputs.extracts.checking import check_extract
 from perr.inputs.payload import CohortPayload, cohort_from_payload
 from perr.json_input import parse_json, validated
 from perr.limits import Limits

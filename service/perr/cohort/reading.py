@@ -17,6 +17,7 @@ class ColumnReading(Output):
     role: str = Field(description="A field such as `id` or `exit`, else `covariate` or `ignored`")
     name: str | None = Field(default=None, description="What a design calls this covariate")
     kind: Literal["number", "date", "text"] | None = None
+    time_zone: SkipJsonSchema[str | None] = Field(default=None, exclude=True)  # Of typed date-times, while reading
 
 
 class FileReading(Output):

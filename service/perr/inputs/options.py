@@ -2,6 +2,8 @@
 
 import codecs
 import datetime
+import zoneinfo
+from functools import cache
 from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field, FiniteFloat, field_validator
@@ -15,6 +17,9 @@ DataUntil = Annotated[
     BeforeValidator(lambda value: value.isoformat()[:10] if isinstance(value, datetime.date) else value),
     Field(description="The last time that the data cover. An exit that is empty or later becomes this"),
 ]
+
+
+_time_zones = cache(zoneinfo.available_timezones)
 
 
 class PatientHeaders(Options):
@@ -69,8 +74,12 @@ class FileFormat(Options):
         default={}, max_length=20_000, description="How to read a covariate, by its header"
     )
     date_order: DateOrder | None = Field(default=None, description="How to read 01/02/2020 or 01/02/20")
-    times: Literal["numbers", "excel_dates"] | None = Field(
-        default=None, description="What a number in a time column is: a plain number, or Excel's day number"
+    times: Literal["numbers", "excel_dates", "epoch_seconds"] | None = Field(
+        default=None,
+        description="What a number in a time column is: a plain number, Excel's day number, or seconds since 1970",
+    )
+    time_zone: Name | None = Field(
+        default=None, description="Such as `Europe/Paris`. A time that names its zone gets its date in this one"
     )
     decimal: Literal[".", ","] | None = Field(default=None, description="The decimal mark")
     delimiter: Literal[",", ";", "\t", "|"] | None = None
@@ -97,6 +106,16 @@ class FileFormat(Options):
     event_counts: Literal["use", "ignore"] = Field(
         default="use", description="`ignore` makes each row one event, whatever its `count`"
     )
+
+    @field_validator("time_zone")
+    @classmethod
+    def _is_a_zone(cls, name: str | None) -> str | None:
+        if name is None:
+            return None
+        known = {zone.casefold(): zone for zone in _time_zones()}
+        if name.casefold() not in known:
+            raise ValueError("is not a known time zone; give one such as `Europe/Paris` or `America/New_York`")
+        return known[name.casefold()]
 
     @field_validator("encoding")
     @classmethod

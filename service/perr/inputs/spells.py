@@ -1,5 +1,6 @@
 """Spells of observation: joining those that touch, and choosing the one that is analysed."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
@@ -24,19 +25,28 @@ class Spells:
         return (self.start <= times[self.person]) & (times[self.person] <= self.end)
 
 
+def pooled(parts: Sequence[Spells]) -> Spells:
+    return Spells(*(np.concatenate([getattr(each, name) for each in parts]) for name in ("person", "start", "end")))
+
+
 def join_spells(spells: Spells, within: float) -> Spells:
     """Joins a person's spells where one starts at most `within` after another ends. Dates that touch are 1 apart."""
     if not len(spells.person):
         return spells
     spells = spells.where(np.lexsort((spells.start, spells.person)))
+    first = runs_of(spells, within)
+    return Spells(spells.person[first], spells.start[first], np.maximum.reduceat(spells.end, first))
+
+
+def runs_of(spells: Spells, within: float) -> Ints:
+    """The first of each run of spells that `join_spells` would join. They must be in order of person and start."""
     # The latest end so far for each person. Ranks keep that exact, whatever the size of the times.
     ends, rank = np.unique(spells.end, return_inverse=True)
     offset = spells.person.astype(np.int64) * len(ends)
     reach = ends[np.maximum.accumulate(offset + rank) - offset]
     is_new = np.ones(len(reach), dtype=bool)
     is_new[1:] = (spells.person[1:] != spells.person[:-1]) | (spells.start[1:] > reach[:-1] + within)
-    first = np.flatnonzero(is_new)
-    return Spells(spells.person[first], spells.start[first], np.maximum.reduceat(spells.end, first))
+    return np.flatnonzero(is_new)
 
 
 def choose_spells(spells: Spells, first_treatment: Floats) -> Spells:

@@ -1,10 +1,11 @@
 """Keeps the values that could identify a patient, such as an opt-out list, out of the extract that a result shows."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from copy import deepcopy
 from typing import Any, Literal
 
+from perr.errors import printable
 from perr.result.base import Notice
 
 SCREENED = "False if it was stored before perr withheld the values of a `where` that tell patients apart"
@@ -48,31 +49,56 @@ def header_meaning(header: str, *, of_patients: bool) -> HeaderMeaning:
     return next((meaning for meaning, pattern in _MEANINGS if re.search(pattern, words)), "unknown")
 
 
+def _as_list(given: Any) -> list[Any]:
+    return given if isinstance(given, list) else [given]
+
+
+def _tables(path: str, part: Any) -> Iterator[tuple[str, ExtractJson]]:
+    """Each entry of a part and all that are linked to it, with its path."""
+    for k, entry in enumerate(_as_list(part)):
+        if isinstance(entry, dict):
+            own_path = f"{path}[{k}]" if isinstance(part, list) else path
+            yield own_path, entry
+            yield from _tables(f"{own_path}.linked", entry.get("linked"))
+
+
+def _tested_columns(extract: ExtractJson) -> Iterator[tuple[str, ExtractJson, str, dict[str, Any]]]:
+    """Each column of any `where` or `any_of`, after its table's path and entry, and with its tests."""
+    for name, given in extract.items():
+        is_named = name in ("streams", "covariates")
+        parts = (
+            [(f"{name}.{printable(key)}", part) for key, part in (given or {}).items()] if is_named else [(name, given)]
+        )
+        for path, entry in (each for own_path, part in parts for each in _tables(own_path, part)):
+            for where in (entry.get("where") or {}, *(entry.get("any_of") or ())):
+                yield from ((path, entry, column, tests) for column, tests in where.items())
+
+
 def _is_named_as(column: str, part: ExtractJson, fields: tuple[str, ...]) -> bool:
-    named = [re.sub(r"[\W_]", "", name.casefold()) for name in (column, *filter(None, map(part.get, fields)))]
+    names = [name for field in fields for name in _as_list(part.get(field)) if name]
+    named = [re.sub(r"[\W_]", "", name.casefold()) for name in (column, *names)]
     return named[0] in named[1:]
 
 
 def with_values_withheld(extract: ExtractJson, identifies: Callable[[str, str], bool]) -> ExtractJson:
-    """Put a count in place of each list of values, where `identifies(part, column)` says that they could.
+    """Put a count in place of each list of values, where `identifies(path, column)` says that they could.
 
     A bound such as a least dose or date stays, unless it is on an id or picks out a single value.
     """
     shown = deepcopy(extract)
-    for name, part in shown.items():
-        for column, tests in ((part or {}).get("where") or {}).items():
-            if not identifies(name, column):
-                continue
-            is_id = _is_named_as(column, part, ("id",)) or header_meaning(column, of_patients=False) == "personal"
-            keeps_bounds = not is_id and tests.get("min") != tests.get("max")
-            for test, values in tests.items():
-                if not (keeps_bounds and test in ("min", "max")):
-                    tests[test] = _counted(values)
+    for path, entry, column, tests in _tested_columns(shown):
+        if not identifies(path, column):
+            continue
+        is_id = _is_named_as(column, entry, ("id", "on")) or header_meaning(column, of_patients=False) == "personal"
+        keeps_bounds = not is_id and tests.get("min") != tests.get("max")
+        for test, values in tests.items():
+            if not (keeps_bounds and test in ("min", "max")):
+                tests[test] = _counted(values)
     return shown
 
 
 def _counted(values: Any) -> Any:
-    every = values if isinstance(values, list) else [values]
+    every = _as_list(values)
     harmless = [
         each for each in every if isinstance(each, bool | None) or (isinstance(each, str) and WITHHELD.fullmatch(each))
     ]

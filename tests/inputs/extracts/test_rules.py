@@ -181,7 +181,6 @@ def test_times_may_be_numbers():
     [
         ("patients", "ann,1950-06-15,,F,NJ,", "row 11, column Id", "repeats the id"),
         ("patients", "jo,15-Jun-55,,F,NJ,", "row 11, column BIRTHDATE", "two-digit year"),
-        ("payer_transitions", "gus,2020-01-02,2020-01-01", "row 12, column END_DATE", "before the spell's entry"),
         ("payer_transitions", "gus,,2020-01-01", "row 12, column START_DATE", "is missing"),
         ("medications", "gus,,lisinopril", "row 8, column START", '"START": {"not_in": [null]}'),
         ("encounters", "8,ann,2020-02-30T08:00:00Z,,emergency", "row 9, column START", "not a date on the calendar"),

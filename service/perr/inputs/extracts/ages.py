@@ -17,9 +17,9 @@ def check_births(births: TimeCells, kind: TimeKind, collector: ProblemCollector)
     column = births.column
     if kind != "date":
         detail = "gives an age only where all times are dates; name an age among `covariates` instead"
-        collector.add(column, ~np.isnan(births.distinct_times), detail)
+        collector.add(column, ~np.isnan(births.distinct_values), detail)
     elif cells.is_text(column.values):
-        unborn = parse_dates(column.values).short_year & (births.distinct_times > time_of(date.today().isoformat()))
+        unborn = parse_dates(column.values).short_year & (births.distinct_values > time_of(date.today().isoformat()))
         collector.add(column, unborn, "has a two-digit year, which leaves the century open; write four digits")
 
 

@@ -5,28 +5,9 @@ import numpy as np
 from perr.arrays import Flags, Floats
 from perr.inputs.deaths import not_deaths, unreadable_deaths
 from perr.inputs.extracts.observation import Bounds
-from perr.inputs.extracts.time_cells import TimeCells
-from perr.inputs.options import FileFormat
-from perr.inputs.parsing import cells
-from perr.inputs.parsing.dates import Dates, parse_dates
-from perr.inputs.parsing.optional_times import read_optional_times
-from perr.inputs.parsing.times import Times
 from perr.inputs.problems import Column, ProblemCollector
 from perr.inputs.spells import Spells
 from perr.result import TimeKind
-
-
-def death_dates(columns: list[TimeCells], format: FileFormat, collector: ProblemCollector) -> list[Dates]:
-    """Closes the columns. Their dates help to settle the order of day and month."""
-    closed = [column.close(format, collector).values for column in columns]
-    return [parse_dates(values) for values in closed if cells.is_text(values)]
-
-
-def read_deaths(columns: list[TimeCells], times: Times, format: FileFormat) -> None:
-    """They follow the other times. A cell that cannot be read becomes infinity."""
-    for each in columns:
-        read = read_optional_times(each.column, times.kind, times.date_order, format)
-        each.distinct_times = np.where(read.unreadable, np.inf, read.values)
 
 
 def real_deaths(

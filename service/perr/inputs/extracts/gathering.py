@@ -1,80 +1,105 @@
 """Reading the tables that an extract names, and refusing a part that finds nothing in them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from perr.arrays import Flags
 from perr.errors import InvalidInputError, refusal
 from perr.inputs.extracts.names import raise_together
-from perr.inputs.extracts.patients import PatientRows, Roster
-from perr.inputs.extracts.plan import Plan
-from perr.inputs.extracts.records import Records
+from perr.inputs.extracts.patients import PatientRows, Roster, roster_of
+from perr.inputs.extracts.plan import Part, Plan
+from perr.inputs.extracts.records import Records, RowTally
 from perr.inputs.extracts.selection import Batch, Selection
 from perr.inputs.extracts.tables.interface import Collector, Tables
-from perr.inputs.extracts.where.identifying import tells_patients_apart
-from perr.inputs.extracts.where.unmatched import nothing_matches, warn_of_unmet_values
+from perr.inputs.extracts.where.links import LinkedRows
+from perr.inputs.extracts.where.unmatched import RowReview
 from perr.inputs.options import FileFormat
-from perr.inputs.problems import ProblemCollector, check_count, file_place
+from perr.inputs.problems import Column, ProblemCollector, check_count, file_place
 from perr.limits import Limits
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Gathered:
     roster: Roster
-    patients: Batch  # The first patients of the roster: those whose row passes `where`
-    population: list[Records]
-    observation: list[Records]
-    deaths: list[Records]
-    treatment: list[Records]
-    events: list[Records]
-    identifying: set[tuple[str, str]]  # The parts and columns of `where` that tell patients apart
+    patients: list[Batch]  # For each table of patients, its chosen rows. In turn, they are the roster's first.
+    records: dict[Selection, Records]
+    identifying: set[tuple[str, str]]  # The parts and the tested columns that tell patients apart
+
+    def of(self, *parts: Part) -> list[Records]:
+        return [self.records[selection] for part in parts for selection in part]
 
 
 def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, collector: ProblemCollector) -> Gathered:
+    """Linked tables, the patients and the population come first, since they decide which other rows are held."""
     _check_names(plan, tables)
-    patient_rows = PatientRows(plan.patients, format, limits, collector)
-    tables.read([patient_rows])
-    roster, patients = patient_rows.finish()
-    if not len(patients):
-        raise nothing_matches(plan.patients, tables, format, limits)
-    identifying = set[tuple[str, str]]()
+    review = RowReview(tables, format, limits, plan.concept_names)
+    link_tests: dict[Selection, Callable[[Column], Flags]] = {}
+    read: list[Collector] = []
 
-    def review_where(rows: Collector) -> None:
-        selection = rows.selection
-        columns = [name for name in selection.where if tells_patients_apart(selection, name, tables)]
-        identifying.update((selection.part, name) for name in columns)
-        warn_of_unmet_values(selection, rows.filter, columns, collector)
+    def read_all(collectors: Sequence[Collector]) -> None:
+        tables.read(collectors)
+        read.extend(collectors)
 
-    review_where(patient_rows)
+    waiting = [each for selection in plan.selections for each in selection.linked]
+    while ready := [each for each in waiting if each not in link_tests and link_tests.keys() >= set(each.linked)]:
+        links = [LinkedRows(selection, format, limits, collector, link_tests) for selection in ready]
+        read_all(links)
+        link_tests |= {rows.selection: rows.holds for rows in links}
+    linked = {rows.selection: rows for rows in read}
 
-    def collect(*parts: list[Selection]) -> list[list[Records]]:
-        groups = [[Records(selection, roster, format, limits, collector) for selection in part] for part in parts]
-        everything = [records for group in groups for records in group]
-        tables.read(everything)
-        for records in everything:
-            records.finish()
+    def refuse_empty(parts: Sequence[Sequence[Collector]]) -> None:
+        empty = [part for part in parts if not any(rows.filter.passed for rows in part)]
+        raise_together([error for part in empty for rows in part for error in review.why_empty(rows, linked)])
+
+    patient_rows = [PatientRows(selection, format, limits, collector, link_tests) for selection in plan.patients]
+    read_all(patient_rows)
+    roster, patients = roster_of(patient_rows, collector)
+    refuse_empty([patient_rows])
+    records: dict[Selection, Records] = {}
+    tallies = _row_tallies(plan)
+
+    def collect(selections: Sequence[Selection], required: Sequence[Part]) -> None:
+        group = [Records(each, roster, format, limits, collector, link_tests, tallies[each]) for each in selections]
+        records.update((each.selection, each) for each in group)
+        read_all(group)
+        for each in group:
+            each.finish()
         collector.raise_problems()
-        required = [group for group, part in zip(groups, parts, strict=True) if part and part is not plan.deaths]
-        raise_together([error for group in required for error in _emptiness(group, tables, format, limits)])
-        for records in everything:
-            review_where(records)
-            _warn_of_unknown_patients(records, collector)
-        return groups
+        refuse_empty([[records[selection] for selection in part] for part in required])
+        _refuse_strangers([records[selection] for part in required for selection in part])
 
-    (population,) = collect(plan.population)  # First, so that no other patient's rows are held.
-    if population:
+    collect(plan.population, [plan.population])
+    if plan.population:
         members = roster.included & False
-        for records in population:
-            members[records.patients()] = True
+        for selection in plan.population:
+            members[records[selection].patients()] = True
         roster.keep(members, "not_in_population", "Not in the study's population")
-    check_count(file_place(patients.reading.file), int(roster.included.sum()), limits.max_patients, "patients")
-    observation, deaths, treatment, events = collect(plan.observation, plan.deaths, plan.treatment, plan.events)
-    return Gathered(roster, patients, population, observation, deaths, treatment, events, identifying)
+    check_count(file_place(patients[0].reading.file), int(roster.included.sum()), limits.max_patients, "patients")
+    others = [each for each in plan.selections if each not in records and each not in plan.patients]
+    collect(others, [plan.observation, *plan.main_parts])
+
+    identifying = set[tuple[str, str]]()
+    for rows in (rows for rows in read if rows.selection not in plan.overlooked):
+        columns = review.warn_of_idle_tests(rows, collector, may_be_empty=rows.selection in plan.deaths)
+        identifying.update((rows.selection.part, name) for name in columns)
+        if rows.selection in records:
+            _warn_of_unknown_patients(records[rows.selection], collector)
+    return Gathered(roster, patients, records, identifying)
+
+
+def _row_tallies(plan: Plan) -> dict[Selection, RowTally]:
+    """The streams share one limit on rows, as do the exclusions and covariates. Any other part has its own."""
+    own = (plan.population, plan.observation, plan.deaths, plan.treatment, plan.comparator, plan.overlooked)
+    tallies = {}
+    for parts in (plan.streams.values(), plan.history_parts, *([part] for part in own)):
+        tallies |= dict.fromkeys((selection for part in parts for selection in part), RowTally())
+    return tallies
 
 
 def _check_names(plan: Plan, tables: Tables) -> None:
     """All at once, and before any long read."""
     errors = []
-    for selection in plan.selections:
+    for selection in (each for own in plan.selections if own not in plan.overlooked for each in (own, *own.linked)):
         try:
             tables.check(selection)
         except InvalidInputError as error:
@@ -82,15 +107,13 @@ def _check_names(plan: Plan, tables: Tables) -> None:
     raise_together(errors)
 
 
-def _emptiness(group: Sequence[Records], tables: Tables, format: FileFormat, limits: Limits) -> list[InvalidInputError]:
-    if not any(records.filter.passed for records in group):
-        return [nothing_matches(records.selection, tables, format, limits) for records in group]
+def _refuse_strangers(group: Sequence[Records]) -> None:
     detail = (
         "matches no id in the patients table. Check that both columns hold the same kind of id; "
         "ids are text, so leading zeros and letter case count"
     )
     strangers = [records for records in group if 0 < records.filter.passed == records.unknown]
-    return [refusal(records.selection.path("id"), detail) for records in strangers]
+    raise_together([refusal(records.selection.path("id"), detail) for records in strangers])
 
 
 def _warn_of_unknown_patients(records: Records, collector: ProblemCollector) -> None:

@@ -39,6 +39,7 @@ def observe(
     kind: TimeKind,
     join_within: float = 0,
     is_omop: bool,
+    first_comparator: Floats | None = None,
 ) -> Spells:
     """One spell for each patient who stays in the roster."""
 
@@ -56,7 +57,12 @@ def observe(
     warn("omop_persons_without_period", is_omop * unobserved, "Persons with no observation period were left out.")
 
     spells = _cut(joined, bounds, roster, kind)
-    chosen = choose_spells(spells, first_treatment)
+    first_start = first_treatment
+    if first_comparator is not None:
+        is_observed = np.zeros(len(first_comparator), dtype=bool)
+        is_observed[spells.person[spells.holds(first_comparator)]] = True
+        first_start = np.fmin(first_treatment, np.where(is_observed, first_comparator, np.nan))
+    chosen = choose_spells(spells, first_start)
     warn(
         _WARNINGS["left out"][is_omop],
         len(spells.person) - len(chosen.person),

@@ -6,7 +6,6 @@ import pyarrow as pa
 
 from perr.cohort.assembler import assemble_cohort
 from perr.cohort.model import Cohort
-from perr.cohort.names import EVENTS
 from perr.cohort.reading import FileReading, Reading
 from perr.cohort.stream import LooseRecords
 from perr.inputs.extracts.ages import whole_years
@@ -20,20 +19,21 @@ def observed_cohort(
     values: PatientValues,
     roster: Roster,
     observed: Spells,
-    events: LooseRecords,
+    streams: dict[str, LooseRecords],
     readings: list[FileReading],
     collector: ProblemCollector,
 ) -> Cohort:
-    """Assemble the patients of `observed`, which has one spell for each. `events` name them by position in it."""
-    covariates, deaths = _covariates(values, observed, collector), values.bounds.death
+    """Assemble the patients of `observed`, which has one spell for each. `streams` name them by position."""
+    covariates = _covariates(values, observed, collector)
+    optional_times = {"death_time": values.bounds.death, **values.treatment_times}
     cohort = assemble_cohort(
         time_kind=values.kind,
         ids=roster.ids.take(observed.person),
         entry=observed.start,
         exit=observed.end,
         treatment_start=values.first_treatment[observed.person],
-        streams={EVENTS: events},
-        optional_times={"death_time": None if deaths is None else deaths[observed.person]},
+        streams=streams,
+        optional_times={name: each[observed.person] for name, each in optional_times.items() if each is not None},
         covariates=covariates,
         warnings=collector.warnings,
     )

@@ -1,5 +1,6 @@
 """The patients who were sent, and who is still included after each rule."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -9,11 +10,12 @@ import pyarrow.compute as pc
 from perr.arrays import Flags, Ints
 from perr.errors import TooLargeError, printable
 from perr.inputs.extracts.selection import Batch, Selection, concatenated
-from perr.inputs.extracts.where.row_filter import RowFilter
+from perr.inputs.extracts.where.part_filter import LinkTests, PartFilter
+from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.identifiers import as_whole_numbers, read_ids, read_labels
-from perr.inputs.problems import ProblemCollector, check_count, file_place
+from perr.inputs.problems import Column, Place, ProblemCollector, check_count, file_place
 from perr.limits import Limits
 from perr.result import AttritionRow
 
@@ -56,11 +58,13 @@ class Roster:
 
 
 class PatientRows:
-    """Collects the patients table. Of a row that fails `where`, only the id is kept."""
+    """Collects a table of patients. Of a row that is not chosen, only the id is kept."""
 
-    def __init__(self, selection: Selection, format: FileFormat, limits: Limits, collector: ProblemCollector) -> None:
+    def __init__(
+        self, selection: Selection, format: FileFormat, limits: Limits, collector: ProblemCollector, links: LinkTests
+    ) -> None:
         self.selection = selection
-        self.filter = RowFilter(selection.where, format)
+        self.filter = PartFilter(selection, format, links)
         self._limits, self._collector = limits, collector
         self._kept: list[Batch] = []
         self._other_ids: list[Batch] = []
@@ -69,8 +73,8 @@ class PatientRows:
 
     def add(self, batch: Batch) -> None:
         selection = self.selection
-        passed = self.filter.columns_passed(batch, self._collector)
-        keep = passed == len(selection.where)
+        passed = self.filter.steps_passed(batch, self._collector)
+        keep = passed == self.filter.steps
         self._kept.append(batch.only(selection.id, *selection.times.values(), *selection.covariates).where(keep))
         self._other_ids.append(batch.only(selection.id).where(~keep))
         self._others_passed.append(passed[~keep])
@@ -86,23 +90,64 @@ class PatientRows:
                 "allowed (PERR_MAX_UNPACKED_BYTES). Name fewer covariates, or narrow `patients.where`."
             )
 
-    def finish(self) -> tuple[Roster, Batch]:
-        """Those whose row passes come first in the roster, in the batch's order."""
+    def finish(self) -> tuple[Batch, pa.Array, np.ndarray]:
+        """The chosen rows, and the other rows' ids, each with the number of steps that it passed."""
         kept, others = concatenated(self._kept), concatenated(self._other_ids).column(self.selection.id)
         self._kept, self._other_ids = [], []
         if not self._rows:
             raise file_place(kept.reading.file).refusal("has no patients")
-        ids = read_ids(kept.column(self.selection.id), self._collector)
-        self._collector.raise_problems()
-        # A table may hold several rows of a patient, of which `where` chooses one.
         labels = read_labels(others, ProblemCollector())
-        labels = labels if others.typed else as_whole_numbers(labels)
-        is_new = cells.present(labels) & ~cells.flags(pc.is_in(labels, value_set=ids))
-        other_ids, position = cells.distinct(labels.filter(is_new))
-        passed = np.zeros(len(other_ids), dtype=np.int8)
-        np.maximum.at(passed, position, np.concatenate(self._others_passed)[is_new])
-        passed = np.concatenate([np.full(len(ids), len(self.selection.where)), passed])
-        roster = Roster.of(pa.concat_arrays([ids, other_ids]))
-        for step, column in enumerate(self.selection.where):
-            roster.keep(passed > step, "patients_where", f"Did not meet the extract's test of {printable(column)}")
-        return roster, kept
+        return kept, labels if others.typed else as_whole_numbers(labels), np.concatenate(self._others_passed)
+
+
+def roster_of(tables: Sequence[PatientRows], collector: ProblemCollector) -> tuple[Roster, list[Batch]]:
+    """The roster, and each table's chosen rows. Those come first in the roster, in their order."""
+    chosen, labels, passed = zip(*(rows.finish() for rows in tables), strict=True)
+    columns = [batch.column(rows.selection.id) for batch, rows in zip(chosen, tables, strict=True)]
+    ids = read_ids(joined_columns(columns), collector)
+    collector.raise_problems()
+    steps = [_steps(rows.selection) for rows in tables]
+    earlier_steps = np.cumsum([0, *map(len, steps)])
+    # A patient may have several rows, of which the extract chooses one.
+    others = pa.concat_arrays(labels)
+    is_new = cells.present(others) & ~cells.flags(pc.is_in(others, value_set=ids))
+    other_ids, position = cells.distinct(others.filter(is_new))
+    furthest = np.zeros(len(other_ids), dtype=np.int64)
+    reached = np.concatenate([own + earlier for own, earlier in zip(passed, earlier_steps[:-1], strict=True)])
+    np.maximum.at(furthest, position, reached[is_new])
+    furthest = np.concatenate([np.full(len(ids), earlier_steps[-1]), furthest])
+    roster = Roster.of(pa.concat_arrays([ids, other_ids]))
+    for step, description in enumerate(each for own in steps for each in own):
+        roster.keep(furthest > step, "patients_where", description)
+    return roster, list(chosen)
+
+
+def _steps(selection: Selection) -> list[str]:
+    """What those have in common who fail each step of a filter."""
+    linked = " or ".join(printable(link.other.table) for link in selection.links)
+    return [
+        *(f"Did not meet the extract's test of {printable(column)}" for column in selection.where),
+        *["Met none of the extract's alternative tests"] * bool(selection.any_of),
+        *[f"Had no chosen row in {linked}"] * bool(linked),
+    ]
+
+
+def joined_columns(columns: Sequence[Column]) -> Column:
+    """Columns of several tables, end to end. If their types differ, it holds text."""
+    if len(columns) == 1:
+        return columns[0]
+    types = {column.values.type for column in columns if column.values.null_count < len(column.values)}
+    kind = types.pop() if len(types) == 1 else cells.TEXT
+    values = [
+        pa.nulls(len(each), kind) if each.null_count == len(each) else each if each.type == kind else as_texts(each)
+        for each in (column.values for column in columns)
+    ]
+    starts = np.cumsum([0, *map(len, values)])
+
+    def place(k: int) -> Place:
+        table = int(np.searchsorted(starts, k, side="right")) - 1
+        return columns[table].place(k - int(starts[table]))
+
+    joined = Column(pa.concat_arrays(values), place, all(each.typed and each.values.type == kind for each in columns))
+    joined.refused = np.concatenate([column.refused for column in columns])
+    return joined

@@ -1,51 +1,108 @@
 """An extract as selections from tables, whether the user named the tables or OMOP did."""
 
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from perr.inputs.extracts.selection import Selection
-from perr.inputs.extracts.spec import Extract, TablePart
+from perr.cohort.names import EVENTS, covariate_name
+from perr.errors import printable
+from perr.inputs.extracts.lists import entries
+from perr.inputs.extracts.selection import Link, Selection, Settings
+from perr.inputs.extracts.spec import Extract
+from perr.inputs.extracts.where.spec import ChosenRows, as_list
+
+# A part is the pooled rows of its selections. Its settings, but for `within`, are the same in all.
+Part = list[Selection]
+ConceptNames = Callable[[Collection[int]], Mapping[int, str]]
+
+_TIME_FIELDS = ("birth_date", "birth_year", "death_time", "entry", "exit", "time", "end")
+NUMBER_FIELDS = ("days", "amount", "count")
 
 
 @dataclass(frozen=True)
 class Plan:
-    """Where a part has several selections, their rows are pooled."""
+    patients: Part
+    deaths: Part
+    population: Part
+    observation: Part
+    exclude: Part
+    covariates: dict[str, Part]
+    treatment: Part
+    comparator: Part
+    streams: dict[str, Part]  # With the events
+    concept_names: ConceptNames | None = None  # Only OMOP has them.
+    overlooked: Part = field(default_factory=list)  # Rows that the extract may have meant, and does not choose
 
-    patients: Selection
-    treatment: list[Selection]
-    events: list[Selection]
-    observation: list[Selection] = field(default_factory=list)
-    population: list[Selection] = field(default_factory=list)
-    deaths: list[Selection] = field(default_factory=list)
-    span: bool = False
-    join_within: float = 0
-    from_first_row: bool = False
-    is_omop: bool = False
+    @property
+    def is_omop(self) -> bool:
+        return self.concept_names is not None
+
+    @property
+    def treatments(self) -> dict[str, Part]:
+        return {name: part for name, part in (("treatment", self.treatment), ("comparator", self.comparator)) if part}
+
+    @property
+    def main_parts(self) -> list[Part]:
+        """The treatments and the streams."""
+        return [*self.treatments.values(), *self.streams.values()]
+
+    @property
+    def history_parts(self) -> list[Part]:
+        return [self.exclude, *self.covariates.values()]
 
     @property
     def selections(self) -> list[Selection]:
-        return [self.patients, *self.population, *self.observation, *self.deaths, *self.treatment, *self.events]
+        """Without the linked tables."""
+        parts = (self.patients, self.population, self.observation, self.deaths, *self.main_parts, *self.history_parts)
+        return [selection for part in (*parts, self.overlooked) for selection in part]
+
+
+def settings_of(part: Part) -> Settings:
+    return part[0].settings if part else Settings()
+
+
+def part_path(part: Part) -> str:
+    """Where the extract has the part, without the place in its list or OMOP's field."""
+    path = part[0].path()
+    return (path if part[0].concepts is None else path.rpartition(".")[0]).removesuffix("[0]")
+
+
+def named_parts(path: str, given: Mapping[str, Any] | None, part_of: Callable[[str, Any], Part]) -> dict[str, Part]:
+    """The streams or the covariates, by the names that they get in the cohort."""
+    return {covariate_name(name): part_of(f"{path}.{printable(name)}", part) for name, part in (given or {}).items()}
 
 
 def plan_of(extract: Extract) -> Plan:
-    def selected(name: str, *times: str, **more: Any) -> list[Selection]:
-        part: TablePart | None = getattr(extract, name)
-        if part is None:
-            return []
-        columns = {time: getattr(part, time) for time in times if getattr(part, time) is not None}
-        return [Selection(name, part.table, part.id, columns, where=part.where or {}, **more)]
-
-    assert extract.patients is not None
-    observation, population = extract.observation, extract.population
-    span = bool(observation and observation.span)
-    covariates = extract.patients.covariates
+    simple = ("patients", "deaths", "population", "observation", "exclude", "treatment", "comparator")
     return Plan(
-        patients=selected("patients", "birth_date", "death_time", covariates=covariates, needs="all rows")[0],
-        treatment=selected("treatment", "time"),
-        events=selected("events", "time", "end"),
-        observation=selected("observation", "entry", "exit", needs="first and last" if span else "passing rows"),
-        population=selected("population", "time"),
-        span=span,
-        join_within=observation.join_within if observation else 0,
-        from_first_row=bool(population and population.from_first_row),
+        **{name: _part(name, getattr(extract, name)) for name in simple},  # type: ignore[arg-type]
+        covariates=named_parts("covariates", extract.covariates, _part),
+        streams={EVENTS: _part("events", extract.events), **named_parts("streams", extract.streams, _part)},
     )
+
+
+def _part(name: str, given: Any) -> Part:
+    def columns(entry: object, fields: tuple[str, ...]) -> dict[str, str]:
+        return {field: column for field in fields if (column := getattr(entry, field, None)) is not None}
+
+    return [
+        _selection(
+            path,
+            entry,
+            entry.id,
+            times=columns(entry, _TIME_FIELDS),
+            numbers=columns(entry, NUMBER_FIELDS),
+            covariates=getattr(entry, "covariates", ()),
+            settings=(settings := Settings.of(entry)),
+            needs="all rows" if name == "patients" else "first and last" if settings.span else "passing rows",
+        )
+        for path, entry in entries(name, given)
+    ]
+
+
+def _selection(path: str, rows: ChosenRows, id: str, **more: Any) -> Selection:
+    links = [
+        Link(as_list(other.on)[0], _selection(own_path, other, as_list(other.on)[-1], is_linked=True))
+        for own_path, other in entries(f"{path}.linked", rows.linked)
+    ]
+    return Selection(path, rows.table, id, where=rows.where or {}, any_of=rows.any_of or (), links=links, **more)

@@ -1,17 +1,18 @@
-"""The rows of a table of spells, treatments or events, each reduced to its patient and its times."""
+"""The chosen rows of any table but the patients, each reduced to its patient, its times and its numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from perr.arrays import Floats, Ints
+from perr.arrays import Flags, Floats, Ints
 from perr.errors import refusal
 from perr.inputs.extracts.patients import Roster
 from perr.inputs.extracts.selection import Batch, Selection, concatenated
 from perr.inputs.extracts.time_cells import TimeCells
-from perr.inputs.extracts.where.row_filter import RowFilter
+from perr.inputs.extracts.where.part_filter import LinkTests, PartFilter
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.identifiers import find_patients, read_labels
@@ -22,17 +23,32 @@ from perr.limits import MIB, Limits
 _ROWS_PER_LOOKUP, _MOST_BYTES_WAITING = 2_000_000, 192 * MIB
 
 
+@dataclass
+class RowTally:
+    """The rows held by all the tables that count towards one limit."""
+
+    rows: int = 0
+
+
 class Records:
-    """Collects the rows that pass `where` and belong to an included patient."""
+    """Collects the rows that pass the filter and belong to an included patient."""
 
     def __init__(
-        self, selection: Selection, roster: Roster, format: FileFormat, limits: Limits, collector: ProblemCollector
+        self,
+        selection: Selection,
+        roster: Roster,
+        format: FileFormat,
+        limits: Limits,
+        collector: ProblemCollector,
+        links: LinkTests,
+        tally: RowTally,
     ) -> None:
         self.selection = selection
-        self.filter = RowFilter(selection.where, format)
-        self.times: dict[str, TimeCells] = {}  # By the extract's field; an optional column may be absent.
+        self.filter = PartFilter(selection, format, links)
+        self.columns: dict[str, TimeCells] = {}  # By the extract's field; an optional one may be absent.
         self.count = self.unknown = 0
         self.file = selection.table
+        self._tally = tally
         self._roster, self._limits, self._collector = roster, limits, collector
         # A hospital's tables often hold more patients than the study does.
         is_chosen = "unknown_patients" in format.model_fields_set
@@ -45,14 +61,16 @@ class Records:
 
     def add(self, batch: Batch) -> None:
         selection, self.file = self.selection, batch.reading.file
-        if not self.times:
+        named = {**selection.times, **selection.numbers}
+        if not self.columns:
             empty = batch.where(np.zeros(len(batch), dtype=bool))
-            names = {field: name for field, name in selection.times.items() if name in batch.cells}
-            self.times = {field: TimeCells(name, empty) for field, name in names.items()}
+            self.columns = {
+                field: TimeCells(name, field, empty) for field, name in named.items() if name in batch.cells
+            }
         passing = self.filter.passing(batch, self._collector)
         with_id = passing & cells.present(batch.cells[selection.id])
         self.unknown += int(passing.sum() - with_id.sum())
-        self._waiting.append(batch.only(selection.id, *selection.times.values()).where(with_id))
+        self._waiting.append(batch.only(selection.id, *named.values()).where(with_id))
         if _is_plenty(self._waiting):
             self._look_up()
 
@@ -87,30 +105,36 @@ class Records:
         keep = (patient >= 0) & self._roster.included[patient]
         batch = batch.where(keep)
         self.count += len(batch)
-        if self.count > self._limits.max_events:
+        self._tally.rows += len(batch)
+        if self._tally.rows > self._limits.max_events:
             raise file_place(self.file).refusal(
                 f"has more than the {self._limits.max_events:,} rows allowed (PERR_MAX_EVENTS) "
                 f"for `{self.selection.part}`; narrow its `where`, or the patients'"
             )
         self._patients.append(patient[keep].astype(np.int32))
         self._rows.append(None if batch.rows is None else batch.rows.astype(np.uint32))
-        for column in self.times.values():
-            column.add(batch)
+        for column in self.columns.values():
+            column.add(batch, self._format, self._collector)
 
     def chunks(self, field: str) -> Iterator[tuple[np.ndarray, Floats]]:
         """The patients and their times, a batch at a time, once the times have been read."""
-        for number, patient in enumerate(self._patients if field in self.times else ()):
-            yield patient, self.times[field].chunk(number)
+        for number, patient in enumerate(self._patients if field in self.columns else ()):
+            yield patient, self.columns[field].chunk(number)
 
     def patients(self) -> Ints:
         return np.concatenate([np.empty(0, np.int64), *self._patients])
 
-    def all_times(self, field: str) -> Floats:
-        return self.times[field].times() if field in self.times else np.full(self.count, np.nan)
+    def values(self, field: str) -> Floats:
+        return self.columns[field].values() if field in self.columns else np.full(self.count, np.nan)
+
+    def find(self, field: str, test: Callable[[np.ndarray, Floats], Flags]) -> tuple[int, str]:
+        """How many rows pass a test of their patients and their values, and where the first one is."""
+        found = np.concatenate([np.empty(0, bool), *(test(patient, times) for patient, times in self.chunks(field))])
+        return (int(found.sum()), self.located(field).first_place(found)) if found.any() else (0, "")
 
     def located(self, field: str) -> Column:
         """A column without cells, that can say where each row is."""
-        column, rows = self.times[field], [rows for rows in self._rows if rows is not None]
+        column, rows = self.columns[field], [rows for rows in self._rows if rows is not None]
         numbers = np.concatenate(rows) if rows else None
         return Column(pa.nulls(self.count), lambda k: column.place(None if numbers is None else int(numbers[k])), True)
 
@@ -126,15 +150,15 @@ def _emptied(batches: list[Batch]) -> Batch | None:
     return whole
 
 
-def first_times(parts: list[Records], field: str, count: int) -> Floats:
+def first_times(parts: Sequence[Records], field: str, count: int) -> Floats:
     return _reduced(np.fmin, parts, field, count)
 
 
-def last_times(parts: list[Records], field: str, count: int) -> Floats:
+def last_times(parts: Sequence[Records], field: str, count: int) -> Floats:
     return _reduced(np.fmax, parts, field, count)
 
 
-def _reduced(extreme: np.ufunc, parts: list[Records], field: str, count: int) -> Floats:
+def _reduced(extreme: np.ufunc, parts: Sequence[Records], field: str, count: int) -> Floats:
     found = np.full(count, np.nan)
     for records in parts:
         for patient, times in records.chunks(field):

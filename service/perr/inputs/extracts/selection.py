@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 import numpy as np
 import pyarrow as pa
@@ -15,9 +15,29 @@ from perr.inputs.extracts.where.spec import ColumnTest
 from perr.inputs.problems import Column, Place, file_place
 
 
+class Settings(NamedTuple):
+    """What a part says of how its rows are used. The extract's fields have the same names."""
+
+    span: bool = False
+    join_within: float = 0
+    from_first_row: bool = False
+    merge_within: float | None = None
+    within: float | None = None
+    as_: Literal["flag", "count"] = "flag"
+
+    @classmethod
+    def of(cls, entry: object) -> Self:
+        return cls(**{name: getattr(entry, name) for name in cls._fields if hasattr(entry, name)})
+
+
+class Link(NamedTuple):
+    column: str
+    other: "Selection"  # Its `id` is the column that must hold the same value.
+
+
 @dataclass(frozen=True, eq=False)
 class Selection:
-    part: str  # Its place in the extract, such as `events`
+    part: str  # Its place in the extract, such as `events` or `treatment[1].linked`
     table: str
     id: str
     times: Mapping[str, str] = field(default_factory=dict)  # Columns, by the extract's field
@@ -28,16 +48,38 @@ class Selection:
     needs: Literal["all rows", "passing rows", "first and last"] = "passing rows"
     # With OMOP, the user gave concept ids and no names. Each id comes with those that it stands for.
     concepts: Mapping[int, Sequence[int]] | None = None
+    numbers: Mapping[str, str] = field(default_factory=dict)  # Columns such as amounts, by the extract's field
+    any_of: Sequence[Mapping[str, ColumnTest]] = ()
+    links: Sequence[Link] = ()  # A row needs any one of them.
+    is_linked: bool = False  # Then `id` holds no patient's id, but the value that links.
+    settings: Settings = field(default_factory=Settings)
 
     def path(self, *steps: str) -> str:
         """Where a message should point."""
         return ".".join(["extract", self.part, *(map(printable, steps) if self.concepts is None else ())])
 
     @property
+    def tested(self) -> list[str]:
+        """The columns of `where` and `any_of`."""
+        return list(dict.fromkeys(name for where in (self.where, *self.any_of) for name in where))
+
+    @property
+    def deciding(self) -> list[str]:
+        """The columns that decide whether a row counts, and whose it is."""
+        return list(dict.fromkeys([self.id, *self.tested, *(link.column for link in self.links)]))
+
+    @property
+    def linked(self) -> list["Selection"]:
+        """The tables that it is linked to, directly or not."""
+        return [each for link in self.links for each in (link.other, *link.other.linked)]
+
+    @property
     def columns(self) -> dict[str, str]:
         """Each column's name, with the field that names it."""
-        fields = dict.fromkeys(self.where, "where") | dict.fromkeys(self.covariates, "covariates")
-        return fields | {column: name for name, column in self.times.items()} | {self.id: "id"}
+        fields = {link.column: "linked.on" for link in self.links} | dict.fromkeys(self.tested, "any_of")
+        fields |= dict.fromkeys(self.where, "where") | dict.fromkeys(self.covariates, "covariates")
+        fields |= {column: name for name, column in (*self.numbers.items(), *self.times.items())}
+        return fields | {self.id: "on" if self.is_linked else "id"}
 
     def find_columns(self, headers: Sequence[str], table: str) -> dict[str, int]:
         """The position of each column that the table has."""

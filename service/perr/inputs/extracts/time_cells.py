@@ -1,4 +1,4 @@
-"""Columns of times, held as each batch's distinct cells until all of them can be read together."""
+"""Columns of times or numbers, held as each batch's distinct cells until all of them can be read together."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +13,7 @@ from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.dates import Dates, without_clock
 from perr.inputs.parsing.decimals import standardise_numbers
+from perr.inputs.parsing.time_zones import ZoneKind, in_time_zone, zone_kinds
 from perr.inputs.parsing.times import Times, read_times
 from perr.inputs.problems import Column, Place, ProblemCollector, file_place
 from perr.inputs.table import Table
@@ -35,14 +36,19 @@ class _Chunk:
 class TimeCells:
     """One column. A row costs two bytes here, where its text would cost thirty."""
 
-    def __init__(self, name: str, empty: Batch) -> None:
-        self._name, self._empty = name, empty
+    def __init__(self, name: str, field: str, empty: Batch) -> None:
+        self.name, self.field, self._empty = name, field, empty
+        self.zones: set[ZoneKind] = set()
         self._chunks: list[_Chunk] = []
+        self._is_closed = False
         self.column = Column(pa.nulls(0, pa.float64()), self._place, typed=True)
-        self.distinct_times: Floats = np.empty(0)
+        self.distinct_values: Floats = np.empty(0)
 
-    def add(self, batch: Batch) -> None:
-        distinct, position = cells.distinct(without_clock(batch.cells[self._name]))
+    def add(self, batch: Batch, format: FileFormat, collector: ProblemCollector) -> None:
+        column = batch.column(self.name)
+        if self.field == "time" and len(batch):
+            self.zones |= _zones(batch, self.name)
+        distinct, position = cells.distinct(without_clock(in_time_zone(column, format, collector)))
         first_rows = None
         if batch.rows is not None:
             first_rows = np.empty(len(distinct), dtype=np.int64)
@@ -57,23 +63,38 @@ class TimeCells:
         return self.place(None)
 
     def place(self, row: int | None) -> Place:
-        return file_place(self._empty.reading.file, row, self._empty.headers[self._name])
+        return file_place(self._empty.reading.file, row, self._empty.headers[self.name])
 
     def close(self, format: FileFormat, collector: ProblemCollector) -> Column:
         """The distinct cells of every batch, each placed at its first row."""
-        if self._chunks:
+        if self._chunks and not self._is_closed:
+            self._is_closed = True
             values = pa.concat_arrays([chunk.distinct for chunk in self._chunks])
-            self.column = Column(values, self._place, self._empty.column(self._name).typed)
-            standardise_numbers([Table(self._empty.reading, {"time": self.column}, {})], format, collector)
+            self.column = Column(values, self._place, self._empty.column(self.name).typed)
+            fields = {"amount" if self.field == "amount" else "time": self.column}
+            standardise_numbers([Table(self._empty.reading, fields, {})], format, collector)
         return self.column
 
     def chunk(self, number: int) -> Floats:
         """The times of one batch's rows, once they have been read."""
         start = sum(len(chunk.distinct) for chunk in self._chunks[:number])
-        return np.asarray(self.distinct_times[start:][self._chunks[number].position])
+        return np.asarray(self.distinct_values[start:][self._chunks[number].position])
 
-    def times(self) -> Floats:
+    def values(self) -> Floats:
         return np.concatenate([np.empty(0), *map(self.chunk, range(len(self._chunks)))])
+
+    def counted_values(self) -> tuple[Floats, Floats]:
+        """The value of each distinct cell, with its number of rows."""
+        counts = (np.bincount(chunk.position, minlength=len(chunk.distinct)) for chunk in self._chunks)
+        return self.distinct_values, np.concatenate([np.empty(0), *counts])
+
+
+def _zones(batch: Batch, name: str) -> set[ZoneKind]:
+    """A typed column holds only its dates by now, but its reading knows its zone."""
+    zone = next((each.time_zone for each in batch.reading.columns if each.header == batch.headers[name]), None)
+    if zone is None:
+        return zone_kinds(batch.cells[name])
+    return {"in UTC" if zone in ("UTC", "Etc/UTC", "+00:00") else "with a local zone"}
 
 
 def read_together(
@@ -84,7 +105,7 @@ def read_together(
     warned = len(collector.warnings)
     times = read_times(closed, other_dates, format, collector)
     for column, values in zip(columns, times.values, strict=True):
-        column.distinct_times = values
+        column.distinct_values = values
     # These counted distinct cells, not rows. Placeholder dates matter only if they reach the cohort.
     notices = [notice for notice in collector.warnings[warned:] if notice.code != "placeholder_dates"]
     collector.warnings[warned:] = [notice.model_copy(update={"count": None}) for notice in notices]

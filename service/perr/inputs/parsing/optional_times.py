@@ -9,17 +9,17 @@ from perr.arrays import Flags, Floats
 from perr.cohort.reading import DateOrder
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
-from perr.inputs.parsing.dates import best_orders, compact_days, depends_on_order, parse_dates
+from perr.inputs.parsing.dates import best_orders, depends_on_order, parse_dates
+from perr.inputs.parsing.time_zones import in_time_zone
 from perr.inputs.parsing.times import (
-    EXCEL_1970,
-    FIRST_EXCEL_DAY,
     LARGEST_TIME,
     YEAR_1_TO_9999,
     missing_markers,
+    numbers_as_days,
     outside,
     placeholders,
 )
-from perr.inputs.problems import Column
+from perr.inputs.problems import Column, ProblemCollector
 from perr.result import TimeKind
 
 
@@ -36,7 +36,7 @@ def read_optional_times(
     column: Column, kind: TimeKind, order: DateOrder | None, format: FileFormat | None
 ) -> OptionalValues:
     """`kind` and `order` are those of the cohort's other times."""
-    values, position = cells.distinct(column.values)
+    values, position = cells.distinct(in_time_zone(zoned := column.copy(), format, ProblemCollector()))
     numbers = days = np.full(len(values), np.nan)
     if cells.is_text(values):
         values = cells.without(values, cells.among(values, missing_markers(format)))
@@ -49,11 +49,13 @@ def read_optional_times(
     missing_numbers, missing_days = placeholders(format.missing or [] if format else [])
     written = cells.present(values) & ~np.isin(numbers, missing_numbers) & ~np.isin(days, missing_days)
     if kind == "date":
-        times, bounds = np.where(np.isnan(numbers), days, _numbers_as_days(numbers, format)), YEAR_1_TO_9999
+        times, bounds = np.where(np.isnan(numbers), days, numbers_as_days(numbers, format)), YEAR_1_TO_9999
     else:
         times, bounds = numbers, (-int(LARGEST_TIME), int(LARGEST_TIME))
     times = np.where(written & ~outside(times, bounds), times, np.nan)
-    return OptionalValues(times[position], (written & np.isnan(times))[position]).without(column.refused)
+    return OptionalValues(times[position], (written & np.isnan(times))[position]).without(
+        column.refused | zoned.refused
+    )
 
 
 def _days(texts: pa.Array, order: DateOrder | None, format: FileFormat | None) -> Floats:
@@ -62,9 +64,3 @@ def _days(texts: pa.Array, order: DateOrder | None, format: FileFormat | None) -
     if order is not None and order in orders:
         orders = [order]
     return np.where(depends_on_order(dates, orders), np.nan, dates.days[orders[0]])
-
-
-def _numbers_as_days(numbers: Floats, format: FileFormat | None) -> Floats:
-    if format and format.times == "excel_dates":
-        return np.where(numbers >= FIRST_EXCEL_DAY, np.floor(numbers) - EXCEL_1970, np.nan)
-    return compact_days(numbers)

@@ -20,6 +20,7 @@ from perr.inputs.parsing.dates import (
     parse_dates,
     without_clock,
 )
+from perr.inputs.parsing.time_zones import days_of_seconds, in_time_zone
 from perr.inputs.problems import Column, ProblemCollector
 from perr.result import TimeKind
 
@@ -30,6 +31,10 @@ YEAR_1_TO_9999 = (-719_162, 2_932_896)
 YEAR_1901_TO_2199 = (-25_202, 84_005)
 
 _EXCEL_1990_TO_2040 = (32_874, 51_136)
+_NUMBERS_AS_DATES = {
+    "excel_dates": ("Excel's dates", (3_654, 73_415)),  # 1910 to 2100
+    "epoch_seconds": ("seconds since 1970", (1e8, 4.1e9)),
+}
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -66,9 +71,9 @@ def read_times(
     if format and format.missing:
         _clear_marked(parsed, format.missing)
     _read_day_numbers(parsed, format, collector)
-    dates = sum(np.count_nonzero(~np.isnan(part.days)) for part in parsed)
-    numbers = sum(np.count_nonzero(~np.isnan(part.numbers)) for part in parsed)
-    if dates > numbers:
+    # By columns first, so that one long column of numbers does not put the blame on all the others.
+    leads = [np.count_nonzero(~np.isnan(part.days)) - np.count_nonzero(~np.isnan(part.numbers)) for part in parsed]
+    if (np.sign(leads).sum() or sum(leads)) > 0:
         _check_dates(parsed, format, collector, capped)
         return Times("date", [np.require(part.days, requirements="W") for part in parsed], order)
     _check_numbers(parsed, format, collector)
@@ -81,7 +86,7 @@ def _all_missing(cells: int) -> Floats:
 
 
 def _parse(column: Column, format: FileFormat | None, collector: ProblemCollector) -> _Parsed:
-    values = column.values
+    values = in_time_zone(column, format, collector)
     nothing = _all_missing(len(values))
     if pa.types.is_date(values.type):
         return _Parsed(column, nothing, cells.floats(values.cast(pa.int32())))
@@ -166,11 +171,11 @@ def _apply_date_order(
 def _read_day_numbers(parsed: list[_Parsed], format: FileFormat | None, collector: ProblemCollector) -> None:
     """Turn numbers that are dates in disguise into dates."""
     meaning = format.times if format else None
-    if meaning == "excel_dates":
-        for part in parsed:
+    for part in parsed if meaning in ("excel_dates", "epoch_seconds") else ():
+        if meaning == "excel_dates":
             too_small = part.numbers < FIRST_EXCEL_DAY
             collector.add(part.column, too_small, "is too small to be one of Excel's day numbers")
-            _make_dates(part, np.floor(part.numbers) - EXCEL_1970)
+        _make_dates(part, numbers_as_days(part.numbers, format))
     if meaning:
         return
     # Zero is left out: it is how such files often say "no date".
@@ -195,6 +200,15 @@ def _read_day_numbers(parsed: list[_Parsed], format: FileFormat | None, collecto
         return
 
 
+def numbers_as_days(numbers: Floats, format: FileFormat | None) -> Floats:
+    """The dates that numbers among dates stand for, or NaN."""
+    if format and format.times == "excel_dates":
+        return np.where(numbers >= FIRST_EXCEL_DAY, np.floor(numbers) - EXCEL_1970, np.nan)
+    if format and format.times == "epoch_seconds":
+        return days_of_seconds(numbers, format.time_zone)
+    return compact_days(numbers)
+
+
 def _make_dates(part: _Parsed, days: Floats) -> None:
     part.days = np.where(np.isnan(part.numbers), part.days, days)
     part.numbers = np.full(len(days), np.nan)
@@ -204,18 +218,24 @@ def outside(values: Floats, bounds: tuple[float, float]) -> Flags:
     return (values < bounds[0]) | (values > bounds[1])
 
 
-def _mixed(found: str, others: str, format: FileFormat | None) -> str:
+def _mixed(found: str, others: str, parsed: list[_Parsed], format: FileFormat | None) -> str:
+    """It offers only a reading under which the numbers are likely dates."""
     detail = f"is a {found}, but most times are {others}s; use dates or numbers throughout"
+    numbers = np.concatenate([part.numbers[part.numbers > 0][:1_000] for part in parsed])
     if format is None:
         return detail
-    return f"{detail}, or set the format option `times` to `excel_dates` if the numbers are Excel's dates"
+    for meaning, (words, bounds) in _NUMBERS_AS_DATES.items():
+        if 2 * outside(numbers, bounds).sum() < len(numbers):
+            return f"{detail}, or set the format option `times` to `{meaning}` if the numbers are {words}"
+    return f"{detail}; if it stands for a missing value, list it in the format option `missing`"
 
 
 def _check_dates(
     parsed: list[_Parsed], format: FileFormat | None, collector: ProblemCollector, capped: Column | None
 ) -> None:
     for part in parsed:
-        collector.add(part.column, ~np.isnan(part.numbers), _mixed("number", "date", format))
+        if (numbers := ~np.isnan(part.numbers)).any():
+            collector.add(part.column, numbers, _mixed("number", "date", [part], format))
         collector.add(part.column, outside(part.days, YEAR_1_TO_9999), "is outside the years 1 to 9999")
         if part.column is not capped and (odd := outside(part.days, YEAR_1901_TO_2199)).any():
             collector.warn(
@@ -229,7 +249,8 @@ def _check_dates(
 
 def _check_numbers(parsed: list[_Parsed], format: FileFormat | None, collector: ProblemCollector) -> None:
     for part in parsed:
-        collector.add(part.column, ~np.isnan(part.days), _mixed("date", "number", format))
+        if (dates := ~np.isnan(part.days)).any():
+            collector.add(part.column, dates, _mixed("date", "number", parsed, format))
         collector.add(
             part.column, outside(part.numbers, (-LARGEST_TIME, LARGEST_TIME)), "must lie between -1e15 and 1e15"
         )

@@ -76,6 +76,9 @@ def arrow_cells(values: pa.Array, column: int, builder: TableBuilder) -> pa.Arra
     if pa.types.is_floating(kind):
         return number_cells(values, column, builder)
     if pa.types.is_timestamp(kind):
+        builder.columns[column].time_zone = kind.tz
+        if kind.tz and builder.format.time_zone:
+            values = values.cast(pa.timestamp(kind.unit, builder.format.time_zone))
         on_the_wall = pc.local_timestamp(values) if kind.tz else values
         return on_the_wall.cast(pa.date32())
     if pa.types.is_date(kind):

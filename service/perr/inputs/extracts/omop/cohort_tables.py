@@ -9,6 +9,7 @@ import numpy as np
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
+from perr.cohort.names import EVENTS
 from perr.cohort.stream import LooseRecords
 from perr.inputs.extracts.deaths import real_deaths
 from perr.inputs.extracts.observation import Bounds, observe
@@ -73,7 +74,7 @@ def cohort_from_omop(
         message = "Outcomes outside the observation period used will be left out of every analysis."
         collector.warn("omop_outcomes_outside_period", message, int(outside.sum()))
     readings = [table.reading for table in tables]
-    return observed_cohort(values, roster, used, LooseRecords(owner, day), readings, collector)
+    return observed_cohort(values, roster, used, {EVENTS: LooseRecords(owner, day)}, readings, collector)
 
 
 def _check_request(treatment_cohort_id: int, outcome_cohort_id: int, format: FileFormat) -> None:

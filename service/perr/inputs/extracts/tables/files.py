@@ -106,7 +106,7 @@ class FileTables:
 
     def _sample_and_add(self, collector: Collector, batch: Batch) -> None:
         selection = collector.selection
-        for column in selection.where:
+        for column in selection.tested:
             sample, values = self._samples[selection, column], batch.cells[column]
             if room := SAMPLED_ROWS - sum(map(len, sample)):
                 rows = np.flatnonzero(cells.present(values))[:room]

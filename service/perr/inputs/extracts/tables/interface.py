@@ -6,14 +6,14 @@ from typing import Protocol
 from perr.arrays import Ints
 from perr.cohort.reading import FileReading
 from perr.inputs.extracts.selection import Batch, Selection
-from perr.inputs.extracts.where.row_filter import RowFilter
+from perr.inputs.extracts.where.part_filter import PartFilter
 
 MOST_COMMON_VALUES, SAMPLED_ROWS = 20_000, 50_000
 
 
 class Collector(Protocol):
     selection: Selection
-    filter: RowFilter
+    filter: PartFilter
 
     def add(self, batch: Batch) -> None:
         """Keep the rows that pass `filter`, so that files and databases give the same ones."""

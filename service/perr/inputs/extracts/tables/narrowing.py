@@ -14,6 +14,7 @@ from typing import Any, Literal
 import sqlalchemy as sa
 
 from perr.inputs.extracts.tables.exact_text import Cell, Condition, ExactText
+from perr.inputs.extracts.where.patterns import CodeList, LooseCodes
 from perr.inputs.extracts.where.row_filter import folded, spelled
 from perr.inputs.extracts.where.spec import ColumnTest, Value, as_list
 
@@ -51,13 +52,40 @@ class ColumnNarrower:
     exact: ExactText | None
 
     def by_text(self, test: ColumnTest) -> list[Condition | None]:
+        """Codes in another spelling are let through too, so that the filter can warn of them."""
         conditions = [self._may_pass_not_in(test.not_in or [])]
         if test.in_ is not None and None not in test.in_:
-            conditions.append(self.may_be_among(test.in_))
-        for texts, start in ((test.starts_with, ""), (test.contains, "%")):
-            if texts is not None:
-                conditions.append(self._may_hold(folded(as_list(texts)).to_pylist(), start))
+            loose = LooseCodes.of(folded([spelled(value) for value in test.in_ if self.kind in ("text", "any")]))
+            conditions.append(self._or_code(self.may_be_among(test.in_), loose))
+        if test.starts_with is not None:
+            texts = folded(as_list(test.starts_with))
+            conditions.append(self._or_code(self._may_hold(texts.to_pylist(), ""), LooseCodes.of(prefixes=texts)))
+        if test.contains is not None:
+            conditions.append(self._may_hold(folded(as_list(test.contains)).to_pylist(), "%"))
+        if test.codes is not None:
+            codes = CodeList(as_list(test.codes), folded([code.strip() for code in as_list(test.codes)]))
+            conditions.append(self._may_be_code(codes.whole, codes.prefixes))
         return conditions
+
+    def _or_code(self, condition: Condition | None, loose: LooseCodes) -> Condition | None:
+        if condition is None or not (loose.whole or loose.prefixes):
+            return condition
+        as_code = self._may_be_code(loose.whole, loose.prefixes)
+        return condition if as_code is None else sa.or_(condition, as_code)
+
+    def _may_be_code(self, whole: Sequence[str], prefixes: Sequence[str]) -> Condition | None:
+        """Compares without any zero, since not every database can take off just the leading ones."""
+        whole, prefixes = ([code.replace("0", "") for code in codes] for codes in (whole, prefixes))
+        if self.exact is None:  # Any character beyond ASCII becomes a wildcard.
+            return self._may_hold(["…".join(code) for code in (*whole, *prefixes)], "%")
+        if self.kind not in ("text", "integer", "any") or len(prefixes) > _MOST_PATTERNS:
+            return None
+        bare = self._folded()
+        for character in ".- 0":
+            bare = sa.func.replace(bare, sa.literal_column(f"'{character}'"), sa.literal_column("''"), type_=sa.Text)
+        patterns = [re.sub(r"[/%_]", r"/\g<0>", code) + "%" for code in prefixes if code.isascii()]
+        among = _among(bare, [code for code in whole if code.isascii()], sa.String())
+        return sa.or_(among, *_like(bare, patterns), self.exact.has_other(self.cell, _PLAIN))
 
     def by_range(self, test: ColumnTest) -> list[Condition | None]:
         return [self._may_be_within(test.min, -1), self._may_be_within(test.max, 1)]

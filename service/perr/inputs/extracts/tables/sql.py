@@ -77,7 +77,7 @@ class Queries:
 
     @property
     def _keys(self) -> list[str]:
-        return [self._selection.id, *self._selection.where]
+        return self._selection.deciding
 
     def _key(self, name: str) -> Cell:
         """The column, in a form that groups no two cells which perr tells apart, if the database has one."""
@@ -112,11 +112,20 @@ class Queries:
             if are_readable and (test.min, test.max) != (None, None):
                 offered += narrower.by_range(test)
                 are_readable = narrower.kind in _WITHOUT_COLLATION
+        if self._selection.any_of and self._selection.needs != "all rows":
+            offered.append(self._any_of())
         conditions: list[Condition] = []
         for condition in offered:
             if condition is not None and self._fits([*conditions, condition]):
                 conditions.append(condition)
         return conditions
+
+    def _any_of(self) -> Condition | None:
+        alternatives = [
+            [each for name, test in where.items() for each in self._narrower(name).by_text(test) if each is not None]
+            for where in self._selection.any_of
+        ]
+        return sa.or_(*(sa.and_(*each).self_group() for each in alternatives)) if all(alternatives) else None
 
     def _fits(self, conditions: Sequence[Condition]) -> bool:
         bound = sum(len(as_list(value)) for each in conditions for value in each.compile().params.values())

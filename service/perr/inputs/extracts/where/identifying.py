@@ -16,7 +16,7 @@ def tells_patients_apart(selection: Selection, column: str, tables: Tables) -> b
     """Judge by the column's header, and by how many patients share each of its values."""
     if selection.concepts is not None:
         return False
-    of_patients = selection.part == "patients"
+    of_patients = selection.needs == "all rows"
     meaning = header_meaning(column, of_patients=of_patients)
     if meaning in ("personal", "birth") or find_name(column, [selection.id, *selection.times.values()]):
         return True

@@ -1,7 +1,6 @@
 """An extract's `where`, applied to batches of rows."""
 
-import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -10,11 +9,13 @@ import pyarrow.compute as pc
 from perr.arrays import Flags, Floats
 from perr.inputs.extracts.selection import Batch
 from perr.inputs.extracts.time_cells import with_plain_numbers
+from perr.inputs.extracts.where.patterns import CodeList, LooseCodes, Prefixes, Substrings
 from perr.inputs.extracts.where.spec import ColumnTest, Value, as_list, time_of
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
-from perr.inputs.parsing.dates import ORDERS, compact_days, depends_on_order, parse_dates, without_clock
-from perr.inputs.parsing.times import EXCEL_1970, missing_markers
+from perr.inputs.parsing.dates import ORDERS, depends_on_order, parse_dates, without_clock
+from perr.inputs.parsing.time_zones import in_time_zone
+from perr.inputs.parsing.times import missing_markers, numbers_as_days
 from perr.inputs.problems import Column, ProblemCollector
 
 _LEADING_ZERO = r"^[+-]?0\d"  # The code 0389 is not the number 389.
@@ -48,6 +49,9 @@ class _Listed:
         self._numbers = np.array([np.nan if isinstance(value, str) else value for value in self.values], np.float64)
         self._numbers[np.abs(self._numbers) >= cells.LARGEST_EXACT_WHOLE] = np.nan  # Their digits are compared.
         self.met = np.zeros(len(self.values), dtype=bool)
+        self.loose = LooseCodes.of(
+            self._texts.filter(np.array([not isinstance(each, float) for each in self.values], bool))
+        )
 
     def holds(self, texts: pa.Array, empty: Flags) -> Flags:
         found = cells.flags(pc.is_in(texts, value_set=self._texts)) | np.isin(self._numbers_in(texts), self._numbers)
@@ -69,29 +73,33 @@ class _TextTests:
         self.wanted = None if test.in_ is None else _Listed(test.in_)
         self.unwanted = None if test.not_in is None else _Listed(test.not_in)
         self._markers = cells.MISSING_IN_TEXT if format.missing is None else format.missing
-        self._patterns = [
-            f"{anchor}(?:{'|'.join(map(_literally, folded(as_list(texts)).to_pylist()))})"
-            for anchor, texts in (("^", test.starts_with), ("", test.contains))
-            if texts is not None
-        ]
+        self._patterns = {
+            name: kind(as_list(given), folded([text.strip() if name == "codes" else text for text in as_list(given)]))
+            for name, kind in (("codes", CodeList), ("starts_with", Prefixes), ("contains", Substrings))
+            if (given := getattr(test, name)) is not None
+        }
+        self.choosing = ({"in": self.wanted} if self.wanted else {}) | self._patterns
+        self.nearly_matched = False  # Whether a cell of the last batch passes or fails only by its spelling
 
-    def passing(self, values: pa.Array) -> Flags:
-        if not (self.wanted or self.unwanted or self._patterns):
+    def passing(self, values: pa.Array, *, loosely: bool = False) -> Flags:
+        """`loosely` is blind to the punctuation and the leading zeros of codes."""
+        if not (self.choosing or self.unwanted):
             return np.ones(len(values), dtype=bool)
         distinct, position = cells.distinct(values)
         written = as_texts(distinct)
         texts, empty = folded(written), ~cells.present(written) | cells.among(written, self._markers)
-        passes = self.wanted.holds(texts, empty) if self.wanted else np.ones(len(texts), dtype=bool)
+        passes, passes_loosely = np.ones((2, len(texts)), dtype=bool)
+        for test in self.choosing.values():
+            holds = test.holds(texts, empty)
+            passes &= holds
+            passes_loosely &= holds | test.loose.holds(texts, empty)
         if self.unwanted:
             self.unwanted.meet(texts)
-            passes &= ~self.unwanted.holds(texts, empty)
-        for pattern in self._patterns:
-            passes &= cells.matching(texts, pattern) & ~empty
-        return passes[position]
-
-
-def _literally(text: str) -> str:
-    return re.sub(r"[^\w]", lambda match: rf"\x{{{ord(match[0]):x}}}", text)
+            holds = self.unwanted.holds(texts, empty)
+            passes &= ~holds
+            passes_loosely &= ~holds & ~self.unwanted.loose.holds(texts, empty)
+        self.nearly_matched = bool((passes != passes_loosely).any())
+        return np.asarray((passes_loosely if loosely else passes)[position])
 
 
 class _RangeTest:
@@ -104,7 +112,8 @@ class _RangeTest:
         column = batch.column(name)
         if not self._of_dates:
             with_plain_numbers(batch.reading, {"covariate": column}, self._format, collector)
-        distinct, position = cells.distinct(without_clock(column.values) if self._of_dates else column.values)
+        values = without_clock(in_time_zone(column, self._format, collector)) if self._of_dates else column.values
+        distinct, position = cells.distinct(values)
         texts = as_texts(distinct)
         texts = cells.without(texts, cells.among(texts, missing_markers(self._format)))
         found = self._days(texts, column, position, collector) if self._of_dates else cells.parse_numbers(texts)
@@ -121,8 +130,7 @@ class _RangeTest:
         self._orders = fitting or self._orders
         detail = "could have the day or the month first; set the format option `date_order`"
         collector.add(column, depends_on_order(dates, self._orders)[position], detail)
-        counted = np.floor(numbers) - EXCEL_1970 if self._format.times == "excel_dates" else compact_days(numbers)
-        return np.where(np.isnan(numbers), dates.days[self._orders[0]], counted)
+        return np.where(np.isnan(numbers), dates.days[self._orders[0]], numbers_as_days(numbers, self._format))
 
 
 class RowFilter:
@@ -131,41 +139,55 @@ class RowFilter:
         self._ranges = {
             name: _RangeTest(test, format) for name, test in where.items() if (test.min, test.max) != (None, None)
         }
-        self.passed = 0
 
-    def columns_passed(self, batch: Batch, collector: ProblemCollector) -> np.ndarray:
-        """For each row, how many of the columns' tests it passes, in their order, before it fails one."""
-        passes = {name: tests.passing(batch.cells[name]) for name, tests in self._texts.items()}
+    def passing_texts(self, batch: Batch, *, loosely: bool = False) -> dict[str, Flags]:
+        """By column, the rows that pass its tests other than `min` and `max`."""
+        return {name: tests.passing(batch.cells[name], loosely=loosely) for name, tests in self._texts.items()}
+
+    def columns_passed(
+        self, batch: Batch, passes: Mapping[str, Flags], counting: Callable[[Flags], Flags], collector: ProblemCollector
+    ) -> np.ndarray:
+        """For each row, how many of the columns' tests it passes, in their order, before it fails one.
+
+        `passes` comes from `passing_texts`. `counting` says which of some rows no test outside this `where` leaves out.
+        """
         still_in = np.ones(len(batch), dtype=bool)
-        passes_all_texts = np.logical_and.reduce([still_in, *passes.values()])
+        # A cell that cannot be read matters only in a row that no other test leaves out.
+        matters = counting(np.logical_and.reduce([still_in, *passes.values()])) if self._ranges else still_in
         count = np.zeros(len(batch), dtype=np.int8)
         for name in self._texts:
             still_in &= passes[name]
             if name in self._ranges:
-                # A cell that cannot be read matters only in a row that no other test leaves out.
-                for rows, complaints in ((passes_all_texts, collector), (~passes_all_texts, ProblemCollector())):
+                for rows, complaints in ((matters, collector), (~matters, ProblemCollector())):
                     if (tested := still_in & rows).any():
                         still_in[tested] = self._ranges[name].passing(batch.only(name).where(tested), name, complaints)
             count += still_in
-        self.passed += int(still_in.sum())
-        for name, tests in self._texts.items():
-            if tests.wanted and not tests.wanted.met.all():
-                tests.wanted.meet(folded(as_texts(pc.unique(batch.cells[name].filter(still_in)))))
         return count
 
     def passing(self, batch: Batch, collector: ProblemCollector) -> Flags:
-        return np.asarray(self.columns_passed(batch, collector) == len(self._texts))
+        passed = self.columns_passed(batch, self.passing_texts(batch), lambda rows: rows, collector)
+        return np.asarray(passed == len(self._texts))
+
+    @property
+    def nearly_matched(self) -> bool:
+        """Whether the last batch had a code that passes or fails only by its spelling."""
+        return any(tests.nearly_matched for tests in self._texts.values())
+
+    def meet_chosen(self, batch: Batch, chosen: Flags) -> None:
+        """Note the listed values that these rows hold."""
+        for name, tests in self._texts.items():
+            if open_tests := [test for test in tests.choosing.values() if not test.met.all()]:
+                texts = folded(as_texts(pc.unique(batch.cells[name].filter(chosen))))
+                for test in open_tests:
+                    test.meet(texts)
 
     def meet_unwanted(self, name: str, values: pa.Array) -> None:
         """Note values that the column holds in rows which this filter is not given."""
-        if unwanted := self._texts[name].unwanted:
+        if name in self._texts and (unwanted := self._texts[name].unwanted):
             unwanted.meet(folded(as_texts(values)))
 
-    def unmet(self) -> dict[tuple[str, str], list[Value]]:
-        """By column and test, the listed values that chose no row, or left out none."""
-        return {
-            (name, test): [value for value, met in zip(listed.values, listed.met, strict=True) if not met]
-            for name, tests in self._texts.items()
-            for test, listed in (("in", tests.wanted), ("not_in", tests.unwanted))
-            if listed and not listed.met.all()
-        }
+    def listed_values(self) -> Iterator[tuple[str, str, Value, bool]]:
+        """Each with its column and test, and whether it has chosen a row, or left one out."""
+        for name, tests in self._texts.items():
+            for test, listed in (tests.choosing | ({"not_in": tests.unwanted} if tests.unwanted else {})).items():
+                yield from ((name, test, value, met) for value, met in zip(listed.values, listed.met, strict=True))

@@ -1,4 +1,4 @@
-"""The tests that a `where` may put to a column."""
+"""How an extract chooses rows: the tests of a `where`, `any_of` and `linked`."""
 
 import math
 import re
@@ -9,10 +9,14 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PlainValidator, model_validator
 
 from perr.design import Options
+from perr.errors import MAX_NAME_LENGTH
+from perr.inputs.extracts.lists import entries, one_or_more
+from perr.inputs.options import Name
 from perr.result.identifying_values import WITHHELD
 
 Value = str | float | bool | None
 _MOST_VALUES, _MOST_PATTERNS, LONGEST_VALUE = 100_000, 1_000, 1_000
+_MOST_ALTERNATIVES, _MOST_LINKS = 100, 50
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
@@ -40,6 +44,16 @@ def _patterns(given: object) -> object:
     given = list(given) if isinstance(given, tuple) else given
     if given is not None and not (0 < len(as_list(given)) <= _MOST_PATTERNS and all(map(_is_text, as_list(given)))):
         raise ValueError(f"must be a text that is not empty, or a list of up to {_MOST_PATTERNS:,} such texts")
+    return given
+
+
+def _codes(given: object) -> object:
+    given = list(given) if isinstance(given, tuple) else given
+    codes = [] if given is None else as_list(given)
+    if given is not None and not (0 < len(codes) <= _MOST_VALUES and all(map(_is_text, codes))):
+        raise ValueError(f"must list 1 to {_MOST_VALUES:,} codes, each in quotes so that it keeps its zeros")
+    if not all("*" not in code.strip()[:-1] and re.search(r"[^\W_]", code) for code in codes):
+        raise ValueError("may have a `*` only at the end of a code, and each code needs a letter or a digit")
     return given
 
 
@@ -72,6 +86,7 @@ def check_range(low: str | float | None, high: str | float | None, names: str) -
 
 Values = Annotated[Any, PlainValidator(_values, json_schema_input_type=list[Value] | None)]
 Patterns = Annotated[Any, PlainValidator(_patterns, json_schema_input_type=str | list[str] | None)]
+Codes = Annotated[Any, PlainValidator(_codes, json_schema_input_type=str | list[str] | None)]
 Bound = Annotated[Any, PlainValidator(_bound, json_schema_input_type=str | float | None)]
 
 
@@ -82,14 +97,62 @@ class ColumnTest(Options):
     not_in: Values = None
     starts_with: Patterns = Field(default=None, description="One text, or any of a list")
     contains: Patterns = Field(default=None, description="One text, or any of a list")
+    codes: Codes = Field(
+        default=None, description="Blind to dots, hyphens and spaces. A final `*` takes every code that starts so"
+    )
     min: Bound = Field(default=None, description="The least number or the first date that passes")
     max: Bound = Field(default=None, description="The greatest number or the last date that passes")
 
     @model_validator(mode="after")
     def _tests_something(self) -> Self:
         if all(value is None for _, value in self):
-            raise ValueError("needs one of the tests `in`, `not_in`, `starts_with`, `contains`, `min` and `max`")
+            raise ValueError("needs one of the tests `in`, `not_in`, `codes`, `starts_with`, `contains`, `min`, `max`")
         if any(isinstance(value, str) and WITHHELD.fullmatch(value) for _, given in self for value in as_list(given)):
             raise ValueError("has a count of withheld values, as a result shows it; give the values themselves")
         check_range(self.min, self.max, "`min` and `max`")
         return self
+
+
+Where = Annotated[dict[Name, ColumnTest], Field(max_length=50)]
+Alternative = Annotated[Where, Field(min_length=1)]
+
+
+class ChosenRows(Options):
+    table: Name = Field(description="A file's name without its ending, or a database's `table` or `schema.table`")
+    where: Where | None = Field(default=None, description="Tests by column. Only rows that pass them all count")
+    any_of: Annotated[list[Alternative], Field(min_length=1, max_length=_MOST_ALTERNATIVES)] | None = Field(
+        default=None, description="A row must also pass one of these `where`s"
+    )
+    linked: "LinkedTables | None" = Field(
+        default=None, description="A row counts only if this other table has a row for it"
+    )
+
+    @property
+    def link_count(self) -> int:
+        return sum(1 + each.link_count for _, each in entries("", self.linked))
+
+    @model_validator(mode="after")
+    def _has_few_links(self) -> Self:
+        if self.link_count > _MOST_LINKS:
+            raise ValueError(f"has more than {_MOST_LINKS} tables under `linked`")
+        return self
+
+
+def _column_or_pair(given: object) -> object:
+    names = list(given) if isinstance(given, list | tuple) else [given, given]
+    if len(names) != 2 or not all(_is_text(name) and len(name) <= MAX_NAME_LENGTH for name in names):
+        raise ValueError("must be a column's name, or a pair: its name in this table, and in the linked one")
+    return given if isinstance(given, str) else names
+
+
+class Linked(ChosenRows):
+    """Rows of another table, such as the diagnoses of an admission."""
+
+    on: Annotated[Any, PlainValidator(_column_or_pair, json_schema_input_type=str | list[str])] = Field(
+        description="The column that both tables have, or its name in the first table and in the linked one"
+    )
+
+
+LinkedTables = Annotated[Linked | list[Linked], one_or_more(lambda: Linked)]
+ChosenRows.model_rebuild()
+Linked.model_rebuild()

@@ -1,0 +1,139 @@
+"""Dates in an extract's tables that are placeholders or mistakes. Each kind brings a warning with its first row."""
+
+import math
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from perr.arrays import Flags, Floats
+from perr.inputs.extracts.ages import whole_years
+from perr.inputs.extracts.gathering import Gathered
+from perr.inputs.extracts.patient_values import PatientValues
+from perr.inputs.extracts.plan import Plan, settings_of
+from perr.inputs.extracts.records import Records
+from perr.inputs.parsing.times import YEAR_1901_TO_2199, outside
+from perr.inputs.problems import ProblemCollector
+from perr.inputs.spells import Spells
+from perr.inputs.stray_dates import SHORTEST_GAP, STRAY_DATES, stray_dates_message, usual_days
+
+_OLDEST = 120
+_LEAVE_OUT = "mend them, or leave such rows out with a `min` or `max` in `where`"
+
+RowTest = Callable[[np.ndarray, Floats], Flags]
+
+
+def _warn(
+    records: Records, field: str, test: RowTest, code: str, message: Callable[[str], str], collector: ProblemCollector
+) -> None:
+    count, place = records.find(field, test)
+    if count:
+        collector.warn(code, message(place), None if records.selection.needs == "first and last" else count)
+
+
+def without_stray_dates(
+    values: PatientValues, plan: Plan, gathered: Gathered, collector: ProblemCollector
+) -> PatientValues:
+    """Warn of a few dates far beyond all the others, and keep them from stretching anyone's observation."""
+    spells, bounds, main = values.spells, values.bounds, gathered.of(*plan.main_parts)
+    is_span = settings_of(plan.observation).span
+    # A spell may well be booked to end after the period does.
+    ends_matter = is_span or math.isnan(bounds.period_to)
+    counted = [records.columns["time"].counted_values() for records in main]
+    counted += [(days, np.ones(len(days))) for days in (spells.start, *([spells.end] if ends_matter else []))]
+    first, last = usual_days(*map(np.concatenate, zip(*counted, strict=True)))
+
+    def is_late(_: np.ndarray, days: Floats) -> Flags:
+        return (days > last + SHORTEST_GAP) & ~outside(days, YEAR_1901_TO_2199)
+
+    def message(effect: str) -> Callable[[str], str]:
+        return lambda place: stray_dates_message(place, effect)
+
+    for records in main if math.isfinite(last) else ():
+        _warn(records, "time", is_late, STRAY_DATES, message("They were taken as written."), collector)
+    cut = message("They do not stretch observation beyond the other dates.")
+    for records in gathered.of(plan.observation):
+        if math.isfinite(last):
+            for field in ("entry", "exit") if ends_matter else ("entry",):
+                _warn(records, field, is_late, STRAY_DATES, cut, collector)
+        if math.isfinite(first) and is_span:
+            _warn(
+                records,
+                "entry",
+                lambda _, days: (days < first) & (days >= YEAR_1901_TO_2199[0]),
+                STRAY_DATES,
+                cut,
+                collector,
+            )
+    start = np.where(is_span & (spells.start < first) & (spells.start >= YEAR_1901_TO_2199[0]), first, spells.start)
+    end = np.where(ends_matter & is_late(spells.person, spells.end), last, spells.end)
+    return replace(values, spells=Spells(spells.person, start, end).where(start <= end))
+
+
+def warn_of_placeholders(
+    observed: Spells, values: PatientValues, plan: Plan, gathered: Gathered, collector: ProblemCollector
+) -> None:
+    """Only those that reach the cohort matter."""
+    included, births = gathered.roster.included, values.bounds.birth
+
+    def warn(records: Records, field: str, remedy: str, of_patients: Flags = included) -> None:
+        if field in records.columns and outside(records.columns[field].distinct_values, YEAR_1901_TO_2199).any():
+            _warn(
+                records,
+                field,
+                lambda patient, days: of_patients[patient] & outside(days, YEAR_1901_TO_2199),
+                "placeholder_dates",
+                lambda place: (
+                    f"Dates before 1901 or after 2199 were taken as written, first at {place}. If they "
+                    f"stand for no date, {remedy}."
+                ),
+                collector,
+            )
+
+    for field, days, side in (("entry", observed.start, "from"), ("exit", observed.end, "to")):
+        reached = np.zeros(len(included), dtype=bool)
+        reached[observed.person] = outside(days, YEAR_1901_TO_2199)
+        for records in gathered.of(plan.observation):
+            for own in ("entry", "exit") if records.selection.settings.span and side == "to" else (field,):
+                remedy = (
+                    "list them in the format option `missing`"
+                    if records.selection.settings.span
+                    else f"give `period.{side}`"
+                )
+                warn(records, own, remedy, reached)
+    for records in gathered.of(*plan.main_parts, *plan.history_parts):
+        warn(records, "time", _LEAVE_OUT)
+    for records in gathered.of(*plan.streams.values()):
+        warn(records, "end", "list them in the format option `missing`")
+    if births is None:
+        return
+    for records in gathered.of(*plan.main_parts):
+        _warn(
+            records,
+            "time",
+            lambda patient, days: included[patient] & (days < births[patient]) & (days >= YEAR_1901_TO_2199[0]),
+            "dated_before_birth",
+            lambda place: (
+                f"Some rows are dated before the patient's birth, first at {place}. They were taken as "
+                f"written. If they are wrong, {_LEAVE_OUT}."
+            ),
+            collector,
+        )
+    _warn_of_great_ages(observed, births, plan, gathered, collector)
+
+
+def _warn_of_great_ages(
+    observed: Spells, births: Floats, plan: Plan, gathered: Gathered, collector: ProblemCollector
+) -> None:
+    too_old = observed.person[whole_years(births[observed.person], observed.start) > _OLDEST]
+    row = int(too_old.min(initial=len(births)))
+    for selection, batch in zip(plan.patients, gathered.patients, strict=True):
+        if 0 <= row < len(batch):
+            column = selection.times.get("birth_date") or selection.times.get("birth_year") or "year_of_birth"
+            collector.warn(
+                "implausible_ages",
+                f"Some patients are over {_OLDEST} at entry, first at {batch.place(column)(row).where}. If such a "
+                "birth stands for no date, list it in the format option `missing`.",
+                len(too_old),
+            )
+        row -= len(batch)

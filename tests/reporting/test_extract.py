@@ -23,7 +23,8 @@ def test_every_part_and_test_has_its_words():
         "at death, in “dod”.",
         "Population": "Only patients with a row of “c”. Each is observed only from their first such row.",
         "Period": "To 2022-12-31.",
-        "Observation": "From “from” to the end of the period in the rows of “o”. Spells up to 30 days apart are joined.",
+        "Observation": "From “from” to the end of the period in the rows of “o”. Spells up to 30 days apart are "
+        "joined.",
         "Treatment": "Starts with a patient’s earliest row of “m” where “drug” starts with “<b>” or “fur”, at “t”.",
         "Events": "One for each row of “e” where “los” is at most 2.5, at “in”, lasting until “out”.",
     }
@@ -57,8 +58,9 @@ def test_lists_links_and_the_parts_before_entry_have_their_words():
         "Exclusions": "Left out are patients with a row of “t”, before entry; or of “t”, up to 30 days before entry.",
         "Covariate “stays”": "The number of a patient’s rows of “t”, before entry.",
         "Covariate “ever”": "Whether a patient has a row of “t”, before entry.",
-        "Treatment": "Starts with a patient’s earliest row of “t”, at “day” and for the days in “supply”; or of “t”, at "
-        "“day” and until “day”. It ends at the first gap longer than 14 days between its rows, unless a row has no end.",
+        "Treatment": "Starts with a patient’s earliest row of “t”, at “day” and for the days in “supply”; or of “t”, "
+        "at “day” and until “day”. It ends at the first gap longer than 14 days between its rows, unless a row has no "
+        "end.",
         "Comparator treatment": "Starts with a patient’s earliest row of “t”, at “day”.",
         "Events": "One for each row of “t” where “stay” is in a row (of “dx” where either “a” is 1, or else “b” is at "
         "least 2), at “day”, with the amount in “cost”. A row that begins up to 1 day after another ends continues it.",

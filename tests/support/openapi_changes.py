@@ -2,6 +2,8 @@
 
 import json
 
+# The example has the schema of a request, but always holds a cohort.
+_NEVER_SENT = "GET /v1/example 200.extract"
 _FLOORS = ("minimum", "exclusiveMinimum", "minLength", "minItems")
 _CEILINGS = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
 
@@ -72,6 +74,8 @@ class _Comparison:
         for name in now - was if is_input else (was - now) & new.get("properties", {}).keys():
             yield f"{where}.{name}: {'now' if is_input else 'no longer'} required"
         for name, schema in old.get("properties", {}).items():
+            if f"{where}.{name}" == _NEVER_SENT:
+                continue
             if name in new.get("properties", {}):
                 yield from self._schema(schema, new["properties"][name], f"{where}.{name}", is_input)
             else:

@@ -77,7 +77,9 @@ def render_report(
         main_balance=least_balanced(view.balance),
         sensitivity_range=sensitivity_range(view),
         subgroup_tests=subgroup_tests,
-        extract=extract_in_words(view.provenance.extract or {}),
+        extract=extract_in_words(
+            view.provenance.extract or {}, "days" if view.time_kind == "date" else view.design.time_unit
+        ),
         extract_json=_as_json(view.provenance.extract),
         spread_names=_SPREAD_NAMES,
         methods=methods_paragraphs(view),

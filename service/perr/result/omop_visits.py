@@ -8,10 +8,9 @@ STANDARD_VISITS = {
     EMERGENCY: "Emergency Room Visit",
     EMERGENCY_THEN_INPATIENT: "Emergency Room and Inpatient Visit",
     581476: "Home Visit",
-    581458: "Pharmacy visit",
+    581458: "Pharmacy Visit",
     581478: "Ambulance Visit",
-    581477: "Office Visit",
     32036: "Laboratory Visit",
     5083: "Telehealth",
-    42898160: "Non-hospital institution Visit",
+    42898160: "Non-hospital Institution Visit",
 }

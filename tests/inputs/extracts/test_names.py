@@ -73,4 +73,4 @@ def test_the_manual_lists_every_code_and_its_extracts_are_valid():
     assert len(codes) > 20
     assert [code for code in codes if f"`{code}`" not in manual] == []
     examples = re.findall(r'```json\n(\{"(?:patients": \{|omop).*?)```', manual, re.DOTALL)
-    assert len([Extract.model_validate_json(example) for example in examples]) == 3
+    assert len([Extract.model_validate_json(example) for example in examples]) == 4

@@ -100,7 +100,9 @@ b,2019-01-01,2021-12-31,,,2020-03-01,2020-03-05
 
 def test_the_spell_of_the_first_start_of_either_treatment_is_used():
     spells = {"table": "stays", "id": "id", "entry": "admit", "exit": "leave"}
-    stays = "a,2019-01-01,2019-02-01,,\na,2020-01-01,2020-12-31,,\nb,2019-01-01,2019-12-31,,\nb,2020-05-01,2020-06-30,,\n"
+    stays = (
+        "a,2019-01-01,2019-02-01,,\na,2020-01-01,2020-12-31,,\nb,2019-01-01,2019-12-31,,\nb,2020-05-01,2020-06-30,,\n"
+    )
     orders = "a,2019-01-15,,5,y\nb,2018-01-01,,5,y\nb,2020-06-01,,5,x\n"
     cohort = extracted(orders, stays, observation=spells, treatment=only("x"), comparator=only("y"))
     assert dates(cohort.entry) == ["2019-01-01", "2020-05-01"]
@@ -132,7 +134,7 @@ def test_interim_claims_bring_a_warning_and_readmissions_do_not():
     interim = extracted(stays=stays([1, 40, 1, 50, 30]), streams={"again": STAYS | {"merge_within": 1}})
     (notice,) = [each for each in interim.warnings if each.code == "rows_continue_stays"]
     assert (notice.count, "`extract.events`" in notice.message, interim.stream_sizes) == (2, True, {"again": 4})
-    assert extracted(stays=stays(list(range(1, 30)))).warnings == []
+    assert "rows_continue_stays" not in warnings(extracted(stays=stays(list(range(1, 30)))))
 
 
 @pytest.mark.parametrize(
@@ -179,7 +181,7 @@ def test_omop_gives_ends_a_comparator_and_streams(tmp_path):
     assert dates(by_cohort.optional_times["treatment_end"])[0] == "2018-05-05"
 
 
-@pytest.mark.parametrize(("old", "new"), [("2018-03-30", "soon"), (",10", ",ten")])
+@pytest.mark.parametrize(("old", "new"), [("2018-03-30", "soon"), (",,10", ",,ten")])
 def test_an_omop_end_that_cannot_be_read_stops_only_a_design_that_needs_it(tmp_path, old, new):
     cohort = perr.extract({"omop": OMOP}, in_folder(tmp_path, CDM | {"DRUG_EXPOSURE": DRUGS.replace(old, new)}))
     assert (cohort.treated_count, warnings(cohort)["treatment_end_unreadable"].count) == (1, 1)

@@ -9,7 +9,13 @@ const AUTOMATIC = [undefined, "Work it out"];
 const CHOICES = {
   date_order: ["Order of dates", AUTOMATIC, ["dmy", "Day first"], ["mdy", "Month first"], ["ymd", "Year first"]],
   decimal: ["Decimal mark", AUTOMATIC, [".", "Point"], [",", "Comma"]],
-  times: ["Times that are numbers", AUTOMATIC, ["numbers", "Are plain numbers"], ["excel_dates", "Are Excel’s dates"]],
+  times: [
+    "Times that are numbers",
+    AUTOMATIC,
+    ["numbers", "Are plain numbers"],
+    ["excel_dates", "Are Excel’s dates"],
+    ["epoch_seconds", "Are seconds since 1970"],
+  ],
   delimiter: ["Between cells", AUTOMATIC, [",", "Comma"], [";", "Semicolon"], ["\t", "Tab"], ["|", "Bar"]],
   unknown_patients: ["Rows of unknown patients", AUTOMATIC, ["ignore", "Leave them out"], ["error", "Refuse them"]],
   leading_zeros: ["Leading zeros in ids", [undefined, "Count"], ["ignore", "Do not count"]],

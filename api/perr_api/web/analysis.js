@@ -3,6 +3,7 @@
 import { get, Problem, post } from "./api.js";
 import { button, copyButton, h, note } from "./dom.js";
 import { actions, analysisAddress, go, heading, historyAddress } from "./navigation.js";
+import { storedCohort, whetherHeld } from "./patient_data.js";
 import { explain, outcome } from "./problems.js";
 import { reportWithDownloads } from "./report.js";
 import { capital, moment } from "./wording.js";
@@ -20,6 +21,7 @@ const STAGES = {
   repeats: "Trying other matchings",
   sensitivity: "Trying other designs",
   subgroups: "Analysing the subgroups",
+  waiting_for_disk: "The database’s disk is full. Waiting for room",
 };
 const RETRY_MS = 2000;
 
@@ -44,7 +46,7 @@ function whileRunning(job, access, signal) {
         if (now.finished_at) return go(analysisAddress(job.id));
         show(now);
       } catch (problem) {
-        if (signal.aborted) return;
+        if (problem.name === "AbortError") return;
         if (problem.status >= 400 && problem.status < 500) return go(analysisAddress(job.id));
         stage.textContent = "The service does not answer. The analysis is kept, and this page goes on asking…";
         await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
@@ -83,5 +85,8 @@ export async function analysisStep({ id, access, signal }) {
     job.label !== null && button("History of this label", () => go(historyAddress(job.label))),
     copyButton("Copy the link", () => location.href),
   );
-  return [top, job.status === "succeeded" ? [links, reportWithDownloads(job, access, signal)] : [stopped(job), links]];
+  const mayAsk = access.kind !== "masked"; // A cohort's description has exact counts.
+  const cohort = mayAsk ? await storedCohort(job.cohort_id, signal) : null;
+  if (job.status === "succeeded") return [top, links, reportWithDownloads(job, cohort, access, signal)];
+  return [top, stopped(job), links, mayAsk && whetherHeld(cohort, access)];
 }

@@ -1,6 +1,7 @@
 // The step that says what the files' columns are, and stores the cohort.
 
 import { refusal, upload } from "./api.js";
+import { whileSignedIn } from "./credential.js";
 import { button, fill, folded, h, note, withCode } from "./dom.js";
 import { draft, dropCohort } from "./draft.js";
 import { choiceField } from "./fields.js";
@@ -33,7 +34,9 @@ export function columnsStep({ signal }) {
     const unfinished = [...parts.querySelectorAll("input")].find((input) => input.validity.badInput);
     if (unfinished) throw refusal(unfinished.closest("[data-path]").dataset.path, "is not a whole date");
     const request = kind().upload();
+    const signedIn = whileSignedIn();
     await dropCohort();
+    signedIn.throwIfAborted();
     Object.assign(draft, { cohort: await upload(request), upload: request });
     draft.design.forgetGuesses();
     try {

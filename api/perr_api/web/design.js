@@ -7,6 +7,7 @@ import { fill, folded, h, note } from "./dom.js";
 import { draft, startAgain } from "./draft.js";
 import { choiceField, group, jsonField, numberField, row, textField, tickField } from "./fields.js";
 import { actions, analysisAddress, form, go, heading, redirect, steps, submitButton } from "./navigation.js";
+import { storedCohort } from "./patient_data.js";
 import { outcome } from "./problems.js";
 import { requestAsCode } from "./request.js";
 import { capital } from "./wording.js";
@@ -208,9 +209,7 @@ export async function designStep({ access, signal }) {
 export async function runAgain({ id, signal }) {
   const job = await get(`/v1/analyses/${id}`, { signal });
   const defaults = await defaultsFor(job.design.time_unit, signal);
-  const cohort = await get(`/v1/cohorts/${job.cohort_id}`, { signal }).catch((problem) => {
-    if (![404, 409].includes(problem.status)) throw problem;
-  });
+  const cohort = await storedCohort(job.cohort_id, signal);
   if (!cohort || draft.cohort?.id !== cohort.id) await startAgain();
   const design = valuesOfJob(job, defaults);
   Object.assign(draft, { design }, cohort && { cohort, isAnalysed: true });

@@ -30,6 +30,12 @@ export async function startAgain() {
   forget();
 }
 
+/** For a sign-out, which must not wait for the server. A cohort that this fails to delete is still listed there. */
+export function abandon() {
+  if (draft.cohort && !draft.isAnalysed) remove(`/v1/cohorts/${draft.cohort.id}`).catch(() => {});
+  forget();
+}
+
 export function forget() {
   Object.assign(draft, empty());
 }

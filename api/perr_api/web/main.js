@@ -1,20 +1,24 @@
 // Shows the step that the address names, to a visitor whose key allows it.
 
 import { analysisStep } from "./analysis.js";
-import { get, hasKey, setKey } from "./api.js";
+import { get, needsSignIn } from "./api.js";
 import { cohortStep } from "./cohort.js";
 import { columnsStep } from "./columns.js";
+import { onSignOutElsewhere, ROOT, setCredential, signOutEverywhere } from "./credential.js";
 import { designStep, runAgain } from "./design.js";
 import { button, fill, h } from "./dom.js";
-import { forget, startAgain } from "./draft.js";
+import { abandon, forget, startAgain } from "./draft.js";
 import { historyStep } from "./history.js";
 import { heading, redirect } from "./navigation.js";
+import { storedCohortsStep } from "./patient_data.js";
 import { explain } from "./problems.js";
+import { returnFromProvider } from "./provider.js";
 import { signInStep } from "./sign_in.js";
 import { startStep } from "./start.js";
 
 const main = document.querySelector("main");
 let access = null;
+let lastTenant = null;
 let visit = new AbortController();
 
 /**
@@ -35,14 +39,21 @@ const FOR_A_FULL_KEY = [
   [/^\/columns$/, columnsStep],
   [/^\/cohort$/, cohortStep],
   [/^\/design$/, designStep],
+  [/^\/patient-data$/, storedCohortsStep],
   [/^\/analyses\/([\w-]+)\/again$/, runAgain],
 ];
 
-async function signOut() {
-  await startAgain().catch(forget);
-  setKey(null);
+function leave() {
+  abandon();
+  setCredential(null);
   access = null;
+  fill(main);
   show();
+}
+
+function signOut() {
+  signOutEverywhere();
+  leave();
 }
 
 function showMenu() {
@@ -51,15 +62,26 @@ function showMenu() {
     document.querySelector("header nav"),
     access?.kind === "full" && h("a", { href: "#/new" }, "New analysis"),
     access && h("a", { href: "#/history" }, "History"),
-    h("a", { href: "/docs" }, "API"),
+    access?.kind === "full" && h("a", { href: "#/patient-data" }, "Patient data"),
+    h("a", { href: `${ROOT}/docs` }, "API"),
+    access?.person && h("span", { class: "hint" }, access.person),
     access?.keys && button(`Sign out of ${access.tenant}${kinds[access.kind]}`, signOut, "link"),
   );
 }
 
+/** What was entered outlasts a refused key only if the same tenant comes back, with a full key. */
+function admit(granted) {
+  const isAnother = lastTenant !== null && granted.tenant !== lastTenant;
+  if (isAnother) history.replaceState(null, "", "#/");
+  if (isAnother || granted.kind !== "full") forget();
+  [access, lastTenant] = [granted, granted.tenant];
+}
+
 async function step(signal) {
-  const [, path, search] = (location.hash.slice(1) || "/").match(/^([^?]*)\??(.*)$/s);
   try {
-    access ??= await get("/v1/access", { signal });
+    await returnFromProvider();
+    admit(await get("/v1/access", { signal }));
+    const [, path, search] = (location.hash.slice(1) || "/").match(/^([^?]*)\??(.*)$/s);
     for (const [pattern, make] of [...FOR_ANY_KEY, ...(access.kind === "full" ? FOR_A_FULL_KEY : [])]) {
       const found = path.match(pattern);
       if (found) return await make({ id: found[1], parameters: new URLSearchParams(search), access, signal });
@@ -67,11 +89,10 @@ async function step(signal) {
     return redirect(access.kind === "full" ? "#/" : "#/history");
   } catch (problem) {
     if (signal.aborted) return null;
-    if (problem.status !== 401) return [heading("This cannot be shown"), explain(problem, "The reason")];
-    const wasRefused = hasKey();
+    if (!needsSignIn(problem)) return [heading("This cannot be shown"), explain(problem, "The reason")];
     access = null;
-    setKey(null);
-    return signInStep(wasRefused, show);
+    fill(main);
+    return signInStep(problem, show);
   }
 }
 
@@ -89,9 +110,11 @@ async function show() {
 }
 
 addEventListener("hashchange", show);
-addEventListener("keyrefused", () => {
-  access = null;
-  show();
+addEventListener("keyrefused", show);
+onSignOutElsewhere(leave);
+// A key may have been revoked while its tab showed patients' rows to nobody.
+addEventListener("visibilitychange", () => {
+  if (access?.keys && !document.hidden) get("/v1/access").catch((problem) => needsSignIn(problem) && show());
 });
 // A file that misses its target would take the page's place, and all that was entered would be lost.
 const ignoreFiles = (event) => event.dataTransfer.types.includes("Files") && event.preventDefault();

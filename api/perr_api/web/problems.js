@@ -1,6 +1,7 @@
 // Shows what went wrong, and points at the control or the cell that it is about.
 
-import { Problem } from "./api.js";
+import { needsSignIn, Problem } from "./api.js";
+import { credential } from "./credential.js";
 import { button, fill, h, withCode } from "./dom.js";
 import { capital, count } from "./wording.js";
 
@@ -87,7 +88,7 @@ export function outcome() {
     try {
       await work();
     } catch (problem) {
-      if (problem.status === 401) dispatchEvent(new Event("keyrefused"));
+      if (needsSignIn(problem) && credential()) dispatchEvent(new Event("keyrefused"));
       else if (problem.name !== "AbortError") fill(errors, explain(problem, title)).firstChild.focus();
     } finally {
       status.textContent = "";

@@ -5,23 +5,25 @@ import { draft } from "./draft.js";
 import { group, jsonField, jsonIn, numberField, numberIn, row, textField, tickField } from "./fields.js";
 import { formatOptions } from "./format.js";
 import { isObject, merged, orNothing, pruned } from "./objects.js";
-import { chosen, columnField, columnNamed, filesOf, optional, tableNamed, tablePart } from "./tables.js";
+import {
+  chosen,
+  columnField,
+  columnNamed,
+  describesPatients,
+  filesOf,
+  optional,
+  tableNamed,
+  tablePart,
+} from "./tables.js";
 import { chosenValues, valueChooser } from "./values.js";
 import { day } from "./wording.js";
 
 const NONE = { none: "None" };
-const MOST_LEVELS = 20;
 
 const partField = (part, name, label, shown, options) =>
   columnField(`extract.${part}.${name}`, label, shown, shown.suggested[name], options);
 
 const idField = (part, shown) => partField(part, "id", "Patient id", shown);
-
-/** Names and addresses have too many values to be ticked at first. */
-function describesPatients(shown, { header, holds, distinct, filled }) {
-  if (holds === "number" && /^(anchor_)?age$/i.test(header)) return !shown.suggested.birth_date;
-  return holds !== "date" && distinct > 1 && distinct <= Math.min(MOST_LEVELS, filled / 5);
-}
 
 const keepable = (shown) =>
   shown.columns.filter(

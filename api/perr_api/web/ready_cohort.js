@@ -3,10 +3,10 @@
 import { refusal } from "./api.js";
 import { fill, folded, h, note } from "./dom.js";
 import { draft } from "./draft.js";
-import { numberIn, row, textField, textIn } from "./fields.js";
+import { group, numberIn, row, textField, textIn, tickField } from "./fields.js";
 import { formatOptions } from "./format.js";
 import { merged, pruned } from "./objects.js";
-import { chosen, columnField, isOneOfSheets, optional, tableNamed, tablePart } from "./tables.js";
+import { chosen, columnField, describesPatients, isOneOfSheets, optional, tableNamed, tablePart } from "./tables.js";
 
 const PATIENTS = "format.columns.patients";
 const EVENTS = "format.columns.events";
@@ -59,6 +59,36 @@ function eventFields(shown) {
   return [row(fieldsFor("events", shown, isLong() ? ["time", "end"] : ["id", "time", "end"])), intervals];
 }
 
+/** The patients' columns that no control has taken, and that an upload would store as they are. */
+function otherColumns(shown) {
+  const parts = isLong() ? ["patients", "events"] : ["patients"];
+  const taken = parts.flatMap((part) =>
+    Object.keys(LABELS[part]).map(
+      (name) => optional(`format.columns.${part}.${name}`) ?? recognised(shown, "patients")[name],
+    ),
+  );
+  return shown.columns.filter(({ header }) => header && !taken.includes(header));
+}
+
+function columnsToKeep(shown) {
+  // An upload reads such columns as a treatment's end, a count, or the flag of being treated in each interval.
+  const isUsed = ({ header, holds, distinct }) =>
+    Object.values(recognised(shown, "patients")).includes(header) || (isLong() && holds === "number" && distinct === 2);
+  const tick = (column) =>
+    tickField(draft.columns, `${PATIENTS}.keep.${column.header}`, column.header, {
+      start: isUsed(column) || describesPatients(shown, column),
+    });
+  return (
+    otherColumns(shown).length > 0 &&
+    group(
+      "format.covariates",
+      "Columns to keep, for matching and subgroups",
+      note("The others are not stored. Leave out names and addresses."),
+      h("div", { class: "ticks" }, otherColumns(shown).map(tick)),
+    )
+  );
+}
+
 export function readyCohortFields() {
   const { parts } = draft.preview;
   if (draft.preview.tables[0].upload === null)
@@ -89,7 +119,7 @@ export function readyCohortFields() {
     "The patients",
     {
       start: parts.patients,
-      intro: "Every column that is not chosen here can be matched on.",
+      intro: "Everyone in the study, treated or not.",
       onChange: patientsChanged,
     },
     (shown) =>
@@ -100,8 +130,17 @@ export function readyCohortFields() {
         }),
       ),
   );
+  const kept = h("div");
+  function showKept() {
+    const shown = tableNamed(optional(`${PATIENTS}.table`));
+    fill(kept, shown && columnsToKeep(shown));
+  }
+  for (const part of [patients, events])
+    part.addEventListener("change", ({ target }) => target.matches("select") && showKept());
+  patients.append(kept);
   events.append(inLongTable);
   showLong();
+  showKept();
   return [patients, events];
 }
 
@@ -120,7 +159,9 @@ export function readyCohortUpload() {
   const patients = tableNamed(chosen(`${PATIENTS}.table`));
   const events = tableNamed(optional(`${EVENTS}.table`));
   const sheet = (shown) => (shown && isOneOfSheets(shown) ? shown.sheet : undefined);
+  const leftOut = otherColumns(patients).filter(({ header }) => !draft.columns.get(`${PATIENTS}.keep.${header}`));
   const format = pruned({
+    covariates: Object.fromEntries(leftOut.map(({ header }) => [header, "ignore"])),
     columns: { patients: headers("patients", patients), events: headers("events", events ?? patients) },
     sheets: { patients: sheet(patients), events: sheet(events) },
     data_until: numberIn(draft.columns, "format.data_until"),

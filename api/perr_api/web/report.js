@@ -1,10 +1,11 @@
 // A finished analysis's report, and what can be saved of it.
 
-import { download, getText, remove } from "./api.js";
-import { button, fill, folded, h, note } from "./dom.js";
-import { draft, forget } from "./draft.js";
+import { download, getText } from "./api.js";
+import { ROOT } from "./credential.js";
+import { button, folded, h, note } from "./dom.js";
 import { choiceField, Entries } from "./fields.js";
 import { actions } from "./navigation.js";
+import { whetherHeld } from "./patient_data.js";
 import { outcome } from "./problems.js";
 
 const FIGURES = [
@@ -39,34 +40,11 @@ async function showReport(frame, loaded, html) {
   });
 }
 
-function patientData(job, save, progress) {
-  const shown = h("div");
-  async function erase() {
-    await remove(`/v1/cohorts/${job.cohort_id}`).catch((problem) => problem.status === 404 || Promise.reject(problem));
-    if (draft.cohort?.id === job.cohort_id) forget();
-    fill(
-      shown,
-      h("p", { role: "status", tabindex: -1 }, "The patient data has been deleted. The report stays."),
-    ).firstChild.focus();
-  }
-  const question =
-    "Delete this cohort’s patient data from the server? Reports stay, but to run again you will need the files.";
-  return fill(
-    shown,
-    note("These two hold a row for each patient. Keep them as you keep the records."),
-    actions(
-      save("Matched sets (CSV)", "matches.csv", "matches.csv"),
-      save("Episodes (CSV)", "episodes.csv", "episodes.csv"),
-      button("Delete the patient data", () => confirm(question) && progress.run("Deleting…", erase), "danger"),
-    ),
-  );
-}
-
-export function reportWithDownloads(job, access, signal) {
+export function reportWithDownloads(job, cohort, access, signal) {
   const [path, progress, loading, figure] = [`/v1/analyses/${job.id}`, outcome(), outcome(), new Entries()];
   const frame = h("iframe", {
     title: "Report",
-    src: "/page/frame.html",
+    src: `${ROOT}/page/frame.html`,
     sandbox: "allow-same-origin allow-modals",
     height: 0,
   });
@@ -78,11 +56,21 @@ export function reportWithDownloads(job, access, signal) {
     button(`Figure (${format.toUpperCase()})`, () =>
       fetched(`figures/${figure.get("figure")}.${format}`, `${figure.get("figure")}.${format}`),
     );
+  const patientFiles = h(
+    "div",
+    {},
+    note("These two hold a row for each patient. Keep them as you keep the records."),
+    actions(
+      save("Matched sets (CSV)", "matches.csv", "matches.csv"),
+      save("Episodes (CSV)", "episodes.csv", "episodes.csv"),
+    ),
+  );
 
   loading.run("Drawing the report…", async () =>
     showReport(frame, loaded, await getText(`${path}/report`, { signal })),
   );
   return [
+    access.kind !== "masked" && whetherHeld(cohort, access, () => patientFiles.remove()),
     folded(
       "Downloads",
       actions(
@@ -97,7 +85,7 @@ export function reportWithDownloads(job, access, signal) {
         saveFigure("png"),
         saveFigure("svg"),
       ),
-      access.kind === "full" && patientData(job, save, progress),
+      access.kind === "full" && cohort && patientFiles,
       progress.element,
     ),
     loading.element,

@@ -1,5 +1,6 @@
 // The page's requests as JSON and as curl commands, to repeat from a scheduled job.
 
+import { ROOT } from "./credential.js";
 import { copyButton, fill, folded, h, note, withCode } from "./dom.js";
 import { draft } from "./draft.js";
 import { capital } from "./wording.js";
@@ -8,7 +9,7 @@ const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
 
 function curl(route, access, ...options) {
   const key = access.keys ? ' -H "Authorization: Bearer $PERR_KEY"' : "";
-  return [`curl -sS --fail-with-body${key} ${quoted(location.origin + route)}`, ...options].join(" \\\n  ");
+  return [`curl -sS --fail-with-body${key} ${quoted(location.origin + ROOT + route)}`, ...options].join(" \\\n  ");
 }
 
 function uploadCommand({ route, fields, files }, access) {

@@ -6,9 +6,18 @@ import { draft } from "./draft.js";
 import { choiceField, group } from "./fields.js";
 import { counted } from "./wording.js";
 
+const MOST_LEVELS = 20;
+
 export const tableNamed = (name) => draft.preview.tables.find((each) => each.name === name);
 
 export const columnNamed = (shown, header) => shown.columns.find((column) => column.header === header);
+
+/** Whether to tick a column at first. Names and addresses have too many values for that. */
+export function describesPatients(shown, { header, holds, distinct, filled }) {
+  if (holds === "number" && /^(anchor_)?age$/i.test(header)) return !shown.suggested.birth_date;
+  const patients = Math.min(filled, columnNamed(shown, shown.suggested.id)?.distinct ?? filled);
+  return holds !== "date" && distinct > 1 && distinct <= Math.min(MOST_LEVELS, patients / 5);
+}
 
 /** A sheet needs naming only beside others of its workbook. */
 export const isOneOfSheets = (shown) =>

@@ -35,10 +35,12 @@ def visit(browser):
     """Opens the page in a browser that has never seen it, and signs in if given a key."""
     visitors = []
 
-    def opened(service, key=None, address="", width=1100):
-        context = browser.new_context(viewport={"width": width, "height": 800}, timezone_id="UTC")
+    def opened(service, key=None, address="", width=1100, *, beside=None, provider=None):
+        """`beside` a visitor, it is another tab of their browser. It may also reach the `provider`."""
+        size = {"width": width, "height": 800}
+        context = beside.page.context if beside else browser.new_context(viewport=size, timezone_id="UTC")
         context.set_default_timeout(PATIENCE_MS)
-        visitors.append(Visitor(context.new_page(), service.url))
+        visitors.append(Visitor(context.new_page(), service.url, *([provider.url] if provider else [])))
         visitors[-1].page.goto(f"{service.url}/{address}")
         if key:
             visitors[-1].sign_in(key)

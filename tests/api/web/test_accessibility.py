@@ -1,17 +1,16 @@
 """Every step works by keyboard alone and on a phone, and axe-core finds no fault in it."""
 
-import os
 from pathlib import Path
 
 import pytest
 from playwright.sync_api import expect
 
+from tests.api.web.visitor import SCREENSHOTS
 from tests.support.deployment import submit
 from tests.support.reference import ROOT
 from tests.support.requests import ENDLESS, cohort
 
 AXE = ROOT / "node_modules" / "axe-core" / "axe.min.js"
-SCREENSHOTS = os.environ.get("PERR_TEST_SCREENSHOTS")
 MOST_TABS = 150
 
 
@@ -100,6 +99,9 @@ def journey(user, key, api, example):
     keyboard.press("Cancel the analysis")
     expect(page.get_by_text("This analysis was cancelled.")).to_be_visible()
     yield "cancelled"
+    keyboard.use(page.get_by_role("link", name="Patient data"))
+    user.sees("Patient data on the server")
+    yield "patient-data"
 
 
 def unfolded(page, is_open):

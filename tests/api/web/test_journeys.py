@@ -269,6 +269,7 @@ def test_a_ready_cohort_in_one_file_is_that_of_two(user, api, tmp_path, shape):
     else:
         patients.merge(events).to_csv(path, index=False)
     user.give(path)
+    user.field("sex").check()
     user.build()
     assert stored(api)["sha256"] == perr.read_cohort(patients, events).sha256
     user.design()
@@ -318,9 +319,7 @@ def test_running_again_changes_only_what_was_changed(user, api):
 
     user.page.locator(".runs a").first.click()
     user.unfold("Downloads")
-    user.page.once("dialog", lambda dialog: dialog.accept())
-    user.press("Delete the patient data")
-    expect(user.page.get_by_text("The patient data has been deleted")).to_be_visible()
+    user.delete_patient_data()
     assert api.get("/v1/cohorts").json()["items"] == []
     user.press("Run again with changes")
     expect(user.page.locator(".caution")).to_contain_text("Give its files again")

@@ -24,13 +24,12 @@ def test_a_colleagues_link_asks_for_a_key_once_and_then_shows_the_report(visit, 
     assert not [address for address in colleague.addresses if key in address]
     assert key not in deployed_service.all_logs()
 
-    colleague.page.get_by_role("button", name="Sign out").click()
-    colleague.sees("Sign in")
-    assert (colleague.storage()["session"], colleague.storage()["local"]) == ({}, {})
+    colleague.sign_out()
+    assert key not in str(colleague.storage())
     colleague.field("Remember it on this computer").check()
     colleague.sign_in(key)
     colleague.sees("shared")
-    assert colleague.storage()["local"] == {"perr.key": key}
+    assert colleague.storage()["local"]["perr.key"] == key
 
     stranger = visit(deployed_service, deployed_service.key, address_of(location))
     stranger.sees("This cannot be shown")

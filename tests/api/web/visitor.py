@@ -1,25 +1,29 @@
 """What a person does on the page, by the words that they see."""
 
+import os
 import re
+from pathlib import Path
 
 from playwright.sync_api import expect
 
+SCREENSHOTS = os.environ.get("PERR_TEST_SCREENSHOTS")
+
 
 class Visitor:
-    def __init__(self, page, origin):
+    def __init__(self, page, *origins):
         self.page, self.faults, self.addresses = page, [], []
         page.on("pageerror", lambda error: self.faults.append(str(error)))
         page.on("console", self._logged)
-        page.on("request", lambda request: self._requested(request.url, origin))
+        page.on("request", lambda request: self._requested(request.url, origins))
 
     def _logged(self, message):
-        # A breach of the security policy is logged as an error. So is every 4xx, which the tests cause on purpose.
-        if message.type == "error" and not re.match(r"Failed to load resource.* status of 4", message.text):
+        # A breach of the security policy is logged as an error. So is each refusal, which the tests cause on purpose.
+        if message.type == "error" and not re.match(r"Failed to load resource.* status of (4|503)", message.text):
             self.faults.append(message.text)
 
-    def _requested(self, url, origin):
+    def _requested(self, url, origins):
         self.addresses.append(url)
-        if not url.startswith((f"{origin}/", "blob:", "data:")):
+        if not url.startswith((*(f"{origin}/" for origin in origins), "blob:", "data:")):
             self.faults.append(url)
 
     def sees(self, heading):
@@ -94,6 +98,24 @@ class Visitor:
         with self.page.expect_download() as download:
             self.press(name)
         return download.value.path().read_bytes()
+
+    def delete_patient_data(self, within=None):
+        self.page.once("dialog", lambda dialog: dialog.accept())
+        (within or self.page).get_by_role("button", name="Delete the patient data").click()
+        expect(self.page.get_by_text("The patient data has been deleted")).to_be_visible()
+
+    def sign_out(self):
+        self.page.get_by_role("button", name="Sign out").click()
+        self.sees("Sign in")
+
+    def keep_screenshots(self, name):
+        """At a desktop's width and a phone's, where nothing may stick out."""
+        size = self.page.viewport_size
+        for suffix, width in (("-phone", 390), ("", size["width"])):
+            self.page.set_viewport_size(size | {"width": width})
+            assert self.page.evaluate("() => document.documentElement.scrollWidth") <= width
+            if SCREENSHOTS:
+                self.page.screenshot(path=Path(SCREENSHOTS) / f"{name}{suffix}.png", full_page=True)
 
     def storage(self):
         return self.page.evaluate(

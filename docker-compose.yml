@@ -16,6 +16,7 @@ x-perr: &perr
     PERR_ALLOWED_HOSTS: ${PERR_ALLOWED_HOSTS:-}
     PERR_CONCURRENCY: ${PERR_CONCURRENCY:-2}
     PERR_CORS_ORIGINS: ${PERR_CORS_ORIGINS:-}
+    PERR_DRAIN_SECONDS: ${PERR_DRAIN_SECONDS:-}
     PERR_LEASE_SECONDS: ${PERR_LEASE_SECONDS:-}
     PERR_LOG_LEVEL: ${PERR_LOG_LEVEL:-}
     PERR_MASK_BELOW: ${PERR_MASK_BELOW:-}
@@ -30,6 +31,8 @@ x-perr: &perr
     PERR_MAX_RATIO: ${PERR_MAX_RATIO:-}
     PERR_MAX_REPEATS: ${PERR_MAX_REPEATS:-}
     PERR_MAX_REPLICATES: ${PERR_MAX_REPLICATES:-}
+    PERR_MAX_SCHEDULES: ${PERR_MAX_SCHEDULES:-}
+    PERR_MAX_SPOOLED_BYTES: ${PERR_MAX_SPOOLED_BYTES:-}
     PERR_MAX_STREAMS: ${PERR_MAX_STREAMS:-}
     PERR_MAX_UNFINISHED_JOBS: ${PERR_MAX_UNFINISHED_JOBS:-}
     PERR_MAX_UNPACKED_BYTES: ${PERR_MAX_UNPACKED_BYTES:-}
@@ -44,7 +47,9 @@ x-perr: &perr
     PERR_RETENTION_DAYS: ${PERR_RETENTION_DAYS:-}
     PERR_ROOT_PATH: ${PERR_ROOT_PATH:-}
     PERR_SOURCES: ${PERR_SOURCES:-}
+    PERR_STALL_SECONDS: ${PERR_STALL_SECONDS:-}
     PERR_TRUSTED_PROXIES: ${PERR_TRUSTED_PROXIES:-}
+    PERR_WEBHOOKS: ${PERR_WEBHOOKS:-}
 
 x-after-migration: &after-migration
   migrate:
@@ -91,7 +96,7 @@ services:
     <<: *perr
     command: [perr, serve, --host, 0.0.0.0, --port, "8000"]
     restart: unless-stopped
-    stop_grace_period: 20s
+    stop_grace_period: 20s  # Keep it 10 s over PERR_DRAIN_SECONDS.
     depends_on: *after-migration
     # Loopback only: keys and patients should cross a network through a TLS proxy.
     ports:
@@ -106,7 +111,7 @@ services:
     <<: *perr
     command: [perr, worker, --heartbeat-file, /tmp/perr-heartbeat]
     restart: unless-stopped
-    stop_grace_period: 20s
+    stop_grace_period: 20s  # Keep it 10 s over PERR_DRAIN_SECONDS.
     depends_on: *after-migration
     healthcheck:
       test: [CMD-SHELL, "find /tmp/perr-heartbeat -mmin -1 | grep -q ."]

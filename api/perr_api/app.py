@@ -17,7 +17,19 @@ from perr_api.browsers import allow_listed_origins
 from perr_api.middleware import RequestMiddleware
 from perr_api.problems import ProblemDetails, problem_for
 from perr_api.route_table import RouteTable
-from perr_api.routes import analyses, cohorts, dashboards, exports, health, page, results, sign_in, simulations
+from perr_api.routes import (
+    analyses,
+    cohorts,
+    dashboards,
+    exports,
+    health,
+    page,
+    results,
+    schedules,
+    sign_in,
+    simulations,
+    webhooks,
+)
 
 _DESCRIPTION = """\
 Did a treatment change the rate of a recurrent event? Send a cohort, and get the prior event rate ratio (PERR)
@@ -47,7 +59,7 @@ def _bare_app() -> FastAPI:
         # Traces would carry URLs and the text of errors.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    for routes in (cohorts, analyses, results, exports, dashboards, simulations):
+    for routes in (cohorts, analyses, results, exports, dashboards, schedules, webhooks, simulations):
         app.include_router(routes.router)
     for router in (analyses.calibrations_router, page.router, health.router, page.files_router, sign_in.router):
         app.include_router(router)

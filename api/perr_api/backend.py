@@ -11,6 +11,7 @@ from perr.errors import SetupError
 from perr_api.children import RequestProcesses
 from perr_api.identity_provider import IdentityProvider
 from perr_api.metrics import Metrics
+from perr_api.upload_space import UploadSpace
 from perr_api.waiting import JobWatcher
 
 
@@ -28,8 +29,15 @@ class Backend:
             detail = "With authentication off, PERR_CORS_ORIGINS=* would open your data to every web page."
             raise SetupError("open_to_all_pages", detail)
         self.provider = IdentityProvider(settings.oidc_issuer) if settings.oidc_issuer else None
+        self.upload_space = UploadSpace(settings)
         self.watcher = JobWatcher(database)
         self.metrics = Metrics(database, dispatcher)
+        self.is_cut_off = False
+
+    def cut_off_requests(self) -> None:
+        """The time to drain is over. Requests that still send a body, or need a child process, get a 503 problem."""
+        self.is_cut_off = True
+        self.children.close()
 
 
 async def _backend(request: Request) -> Backend:

@@ -12,7 +12,8 @@ from anyio import CapacityLimiter, to_thread
 from perr.app.processes.pool import Child, ChildPool
 from perr.app.processes.protocol import OUT_OF_MEMORY, ChildDiedError
 from perr.app.settings import Settings
-from perr.errors import TooLargeError
+from perr.errors import RefusedError, TooLargeError
+from perr_api.fair_slots import FairSlots
 
 T = TypeVar("T")
 
@@ -46,6 +47,11 @@ class ChildTimeoutError(Exception):
     """The call ran past the limit on a job's time."""
 
 
+class ShuttingDownError(RefusedError):
+    def __init__(self) -> None:
+        super().__init__("shutting_down", "The server is stopping, and could not finish this request. Send it again.")
+
+
 class RequestProcesses:
     def __init__(self, settings: Settings) -> None:
         self._time_limit = max(settings.max_job_seconds, 600)
@@ -57,14 +63,21 @@ class RequestProcesses:
             variables=_RETURN_FREED_MEMORY,
         )
         self._long_calls_begun = 0
-        self._long_calls = CapacityLimiter(_LONG_CALLS)
-        self._short_calls = CapacityLimiter(_SHORT_CALLS)
+        self._long_calls = FairSlots(_LONG_CALLS)
+        self._short_calls = FairSlots(_SHORT_CALLS)
+        self._threads = CapacityLimiter(_LONG_CALLS + _SHORT_CALLS)  # Not the threads that other requests need
+        self._closed = False
 
     def __enter__(self) -> Self:
         self._children.start()
         return self
 
     def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Calls that run or wait then raise ShuttingDownError."""
+        self._closed = True
         self._children.close()
 
     def wait_until_warm(self) -> None:
@@ -74,17 +87,18 @@ class RequestProcesses:
         self,
         function: Callable[..., T],
         *,
+        tenant: str,
         long: bool = False,
         body: IO[bytes] | None = None,
         on_emit: Callable[[Any], object] | None = None,
         **arguments: object,
     ) -> T:
-        """Run `function(context, **arguments)` in a child."""
+        """Run `function(context, **arguments)` in a child, when it is the tenant's turn."""
 
         def run() -> T:
             with self._children.borrow() as child, suppress(TimeoutError):
                 self._long_calls_begun += long
-                begun, began_alone = self._long_calls_begun, self._long_calls.borrowed_tokens <= long
+                begun, began_alone = self._long_calls_begun, self._long_calls.in_use <= long
                 kills = 0 if body is None else _kills_for_memory()
                 child.start_call(function, arguments, body=body, on_emit=on_emit)
                 try:
@@ -98,4 +112,10 @@ class RequestProcesses:
                 return returned
             raise ChildTimeoutError
 
-        return await to_thread.run_sync(run, limiter=self._long_calls if long else self._short_calls)
+        async with (self._long_calls if long else self._short_calls).held_by(tenant):
+            try:
+                return await to_thread.run_sync(run, limiter=self._threads)
+            except ChildDiedError:
+                if self._closed:
+                    raise ShuttingDownError from None
+                raise

@@ -2,6 +2,7 @@
 
 import collections
 from collections.abc import Iterator
+from typing import get_args
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, generate_latest
 from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily, HistogramMetricFamily, Metric
@@ -10,8 +11,10 @@ from sqlalchemy.exc import SQLAlchemyError
 
 from perr.app.dispatch import Dispatcher
 from perr.app.job_kinds import JOB_KINDS
+from perr.app.records import DeliveryStatus
 from perr.app.store.database import Database
 from perr.app.store.job_totals import SECONDS_BUCKETS, JobTotals, job_totals
+from perr.app.store.schedules import ScheduleStatus
 
 
 class Metrics(Collector):
@@ -45,6 +48,8 @@ class Metrics(Collector):
             yield from _queue(totals)
             yield from _counters(totals)
             yield _job_time(totals)
+            yield _by_status("schedules", get_args(ScheduleStatus), totals.schedules)
+            yield _by_status("deliveries", get_args(DeliveryStatus), totals.deliveries)
         yield up
 
 
@@ -54,7 +59,14 @@ def _queue(totals: JobTotals) -> Iterator[Metric]:
         for kind in JOB_KINDS:
             gauge.add_metric([kind], totals.unfinished.get((kind, status), 0))
         yield gauge
-    yield GaugeMetricFamily("perr_queue_oldest_seconds", "Age of the oldest queued job", totals.oldest_queued_seconds)
+    yield GaugeMetricFamily("perr_queue_oldest_seconds", "Longest wait for a worker", totals.oldest_queued_seconds)
+
+
+def _by_status(name: str, statuses: tuple[str, ...], counts: dict[str, int]) -> Metric:
+    gauge = GaugeMetricFamily(f"perr_{name}", f"Stored {name}", labels=["status"])
+    for status in statuses:
+        gauge.add_metric([status], counts.get(status, 0))
+    return gauge
 
 
 def _counters(totals: JobTotals) -> Iterator[Metric]:

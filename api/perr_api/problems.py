@@ -54,27 +54,33 @@ class MediaTypeError(RefusedError):
     pass
 
 
+class StalledError(RefusedError):
+    pass
+
+
 _STATUS: dict[type[Exception], int] = {
     ForbiddenError: 403,
     NotFoundError: 404,
+    StalledError: 408,
     ConflictError: 409,
     GoneError: 410,
     MediaTypeError: 415,
     NotAnalysableError: 422,
     TooManyJobsError: 429,
 }
-_HEADERS = {429: {"Retry-After": "10"}, 503: {"Retry-After": "5"}}
+_HEADERS = {408: {"Connection": "close"}, 429: {"Retry-After": "10"}, 503: {"Retry-After": "5"}}
 _MEANINGS = {
     401: "The API key or access token is missing, unknown, revoked or expired",
     403: "The key is read-only or masked, the token leads to no one tenant, or the request came from another site",
     404: "You have nothing with this id or label",
-    409: "The job is not in the state that this needs",
+    408: "The body stopped arriving",
+    409: "The job is not in the state that this needs, or you have too many schedules",
     410: "The patient-level data has been deleted",
     413: "The body is, or unpacks to, too many bytes, or it does not fit in memory",
     415: "The body is of the wrong type",
     422: "The input breaks a rule; `errors` says where and how",
-    429: "You have too many unfinished jobs; see `Retry-After`",
-    503: "The database is unavailable or full, or the identity provider is down; see `Retry-After`",
+    429: "You have too many unfinished jobs or uploads; see `Retry-After`",
+    503: "The database is unavailable or full, the identity provider is down, or the server stops; see `Retry-After`",
 }
 
 

@@ -4,13 +4,20 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from perr.app.requests import AnalysisRequest, CalibrationRequest
+from perr.app.requests import AnalysisRequest, CalibrationRequest, ScheduleRequest
 from perr.inputs.extracts.spec import Extract
 from perr.inputs.options import FileFormat
 from perr.inputs.payload import CohortPayload
 from perr.simulation.study import StudyRequest
 
-MODELS: tuple[type[BaseModel], ...] = (CohortPayload, FileFormat, AnalysisRequest, StudyRequest, CalibrationRequest)
+MODELS: tuple[type[BaseModel], ...] = (
+    CohortPayload,
+    FileFormat,
+    AnalysisRequest,
+    ScheduleRequest,
+    StudyRequest,
+    CalibrationRequest,
+)
 
 _ID = "00000000-0000-4000-8000-00000000000{}"
 _SMALL_COHORT = {
@@ -136,6 +143,10 @@ ANALYSIS = _body(
             "A database that the operator has named": {"source": "warehouse", "extract": _EXTRACT, "label": "nightly"},
         },
     )
+)
+_NIGHTLY = {"label": "nightly", "cron": "30 2 * * *", "time_zone": "Europe/London", "source": "warehouse"}
+SCHEDULE = _body(
+    _json(ScheduleRequest, {"Every night at 02:30": _NIGHTLY | {"extract": _EXTRACT | {"period": {"to": "today"}}}})
 )
 # As a response model, FastAPI would describe the request's parts anew, by what they give out.
 EXAMPLE_RESPONSE: dict[int | str, dict[str, Any]] = {

@@ -1,6 +1,8 @@
 """Running the app under uvicorn."""
 
+import asyncio
 import gc
+import math
 import signal
 import socket
 import sys
@@ -11,6 +13,8 @@ import uvicorn
 from perr.app.logs import log
 from perr_api.app import create_app
 from perr_api.backend import Backend
+
+_SECONDS_TO_ANSWER = 3  # For requests that were cut off. Then uvicorn breaks off whatever is left.
 
 
 class _Server(uvicorn.Server):
@@ -25,7 +29,7 @@ class _Server(uvicorn.Server):
             forwarded_allow_ips=backend.settings.trusted_proxies,
             lifespan="off",
             timeout_keep_alive=75,
-            timeout_graceful_shutdown=10,
+            timeout_graceful_shutdown=math.ceil(backend.settings.drain_seconds) + _SECONDS_TO_ANSWER,
         )
         super().__init__(config)
         self._backend = backend
@@ -33,6 +37,11 @@ class _Server(uvicorn.Server):
     def handle_exit(self, sig: int, frame: FrameType | None) -> None:
         self._backend.watcher.closing = True
         super().handle_exit(sig, frame)
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._backend.dispatcher.begin_shutdown()
+        asyncio.get_running_loop().call_later(self._backend.settings.drain_seconds, self._backend.cut_off_requests)
+        await super().shutdown(sockets)
 
 
 def run_server(backend: Backend, listener: socket.socket) -> None:

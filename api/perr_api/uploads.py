@@ -57,7 +57,7 @@ def store_extracted_cohort(
     return store_cohort(context, caller, cohort, idempotency_key)
 
 
-def preview_uploads(context: Context, *, content_type: str) -> Preview:
+def preview_uploads(context: Context, *, caller: Caller, content_type: str) -> Preview:
     with opened_form(context.body, content_type) as form:
         form.check(files=(), fields=(), optional_files=["files", "archive"], repeatable=["files"])
         if ("files" in form.names) == ("archive" in form.names):

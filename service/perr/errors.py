@@ -103,7 +103,7 @@ class GoneError(RefusedError):
 
 
 class TooManyJobsError(RefusedError):
-    """The tenant has as many unfinished jobs as it may."""
+    """The tenant has as many unfinished jobs or uploads as it may."""
 
 
 class SetupError(RefusedError):

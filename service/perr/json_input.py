@@ -82,9 +82,9 @@ def _place_of_ambiguity(data: object) -> list[int | str] | None:
     return None
 
 
-def validated(model: type[Model], data: object, prefix: str = "") -> Model:
+def validated(model: type[Model], data: object, prefix: str = "", *, context: object = None) -> Model:
     try:
-        return model.model_validate(data)
+        return model.model_validate(data, context=context)
     except ValidationError as error:
         raise problems_from_validation(error.errors(include_input=False, include_url=False), prefix) from None
 

@@ -86,7 +86,7 @@ class Deployment:
     def __init__(self, **settings):
         self._folder = tempfile.TemporaryDirectory(prefix="perr-test-")
         self.folder = Path(self._folder.name)
-        self.settings = {"data_dir": self.folder / "data", "concurrency": 1} | settings
+        self.settings = {"data_dir": self.folder / "data", "concurrency": 1, "drain_seconds": 3} | settings
         self.port = free_port()
         self.url = f"http://127.0.0.1:{self.port}"
         self.database = Database(Settings.model_construct(**self.settings))

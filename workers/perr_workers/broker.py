@@ -74,6 +74,9 @@ class Publisher:
             for job_id in job_ids:
                 self._outbox.put(job_id)
 
+    def begin_shutdown(self) -> None:
+        """The workers are other processes, and go on."""
+
     def broker_is_up(self) -> bool:
         return self._waiting_messages() is not None
 

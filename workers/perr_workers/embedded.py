@@ -47,5 +47,8 @@ class EmbeddedWorkers:
     def remind(self, job_ids: Sequence[str]) -> None:
         self._wake_all()
 
+    def begin_shutdown(self) -> None:
+        self._runner.stop()
+
     def broker_is_up(self) -> None:
         return None

@@ -25,7 +25,6 @@ from perr.app.store.queue import Claim
 from perr.errors import InvalidInputError, NotAnalysableError, RefusedError, TooLargeError
 
 HEARTBEAT_SECONDS = 0.5
-SHUTDOWN_GRACE_SECONDS = 3
 
 
 class _ShutdownError(Exception):
@@ -58,8 +57,8 @@ class Runner:
         self._hand_back_at = float("inf")
 
     def stop(self) -> None:
-        """Claim nothing more. A running job gets a moment to finish, and is then handed back."""
-        self._hand_back_at = min(self._hand_back_at, time.monotonic() + SHUTDOWN_GRACE_SECONDS)
+        """Claim nothing more. A running job gets PERR_DRAIN_SECONDS to finish, and is then handed back."""
+        self._hand_back_at = min(self._hand_back_at, time.monotonic() + self._settings.drain_seconds)
         self._stopping.set()
         self.children.stop_lending()
 

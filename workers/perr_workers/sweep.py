@@ -1,4 +1,4 @@
-"""Recovery: requeues jobs whose lease ran out, repeats lost wake-ups, and applies the retention settings."""
+"""The work of every second: recovering jobs and lost wake-ups, running schedules, sending webhooks, and retention."""
 
 import logging
 import threading
@@ -7,10 +7,12 @@ from contextlib import contextmanager
 
 from perr.app.dispatch import Dispatcher
 from perr.app.logs import log, log_error
+from perr.app.scheduling import run_due_schedules
 from perr.app.settings import Settings
 from perr.app.store import cohorts, queue, results
 from perr.app.store.database import Database, is_outage
 from perr.app.store.queue import Lease
+from perr_workers.webhook_sender import WebhookSender
 
 SWEEP_SECONDS = 1
 MOST_WAKE_UPS = 64
@@ -28,34 +30,54 @@ def _requeue_silent(database: Database, sightings: dict[Lease, int]) -> dict[Lea
     return sightings
 
 
-def _sweep_until(stop: threading.Event, settings: Settings, database: Database, dispatcher: Dispatcher) -> None:
-    sightings: dict[Lease, int] = {}
-    was_up = False
-    while not stop.wait(SWEEP_SECONDS):
-        try:
-            sightings = _requeue_silent(database, sightings)
-            if waiting := queue.waiting_jobs(database, limit=MOST_WAKE_UPS):
-                dispatcher.remind(waiting)
-            if settings.retention_days is not None:
-                cohorts.expire_cohorts(database, days=settings.retention_days)
-            if settings.result_retention_days is not None:
-                results.expire_results(database, days=settings.result_retention_days)
-            was_up = True
-        except Exception as error:
-            if not is_outage(error):
+class _Sweep:
+    def __init__(self, stop: threading.Event, settings: Settings, database: Database, dispatcher: Dispatcher) -> None:
+        self._stop, self._settings, self._database, self._dispatcher = stop, settings, database, dispatcher
+        self._sightings: dict[Lease, int] = {}
+        self._sender = WebhookSender(settings, database, stop)
+
+    def _recover(self) -> None:
+        self._sightings = _requeue_silent(self._database, self._sightings)
+        if waiting := queue.waiting_jobs(self._database, limit=MOST_WAKE_UPS):
+            self._dispatcher.remind(waiting)
+
+    def _run_schedules(self) -> None:
+        for job_id in run_due_schedules(self._settings, self._database):
+            self._dispatcher.wake(job_id, 1)
+
+    def _delete_expired(self) -> None:
+        cohorts.expire_scheduled_cohorts(self._database)
+        if self._settings.retention_days is not None:
+            cohorts.expire_cohorts(self._database, days=self._settings.retention_days)
+        if self._settings.result_retention_days is not None:
+            results.expire_results(self._database, days=self._settings.result_retention_days)
+
+    def _once(self) -> bool:
+        """False if the database is unavailable. Any other fault of one step does not stop the rest."""
+        for step in (self._recover, self._run_schedules, self._sender.send_due, self._delete_expired):
+            try:
+                step()
+            except Exception as error:
+                if is_outage(error):
+                    self._sightings = {}
+                    return False
                 log_error("the sweep failed", error)
-                continue
-            if was_up:
+        return True
+
+    def repeat(self) -> None:
+        was_up = False
+        while not self._stop.wait(SWEEP_SECONDS):
+            is_up = self._once()
+            if was_up and not is_up:
                 log("the database is unavailable", level=logging.WARNING)
-            sightings, was_up = {}, False
+            was_up = is_up
 
 
 @contextmanager
 def sweeping(settings: Settings, database: Database, dispatcher: Dispatcher) -> Iterator[None]:
-    """Every server and worker sweeps, so recovery depends on no single process."""
+    """Every server and worker sweeps, so none of this depends on a single process."""
     stop = threading.Event()
-    arguments = (stop, settings, database, dispatcher)
-    threading.Thread(target=_sweep_until, args=arguments, name="sweep", daemon=True).start()
+    threading.Thread(target=_Sweep(stop, settings, database, dispatcher).repeat, name="sweep", daemon=True).start()
     try:
         yield
     finally:

@@ -23,6 +23,7 @@ from perr_api.routes.common import (
     PageSize,
     StatusFilter,
     router_for,
+    with_positions,
 )
 from perr_api.schemas import AnalysisPage
 
@@ -33,7 +34,7 @@ calibrations_router = router_for("calibrations")
 @router.post(
     "/v1/analyses",
     status_code=202,
-    responses=documented(404, 409, 413, 415, 429),
+    responses=documented(404, 408, 409, 413, 415, 429),
     openapi_extra=request_bodies.ANALYSIS,
 )
 async def submit_analysis(
@@ -57,7 +58,7 @@ def list_analyses(
     rows, next_cursor = jobs.list_jobs(
         backend.database, caller, ANALYSIS, label=label, status=status, limit=limit, cursor=cursor
     )
-    return AnalysisPage(items=list(map(AnalysisJob.of, rows)), next_cursor=next_cursor)
+    return AnalysisPage(items=with_positions(backend, list(map(AnalysisJob.of, rows))), next_cursor=next_cursor)
 
 
 @router.get("/v1/analyses/{id}", responses=documented(404))
@@ -79,7 +80,7 @@ def delete_analysis(id: Id, backend: Services, caller: FullKey) -> None:
 
 
 @calibrations_router.post(
-    "/v1/calibrations", responses=documented(404, 409, 413, 415), openapi_extra=request_bodies.CALIBRATION
+    "/v1/calibrations", responses=documented(404, 408, 409, 413, 415, 429), openapi_extra=request_bodies.CALIBRATION
 )
 async def calibrate_analysis(request: Request, backend: Services, caller: AnyKey) -> CalibratedAnalysis:
     """Calibrate an estimate by the error seen in negative controls. Nothing is stored, so any key may."""

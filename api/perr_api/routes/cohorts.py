@@ -1,8 +1,8 @@
 from fastapi import Request, Response
 
 from perr.app import intake
+from perr.app.named_settings import tenants_names
 from perr.app.records import StoredCohort
-from perr.app.sources import tenants_sources
 from perr.app.store import cohorts
 from perr.app.store.audit import record_access
 from perr_api import request_bodies, uploads
@@ -16,7 +16,9 @@ from perr_api.schemas import CohortPage, NamedSource, SourceList
 router = router_for("cohorts")
 
 
-@router.post("/v1/cohorts", status_code=201, responses=documented(413, 415), openapi_extra=request_bodies.COHORT)
+@router.post(
+    "/v1/cohorts", status_code=201, responses=documented(408, 413, 415, 429), openapi_extra=request_bodies.COHORT
+)
 async def create_cohort(
     request: Request, response: Response, backend: Services, caller: FullKey, key: IdempotencyKey
 ) -> StoredCohort:
@@ -32,7 +34,7 @@ async def create_cohort(
 @router.post(
     "/v1/cohorts/omop",
     status_code=201,
-    responses=documented(413, 415),
+    responses=documented(408, 413, 415, 429),
     openapi_extra=request_bodies.OMOP,
     summary="Create OMOP Cohort",
 )
@@ -46,7 +48,10 @@ async def create_omop_cohort(
 
 
 @router.post(
-    "/v1/cohorts/extract", status_code=201, responses=documented(413, 415), openapi_extra=request_bodies.EXTRACT
+    "/v1/cohorts/extract",
+    status_code=201,
+    responses=documented(408, 413, 415, 429),
+    openapi_extra=request_bodies.EXTRACT,
 )
 async def extract_cohort(
     request: Request, response: Response, backend: Services, caller: FullKey, key: IdempotencyKey
@@ -60,9 +65,7 @@ async def extract_cohort(
 @router.get("/v1/sources")
 def list_sources(backend: Services, caller: AnyKey) -> SourceList:
     """The databases that your analyses may name as their `source`."""
-    return SourceList(
-        items=[NamedSource(name=name) for name in tenants_sources(backend.settings.sources, caller.tenant)]
-    )
+    return SourceList(items=[NamedSource(name=name) for name in tenants_names(backend.settings.sources, caller.tenant)])
 
 
 @router.get("/v1/cohorts")

@@ -13,16 +13,17 @@ from perr.app.records import Job, JobStatus
 from perr.app.requests import LABEL_RULES
 from perr.app.store import jobs
 from perr.app.store.lookup import Row
+from perr.app.store.turns import queue_positions
 from perr.errors import NotFoundError
 from perr_api.access import AnyKey
-from perr_api.backend import Services
+from perr_api.backend import Backend, Services
 from perr_api.problems import documented
 from perr_api.waiting import LONGEST_WAIT, seconds_to_wait
 
 AnyJob = TypeVar("AnyJob", bound=Job)
 
 Id = Annotated[str, Path()]
-Label = Annotated[Annotated[str, LABEL_RULES] | None, Query(description="Only analyses with exactly this label")]
+Label = Annotated[Annotated[str, LABEL_RULES] | None, Query(description="Only those with exactly this label")]
 StatusFilter = Annotated[JobStatus | None, Query()]
 PageSize = Annotated[int, Query(ge=1, le=1000)]
 Cursor = Annotated[str | None, Query(description="The `next_cursor` of the page before")]
@@ -36,7 +37,7 @@ async def _scoped_by_route(
             alias="Idempotency-Key",
             min_length=1,
             max_length=255,
-            description="Sending the same request with the same key again gives the same job or cohort",
+            description="Sending the same request with the same key again gives the same job, cohort or schedule",
         ),
     ] = None,
 ) -> str | None:
@@ -69,6 +70,15 @@ FoundAnalysis = Annotated[Row, Depends(job_lookup(ANALYSIS))]
 FoundSimulation = Annotated[Row, Depends(job_lookup(SIMULATION))]
 
 
+def with_positions(backend: Backend, found: list[AnyJob]) -> list[AnyJob]:
+    """Give the queued ones their place in the queue."""
+    if queued := [job for job in found if job.status == "queued"]:
+        positions = queue_positions(backend.database)
+        for job in queued:
+            job.queue_position = positions.get(job.id, 1)  # If it is not there, it has started just now.
+    return found
+
+
 class JobReplier:
     """Answers with a job, after waiting for its end if the client prefers."""
 
@@ -89,17 +99,19 @@ class JobReplier:
     async def current(self, kind: JobKind, job: AnyJob) -> AnyJob:
         if self._seconds:
             self._response.headers["Preference-Applied"] = f"wait={self._seconds:g}"
-        if not self._seconds or job.finished_at is not None:
-            return job
-        await self._backend.watcher.wait(self._request, job.id, self._seconds)
-        return job.of(await to_thread.run_sync(jobs.get_job, self._backend.database, self._caller, kind, job.id))
+        if self._seconds and job.finished_at is None:
+            await self._backend.watcher.wait(self._request, job.id, self._seconds)
+            job = job.of(await to_thread.run_sync(jobs.get_job, self._backend.database, self._caller, kind, job.id))
+        if job.status == "queued":
+            await to_thread.run_sync(with_positions, self._backend, [job])
+        return job
 
     async def accepted(self, kind: JobKind, job: AnyJob, *, parts: int = 1) -> AnyJob:
         """The job is stored by now, so whatever goes wrong while waiting, the client must learn its id."""
         self._request.state.job_id = job.id
         if job.finished_at is None:
             self._backend.dispatcher.wake(job.id, parts)
-        self._response.headers["Location"] = f"{self._request.url.path}/{job.id}"
+        self._response.headers["Location"] = self._request.url_for(f"get_{kind.name}", id=job.id).path
         with suppress(SQLAlchemyError, NotFoundError):
             return await self.current(kind, job)
         return job

@@ -8,12 +8,12 @@ from fastapi import Depends, Query, Request, Response
 from pydantic import AfterValidator, Field, WithJsonSchema
 
 from perr.app import outputs
+from perr.app.changes import Run, changes
 from perr.app.estimate_rows import EstimateRows, MaskedEstimateRows
 from perr.app.requests import LABEL_RULES
-from perr.app.store import jobs, results
+from perr.app.store import jobs, results, runs
 from perr.app.store.estimates import EstimateFilter
 from perr.app.store.lookup import Row
-from perr.app.stored_results import result_for
 from perr.result import EstimatorKey
 from perr_api.access import AnyKey, UnmaskedKey
 from perr_api.backend import Services
@@ -21,7 +21,7 @@ from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
 from perr_api.routes.common import Cursor, Label, responds_with, router_for
 from perr_api.routes.results import FigureName, get_figure_png, get_figure_svg, get_report
-from perr_api.schemas import LatestAnalysis, NewerJob
+from perr_api.schemas import LatestAnalysis, NewerJob, PreviousRun
 
 router = router_for("dashboards")
 
@@ -40,15 +40,29 @@ Latest = Annotated[Row, Depends(_latest)]
 @router.get("/v1/latest", response_model=LatestAnalysis, responses=_RESPONSES)
 async def get_latest(caller: UnmaskedKey, job: Latest, backend: Services, cached: Cached) -> Response:
     """Of the analyses with this label that succeeded, the one submitted last. Read its `result.recommendation`."""
-    later = await to_thread.run_sync(results.newer_job, backend.database, caller, job)
+
+    def neighbours() -> tuple[Row | None, Row | None]:
+        with backend.database.reading() as connection:
+            earlier = runs.previous_job(connection, job)
+        return earlier, results.newer_job(backend.database, caller, job)
+
+    earlier, later = await to_thread.run_sync(neighbours)
     newer = None if later is None else NewerJob(id=later.id, status=later.status)
 
     def load() -> str:
         stored = results.stored_result(backend.database, job).body
-        result = result_for(caller, stored, backend.settings.mask_below)
-        return LatestAnalysis.of(job, result=result, newer_job=newer).model_dump_json()
+        with backend.database.reading() as connection:
+            before = runs.run_of(connection, earlier)
+        return LatestAnalysis.of(
+            job,
+            result=outputs.result_for(caller, stored, backend.settings.mask_below),
+            newer_job=newer,
+            previous=PreviousRun.of(before) if before else None,
+            changed=changes(before, Run.of(job, stored)),
+        ).model_dump_json()
 
-    return await cached.respond("result", job.id, lambda: to_thread.run_sync(load), varies_with=("with its job", newer))
+    beside = ("with its job", newer, None if earlier is None else earlier.id)
+    return await cached.respond("result", job.id, lambda: to_thread.run_sync(load), varies_with=beside)
 
 
 @router.get("/v1/latest/report", **responds_with("text/html", _RESPONSES))
@@ -119,7 +133,7 @@ class _Estimates:
         async def produce() -> bytes:
             nonlocal next_cursor
             rows, next_cursor = await backend.children.call(
-                outputs.estimates, caller=caller, wanted=wanted, format=format
+                outputs.estimates, tenant=caller.tenant, caller=caller, wanted=wanted, format=format
             )
             return rows
 

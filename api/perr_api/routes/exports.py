@@ -28,7 +28,11 @@ async def _export(request: Request, backend: Backend, caller: Caller, job: Row, 
     """A small export is made whole first, so that an error is a problem. A large one is sent as it is made."""
     results.require_success(job)
     arguments = {"job_id": job.id, "cohort_id": job.cohort_id, "design": AnalysisJob.of(job).design, "model": model}
-    spool = Spool(lambda write: backend.children.call(outputs.export, long=True, body=None, on_emit=write, **arguments))
+    spool = Spool(
+        lambda write: backend.children.call(
+            outputs.export, tenant=caller.tenant, long=True, body=None, on_emit=write, **arguments
+        )
+    )
     try:
         size = await spool.begun(_WAIT_SECONDS)
         if not request.state.headers_only:

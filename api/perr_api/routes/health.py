@@ -18,6 +18,7 @@ from perr_api.backend import Services
 from perr_api.problems import DISK_FULL, documented, problem
 from perr_api.routes.common import responds_with
 from perr_api.schemas import Health
+from perr_api.upload_space import temporary_disk_is_full
 
 T = TypeVar("T")
 
@@ -28,6 +29,7 @@ _DEGRADED = {
     "broker": "The broker (Redis) is down. Jobs are accepted, and run once it is back.",
     "workers": "No worker is alive. Jobs are accepted, and run once one starts.",
     "provider": "The identity provider is down. API keys work, and so do the tokens that it has issued.",
+    "temporary_disk": "The temporary folder's disk is full, so large uploads and exports fail.",
 }
 
 
@@ -78,6 +80,8 @@ async def check_readiness(backend: Services) -> Health | Response:
         checks["provider"] = "up" if backend.provider.is_up() else "down"
     if broker_is_up is not None:
         checks["workers"] = "up" if await _or_else(lambda: _has_workers(backend.database), False) else "down"
+    if temporary_disk_is_full():
+        checks["temporary_disk"] = "down"
     detail = next((text for name, text in _DEGRADED.items() if checks.get(name) == "down"), None)
     return Health(status="degraded" if detail else "ok", detail=detail, checks=checks)
 

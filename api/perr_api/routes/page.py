@@ -83,12 +83,12 @@ async def get_default_design(_: AnyKey, time_unit: Annotated[TimeUnit | None, Qu
 
 
 @router.get("/v1/example", response_class=Response, responses=request_bodies.EXAMPLE_RESPONSE)
-async def get_example(_: AnyKey, backend: Services) -> Response:
+async def get_example(caller: AnyKey, backend: Services) -> Response:
     """A body for `POST /v1/analyses`: a synthetic cohort, with its design and label."""
-    return Response(await backend.children.call(outputs.example), media_type="application/json")
+    return Response(await backend.children.call(outputs.example, tenant=caller.tenant), media_type="application/json")
 
 
-@router.post("/v1/previews", responses=documented(413, 415), openapi_extra=request_bodies.PREVIEW)
-async def preview_files(request: Request, backend: Services, _: FullKey) -> Preview:
+@router.post("/v1/previews", responses=documented(408, 413, 415, 429), openapi_extra=request_bodies.PREVIEW)
+async def preview_files(request: Request, backend: Services, caller: FullKey) -> Preview:
     """Each table's first rows and commonest values, with guesses at its columns. Nothing is stored."""
-    return await with_files(request, backend, uploads.preview_uploads)
+    return await with_files(request, backend, uploads.preview_uploads, caller=caller)

@@ -9,7 +9,6 @@ from fastapi import Path, Response
 from perr.app import outputs
 from perr.app.store import results
 from perr.app.store.lookup import Row
-from perr.app.stored_results import result_for
 from perr.errors import NotFoundError
 from perr.result import Result
 from perr_api.access import UnmaskedKey
@@ -47,7 +46,7 @@ def _as(media_type: str) -> dict[str, Any]:
 
 async def _drawn(backend: Backend, job: Row, draw: Callable[..., bytes], **arguments: Any) -> bytes:
     stored = await to_thread.run_sync(results.stored_result, backend.database, job)
-    return await backend.children.call(draw, result=stored.body, **arguments)
+    return await backend.children.call(draw, tenant=job.tenant, result=stored.body, **arguments)
 
 
 @router.get("/v1/analyses/{id}/result", response_model=Result, responses=_RESPONSES)
@@ -57,7 +56,7 @@ async def get_result(caller: UnmaskedKey, job: FoundAnalysis, backend: Services,
     below = backend.settings.mask_below
 
     def load() -> str:
-        return result_for(caller, results.stored_result(backend.database, job).body, below).model_dump_json()
+        return outputs.result_for(caller, results.stored_result(backend.database, job).body, below).model_dump_json()
 
     return await cached.respond("result", job.id, lambda: to_thread.run_sync(load))
 

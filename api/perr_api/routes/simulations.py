@@ -21,6 +21,7 @@ from perr_api.routes.common import (
     PageSize,
     StatusFilter,
     router_for,
+    with_positions,
 )
 from perr_api.schemas import SimulationPage
 
@@ -28,7 +29,10 @@ router = router_for("simulations")
 
 
 @router.post(
-    "/v1/simulations", status_code=202, responses=documented(413, 415, 429), openapi_extra=request_bodies.SIMULATION
+    "/v1/simulations",
+    status_code=202,
+    responses=documented(408, 413, 415, 429),
+    openapi_extra=request_bodies.SIMULATION,
 )
 async def submit_simulation(
     request: Request, backend: Services, caller: FullKey, reply: JobReply, key: IdempotencyKey = None
@@ -46,7 +50,7 @@ def list_simulations(
     rows, next_cursor = jobs.list_jobs(
         backend.database, caller, SIMULATION, label=None, status=status, limit=limit, cursor=cursor
     )
-    return SimulationPage(items=list(map(SimulationJob.of, rows)), next_cursor=next_cursor)
+    return SimulationPage(items=with_positions(backend, list(map(SimulationJob.of, rows))), next_cursor=next_cursor)
 
 
 @router.get("/v1/simulations/{id}", responses=documented(404))

@@ -13,5 +13,8 @@ class Dispatcher(Protocol):
     def remind(self, job_ids: Sequence[str]) -> None:
         """These jobs are still queued, so their wake-ups may have been lost."""
 
+    def begin_shutdown(self) -> None:
+        """The server is stopping, so any jobs that run inside it now have their time to finish."""
+
     def broker_is_up(self) -> bool | None:
         """None where there is no broker."""

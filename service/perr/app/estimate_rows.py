@@ -9,7 +9,8 @@ from typing import Literal, Self
 from pydantic import Field
 
 from perr.app.exports import spreadsheet_text
-from perr.app.records import NextCursor, Timestamp
+from perr.app.records import NextCursor
+from perr.app.timestamps import Timestamp
 from perr.cohort.names import EVENTS
 from perr.reporting.masking.counts import Mask
 from perr.reporting.masking.flow import mask_flow

@@ -21,11 +21,21 @@ from perr.app.store import patient_data, results
 from perr.app.store.audit import Caller
 from perr.app.store.estimates import EstimateFilter, select_estimates
 from perr.app.store.parquet import cohort_from_parquet, matches_from_parquet
+from perr.app.stored_results import open_result
 from perr.design import Design
+from perr.method.disclosure import without_sparse_summaries
 from perr.method.summaries.episodes import EpisodeModel
 from perr.reporting.masking.counts import Mask
-from perr.result import Result
+from perr.result import Result, with_extract_screened
 from perr.simulation.example import EXAMPLE_DESIGN, EXAMPLE_LABEL, example_payload
+
+
+def result_for(caller: Caller, stored: str, mask_below: int) -> Result:
+    """A stored result as this key may see it. It may be older than the rule, or than the setting."""
+    result = open_result(stored)
+    if not caller.read_only:
+        return result
+    return without_sparse_summaries(with_extract_screened(result), mask_below, by_subtraction=True)
 
 
 def report(context: Context, *, result: str, label: str | None, analysis_id: str, finished_at: datetime) -> bytes:

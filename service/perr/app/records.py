@@ -1,13 +1,16 @@
 """Cohorts and jobs as the service describes them."""
 
 import json
-from datetime import date, datetime
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, JsonValue, PlainSerializer, WithJsonSchema
+from pydantic import Field, JsonValue
 
 from perr.app.store.audit import Caller
 from perr.app.store.lookup import Row
+from perr.app.store.schedules import ScheduleStatus
+from perr.app.timestamps import Timestamp
+from perr.app.webhook_message import WebhookMessage
 from perr.cohort.model import Cohort
 from perr.cohort.reading import CovariateKind, Reading
 from perr.design import Design
@@ -16,20 +19,7 @@ from perr.result.identifying_values import SCREENED, screened_by_headers
 from perr.simulation.study import StudyRequest
 
 JobStatus = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-
-
-def timestamp(moment: datetime) -> str:
-    """Always six decimals, so that timestamps sort as text."""
-    return moment.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
-
-
-Timestamp = Annotated[
-    datetime,
-    PlainSerializer(timestamp, when_used="json"),
-    WithJsonSchema({"type": "string", "format": "date-time"}),
-]
-
-
+DeliveryStatus = Literal["pending", "delivered", "failed"]
 NextCursor = Annotated[str | None, Field(description="Pass it as `cursor` for the next page; null on the last")]
 
 
@@ -117,6 +107,10 @@ class Job(Output):
     created_at: Timestamp
     started_at: Timestamp | None
     finished_at: Timestamp | None
+    queue_position: int | None = Field(
+        default=None,
+        description="While it is queued, its place from 1. Another tenant's new job may take a turn before it",
+    )
 
     @classmethod
     def of(cls, row: Row, **more: Any) -> Self:
@@ -139,11 +133,15 @@ class AnalysisJob(Job):
     cohort_id: str = Field(description="The cohort may since have been deleted")
     source: str | None = Field(default=None, description="The database that the cohort is read from")
     design: Design
+    webhook: str | None = Field(default=None, description="The receiver that is told when it succeeds or fails")
+    schedule_id: str | None = None
+    scheduled_for: Timestamp | None = Field(default=None, description="The schedule's tick that made it")
 
     @classmethod
     def of(cls, row: Row, **more: Any) -> Self:
         design = Design.model_validate_json(row.request)
-        return super().of(row, label=row.label, cohort_id=row.cohort_id, source=row.source, design=design, **more)
+        stored = ("label", "cohort_id", "source", "webhook", "schedule_id", "scheduled_for")
+        return super().of(row, design=design, **{name: getattr(row, name) for name in stored}, **more)
 
 
 class SimulationJob(Job):
@@ -152,3 +150,41 @@ class SimulationJob(Job):
     @classmethod
     def of(cls, row: Row, **more: Any) -> Self:
         return super().of(row, study=StudyRequest.model_validate_json(row.request), **more)
+
+
+class Schedule(_Identity):
+    label: str
+    cron: str
+    time_zone: str
+    source: str
+    extract: dict[str, JsonValue] | None = Field(description="Only a full key gets it, since it may list patients' ids")
+    design: Design
+    webhook: str | None
+    keep_cohorts: int
+    status: ScheduleStatus = Field(description="`stopped` if the tenant has lost the source")
+    next_run_at: Timestamp | None = Field(description="null unless it is active")
+    skipped_ticks: int = Field(description="Ticks that came while its last job was unfinished")
+    last_job: AnalysisJob | None
+
+    @classmethod
+    def for_caller(cls, row: Row, caller: Caller, last_job: AnalysisJob | None) -> Self:
+        extract = None if caller.read_only else json.loads(row.extract)
+        parsed = {"extract": extract, "design": Design.model_validate_json(row.design), "last_job": last_job}
+        return cls.model_validate(row._asdict() | parsed)
+
+
+class Delivery(_Identity):
+    """Its `id` is the `webhook-id` of every attempt."""
+
+    analysis_id: str
+    webhook: str
+    status: DeliveryStatus = Field(description="`failed` once a day of retries has passed")
+    attempts: int
+    last_attempt_at: Timestamp | None
+    last_error: str | None = Field(description="Why the last attempt that ended did not arrive")
+    next_attempt_at: Timestamp | None
+    body: WebhookMessage
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        return cls.model_validate(row._asdict() | {"analysis_id": row.job_id, "body": json.loads(row.body)})

@@ -2,9 +2,10 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
-from perr.design import Design, Options
+from perr.app.cron import checked_cron, checked_time_zone
+from perr.design import Design, Options, Whole
 from perr.inputs.extracts.spec import Extract
 from perr.inputs.payload import CohortPayload
 from perr.result import EstimatorKey
@@ -12,6 +13,10 @@ from perr.result.outcomes import Calibration
 
 LABEL_RULES = Field(min_length=1, max_length=200, pattern=r"^[^\x00]*$")
 Id = Annotated[str, Field(max_length=100)]
+WebhookName = Annotated[
+    Annotated[str, LABEL_RULES] | None,
+    Field(description="A receiver that the operator has named. It is told when an analysis succeeds or fails"),
+]
 
 
 class AnalysisRequest(Options):
@@ -27,6 +32,7 @@ class AnalysisRequest(Options):
     label: Annotated[str, LABEL_RULES] | None = Field(
         default=None, description="Names a series of analyses, for `/v1/latest` and `/v1/estimates`"
     )
+    webhook: WebhookName = None
 
     @model_validator(mode="after")
     def _has_one_cohort(self) -> Self:
@@ -35,6 +41,23 @@ class AnalysisRequest(Options):
         if sum(given is not None for given in (self.cohort, self.cohort_id, self.source)) != 1:
             raise ValueError("needs exactly one of `cohort`, `cohort_id` and `source`")
         return self
+
+
+class ScheduleRequest(Options):
+    label: Annotated[str, LABEL_RULES] = Field(description="Each run's label, for `/v1/latest` and `/v1/estimates`")
+    cron: Annotated[str, Field(max_length=200), AfterValidator(checked_cron)] = Field(
+        description="Minute, hour, day of the month, month and day of the week, as in `30 2 * * *`"
+    )
+    time_zone: Annotated[str, AfterValidator(checked_time_zone)] = Field(
+        description="That of `cron` and of the extract's `today`, such as `Europe/London`"
+    )
+    source: Annotated[str, LABEL_RULES] = Field(description="A database that the operator has named")
+    extract: Extract
+    design: Design | None = None
+    webhook: WebhookName = None
+    keep_cohorts: Annotated[
+        int, Field(ge=0, le=1000, description="The newest to keep; older ones are deleted"), Whole
+    ] = 1
 
 
 class CalibrationRequest(Options):

@@ -20,6 +20,7 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from perr.app.groups import Grant, parse_groups
 from perr.app.sources import DatabaseSource, parse_sources
+from perr.app.webhooks import Webhook, parse_webhooks
 from perr.cores import usable_cores
 from perr.errors import InvalidInputError, Problem
 from perr.limits import Limits
@@ -41,6 +42,7 @@ class Settings(BaseSettings, Limits):
     database_url: str | None = Field(default=None, repr=False)
     broker_url: str | None = Field(default=None, repr=False)
     sources: Annotated[dict[str, DatabaseSource], NoDecode, BeforeValidator(parse_sources)] = {}
+    webhooks: Annotated[dict[str, Webhook], NoDecode, BeforeValidator(parse_webhooks)] = {}
     data_dir: Path = Field(default_factory=lambda: platformdirs.user_data_path("perr", appauthor=False))
     auth: Literal["off", "keys"] | None = None
     allowed_hosts: Annotated[list[str], NoDecode] = []
@@ -55,6 +57,10 @@ class Settings(BaseSettings, Limits):
     oidc_scope: str = "openid profile"
     concurrency: PositiveInt = Field(default_factory=lambda: min(usable_cores(), 4))
     lease_seconds: float = Field(default=20, ge=2, le=3600)
+    drain_seconds: float = Field(default=10, ge=0, le=86_400)
+    stall_seconds: float = Field(default=30, gt=0, le=86_400)
+    max_spooled_bytes: PositiveInt | None = None
+    max_schedules: PositiveInt = 1_000
     retention_days: float | None = Field(default=None, gt=0, le=36_500)
     result_retention_days: float | None = Field(default=None, gt=0, le=36_500)
     log_level: Literal["debug", "info", "warning", "error"] = "info"

@@ -1,8 +1,6 @@
 """Opening a stored result, whichever version stored it."""
 
-from perr.app.store.audit import Caller
-from perr.method.disclosure import without_sparse_summaries
-from perr.result import Recommendation, Result, conclusion_of, with_extract_screened
+from perr.result import Recommendation, Result, conclusion_of
 
 _ONLY_THE_PAPERS = "This result is older than the within-patient estimate, so analyse the cohort again if you can."
 
@@ -20,11 +18,3 @@ def open_result(stored: str) -> Result:
             use="paper", summary=summary, estimate=estimate, verdict=verdict, conclusion=conclusion_of(estimate)
         )
     return result
-
-
-def result_for(caller: Caller, stored: str, mask_below: int) -> Result:
-    """A stored result as this key may see it. It may be older than the rule, or than the setting."""
-    result = open_result(stored)
-    if not caller.read_only:
-        return result
-    return without_sparse_summaries(with_extract_screened(result), mask_below, by_subtraction=True)

@@ -12,7 +12,9 @@ from perr.app.store.lookup import Row
 from perr.app.store.tables import api_keys, audit
 from perr.errors import refusal
 
-Action = Literal["create", "read", "export", "cancel", "delete", "expire", "revoke", "refuse", "trim"]
+Action = Literal[
+    "create", "read", "export", "cancel", "delete", "expire", "revoke", "refuse", "trim", "pause", "resume", "resend"
+]
 
 _BATCH = 5000
 

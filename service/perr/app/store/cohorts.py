@@ -12,9 +12,11 @@ from perr.app.store import audit, patient_data
 from perr.app.store.audit import Caller
 from perr.app.store.database import Database, now
 from perr.app.store.job_completion import UNFINISHED, end_job
-from perr.app.store.lookup import Row, new_id, owned, page
-from perr.app.store.tables import cohorts, jobs
+from perr.app.store.lookup import Query, Row, new_id, owned, page
+from perr.app.store.tables import cohorts, jobs, schedules
 from perr.errors import ConflictError, NotFoundError, refusal
+
+_UNUSED = ~sa.exists().where(jobs.c.cohort_id == cohorts.c.id, UNFINISHED)
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,11 +32,12 @@ def insert_cohort(
     idempotency_key: str | None = None,
     *,
     reserved_id: str | None = None,
+    schedule_id: str | None = None,
 ) -> Row:
     row = connection.execute(
         cohorts.insert()
         .values(id=reserved_id or new_id(), tenant=caller.tenant, description=cohort.description)
-        .values(created_at=now(connection), idempotency_key=idempotency_key)
+        .values(created_at=now(connection), idempotency_key=idempotency_key, schedule_id=schedule_id)
         .returning(cohorts)
     ).one()
     patient_data.write(connection, cohort.parquet, cohort_id=row.id)
@@ -114,15 +117,27 @@ def delete_cohort(database: Database, caller: Caller, cohort_id: str) -> None:
 
 def expire_cohorts(database: Database, *, days: float) -> None:
     """Delete cohorts stored more than `days` ago, each once it has no unfinished job."""
-    unused = ~sa.exists().where(jobs.c.cohort_id == cohorts.c.id, UNFINISHED)
     with database.reading() as connection:
         old = cohorts.c.created_at < now(connection) - timedelta(days=days)
-        expired = connection.execute(sa.select(cohorts.c.id, cohorts.c.tenant).where(old, unused).limit(20)).all()
+    _expire(database, sa.select(cohorts.c.id, cohorts.c.tenant).where(old, _UNUSED))
+
+
+def expire_scheduled_cohorts(database: Database) -> None:
+    """Delete each schedule's cohorts beyond the newest that it keeps. One in use neither counts nor goes."""
+    age = sa.func.row_number().over(partition_by=cohorts.c.schedule_id, order_by=cohorts.c.created_at.desc())
+    kept = sa.select(cohorts.c.id, cohorts.c.tenant, (age > schedules.c.keep_cohorts).label("is_surplus"))
+    ranked = kept.join_from(cohorts, schedules, schedules.c.id == cohorts.c.schedule_id).where(_UNUSED).subquery()
+    _expire(database, sa.select(ranked.c.id, ranked.c.tenant).where(ranked.c.is_surplus))
+
+
+def _expire(database: Database, ids_and_tenants: Query) -> None:
+    with database.reading() as connection:
+        expired = connection.execute(ids_and_tenants.limit(20)).all()
     for cohort_id, tenant in expired:
         with database.writing() as connection:
             wanted = cohorts.c.id == cohort_id
             locked = connection.scalar(sa.select(cohorts.c.id).where(wanted).with_for_update(skip_locked=True))
-            if locked and connection.execute(cohorts.delete().where(wanted, unused)).rowcount:
+            if locked and connection.execute(cohorts.delete().where(wanted, _UNUSED)).rowcount:
                 audit.record(connection, Caller(tenant), "expire", "cohort", cohort_id)
                 log("cohort expired", cohort_id=cohort_id)
     if expired:

@@ -1,6 +1,6 @@
 """The one way a job ends.
 
-Locks are always taken in the order cohort, job, part. Whoever changes a job or its parts holds the job's row.
+Locks are always taken in the order schedule, cohort, job, part. Whoever changes a job or its parts holds the job's row.
 """
 
 from typing import Literal
@@ -8,6 +8,7 @@ from typing import Literal
 import sqlalchemy as sa
 
 from perr.app.store.database import now
+from perr.app.store.deliveries import insert_delivery
 from perr.app.store.lookup import Row
 from perr.app.store.tables import job_events, job_parts, jobs
 
@@ -26,7 +27,7 @@ def end_job(
     """Its parts go too, so no worker holds a lease on it any more, and none can write to it."""
     run_seconds = job.run_seconds + seconds
     connection.execute(job_parts.delete().where(job_parts.c.job_id == job.id))
-    connection.execute(
+    ended = connection.execute(
         jobs.update()
         .where(jobs.c.id == job.id)
         .values(
@@ -39,8 +40,11 @@ def end_job(
             error_detail=detail and detail.replace("\x00", ""),
             finished_at=now(connection),
         )
-    )
+        .returning(jobs)
+    ).one()
     record_event(connection, job, status, reason=code, seconds=run_seconds)
+    if ended.webhook is not None and status != "cancelled":
+        insert_delivery(connection, ended)
 
 
 def record_event(

@@ -3,6 +3,7 @@
 import zlib
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
+from datetime import datetime
 
 import sqlalchemy as sa
 
@@ -33,14 +34,27 @@ class NewJob:
     parts: int = 1
     source: str | None = None
     extract: str | None = None
+    extract_fingerprint: str | None = None
+    webhook: str | None = None
+    schedule_id: str | None = None
+    scheduled_for: datetime | None = None
 
 
-def earlier_submission(connection: sa.Connection, caller: Caller, job: NewJob) -> Row | None:
+def lock_tenant(connection: sa.Connection, tenant: str) -> None:
+    """One submission at a time, so that idempotency keys and limits hold."""
+    if connection.dialect.name == "postgresql":
+        lock = zlib.crc32(tenant.encode()) >> 1
+        connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_TENANT_LOCKS, lock)))
+
+
+def earlier_submission(
+    connection: sa.Connection, caller: Caller, job: NewJob, *, or_fingerprint: str | None = None
+) -> Row | None:
     if job.idempotency_key is None:
         return None
     same_key = (jobs.c.tenant == caller.tenant) & (jobs.c.idempotency_key == job.idempotency_key)
     earlier = connection.execute(sa.select(jobs).where(same_key)).first()
-    if earlier is not None and earlier.fingerprint != job.fingerprint:
+    if earlier is not None and earlier.fingerprint not in (job.fingerprint, or_fingerprint):
         detail = "This key was used for a different request. Use a new key for each new job."
         raise InvalidInputError([Problem(where="header.Idempotency-Key", detail=detail)])
     return earlier
@@ -51,9 +65,7 @@ def submit(
 ) -> Row:
     """Store the job, and a new cohort with it, or nothing. A repeated submission gives the first one's job."""
     with database.writing() as connection:
-        if connection.dialect.name == "postgresql":  # One at a time, so that key and quota hold.
-            lock = zlib.crc32(caller.tenant.encode()) >> 1
-            connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_TENANT_LOCKS, lock)))
+        lock_tenant(connection, caller.tenant)
         if earlier := earlier_submission(connection, caller, job):
             return earlier
         unfinished = sa.select(sa.func.count()).where(jobs.c.tenant == caller.tenant, UNFINISHED)
@@ -61,27 +73,30 @@ def submit(
             detail = f"You have {max_unfinished:,} unfinished jobs, the limit. Wait for some, or cancel them."
             raise TooManyJobsError("too_many_jobs", detail)
         if isinstance(cohort, NewCohort):
-            cohort = insert_cohort(connection, caller, cohort).id
-        elif cohort is not None:
+            return insert_job(connection, caller, job, insert_cohort(connection, caller, cohort).id)
+        if cohort is not None:
             find_cohort(connection, caller, cohort, keep=True)
-        elif job.source is not None:
-            cohort = new_id()
-        row = connection.execute(
-            jobs.insert()
-            .values(id=new_id(), tenant=caller.tenant, cohort_id=cohort, created_at=now(connection))
-            .values(vars(job) | {"kind": job.kind.name})
-            .values(status="queued", attempts=0, stage="queued", fraction=0, run_seconds=0)
-            .returning(jobs)
-        ).one()
-        connection.execute(
-            job_parts.insert().values(job_id=row.id, status="queued", attempt=0, losses=0, created_at=row.created_at),
-            [{"part": part} for part in range(job.parts)],
-        )
-        audit.record(connection, caller, "create", job.kind.name, row.id)
+        return insert_job(connection, caller, job, cohort)
+
+
+def insert_job(connection: sa.Connection, caller: Caller, job: NewJob, cohort_id: str | None) -> Row:
+    """One that reads a source reserves an id for its cohort."""
+    row = connection.execute(
+        jobs.insert()
+        .values(id=new_id(), tenant=caller.tenant, created_at=now(connection))
+        .values(vars(job) | {"kind": job.kind.name, "cohort_id": new_id() if job.source else cohort_id})
+        .values(status="queued", attempts=0, stage="queued", fraction=0, run_seconds=0)
+        .returning(jobs)
+    ).one()
+    connection.execute(
+        job_parts.insert().values(job_id=row.id, status="queued", attempt=0, losses=0, created_at=row.created_at),
+        [{"part": part} for part in range(job.parts)],
+    )
+    audit.record(connection, caller, "create", job.kind.name, row.id)
     return row
 
 
-def _as_seen_by(caller: Caller) -> Query:
+def as_seen_by(caller: Caller) -> Query:
     """Selects jobs. Only a full key gets an error that offers a table's values: an older one may quote a rare value."""
     if not caller.read_only:
         return sa.select(jobs)
@@ -91,7 +106,7 @@ def _as_seen_by(caller: Caller) -> Query:
 
 
 def _find(connection: sa.Connection, caller: Caller, kind: JobKind, job_id: str, *, lock: bool) -> Row:
-    query = _as_seen_by(caller).where(owned(jobs, caller.tenant, job_id), jobs.c.kind == kind.name)
+    query = as_seen_by(caller).where(owned(jobs, caller.tenant, job_id), jobs.c.kind == kind.name)
     job = connection.execute(query.with_for_update() if lock else query).first()
     if job is None:
         raise NotFoundError("not_found", f"There is no {kind.name} with this id.")
@@ -105,7 +120,7 @@ def get_job(database: Database, caller: Caller, kind: JobKind, job_id: str) -> R
 
 def tenants_jobs(caller: Caller, kind: JobKind, *, label: str | None, status: str | None) -> Query:
     wanted = {"tenant": caller.tenant, "kind": kind.name, "label": label, "status": status}
-    return _as_seen_by(caller).where(*(jobs.c[name] == value for name, value in wanted.items() if value is not None))
+    return as_seen_by(caller).where(*(jobs.c[name] == value for name, value in wanted.items() if value is not None))
 
 
 def list_jobs(

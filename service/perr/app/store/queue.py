@@ -17,6 +17,7 @@ from perr.app.store.database import Database, now
 from perr.app.store.job_completion import end_job, record_event
 from perr.app.store.lookup import Row
 from perr.app.store.tables import cohorts, estimates, job_parts, jobs, results
+from perr.app.store.turns import queued_parts_in_turn, record_turn
 
 MAX_LOSSES = 3
 WAITING_FOR_DISK = "waiting_for_disk"  # The stage of a job that cannot store what it has made
@@ -76,23 +77,17 @@ def _update_job(connection: sa.Connection, job_id: str, **values: object) -> Non
 
 
 def waiting_jobs(database: Database, limit: int) -> Sequence[str]:
-    """The job of each of the next queued parts."""
+    """The job of each of so many queued parts."""
     query = sa.select(job_parts.c.job_id).where(job_parts.c.status == "queued").limit(limit)
     with database.reading() as connection:
         return connection.scalars(query.order_by(job_parts.c.part, job_parts.c.created_at)).all()
 
 
 def claim_next(database: Database, *, lease_seconds: float) -> Claim | None:
-    """Oldest first, but first parts before later ones, so that no long study holds up an analysis."""
+    """The part whose turn it is."""
     with database.writing() as connection:
-        job = connection.execute(
-            sa.select(jobs, job_parts.c.part)
-            .join_from(job_parts, jobs)
-            .where(job_parts.c.status == "queued")
-            .order_by(job_parts.c.part, job_parts.c.created_at)
-            .limit(1)
-            .with_for_update(of=jobs, skip_locked=True)
-        ).first()
+        first = queued_parts_in_turn(jobs, job_parts.c.part).limit(1)
+        job = connection.execute(first.with_for_update(of=jobs, skip_locked=True)).first()
         if job is None:
             return None
         moment = now(connection)
@@ -115,7 +110,9 @@ def claim_next(database: Database, *, lease_seconds: float) -> Claim | None:
             stage=JOB_KINDS[job.kind].first_stage if job.kind in JOB_KINDS else job.stage,  # The worker fails it.
             attempts=max(job.attempts, attempt),
             started_at=job.started_at or moment,
+            claimed_at=moment,
         )
+        record_turn(connection, job.tenant, moment)
     return Claim(job.id, job.part, attempt, job.kind, job.parts, job.cohort_id, job.request, job.run_seconds)
 
 
@@ -144,7 +141,9 @@ def store_extracted(database: Database, claim: Claim, cohort: NewCohort) -> bool
         if (job := _locked_job(connection, claim)) is None:
             return False
         if job.extract is not None:
-            insert_cohort(connection, Caller(job.tenant), cohort, reserved_id=job.cohort_id)
+            insert_cohort(
+                connection, Caller(job.tenant), cohort, reserved_id=job.cohort_id, schedule_id=job.schedule_id
+            )
             connection.execute(jobs.update().where(jobs.c.id == job.id).values(extract=None))
     return True
 

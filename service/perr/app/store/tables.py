@@ -55,6 +55,8 @@ cohorts = sa.Table(
     sa.Column("description", sa.Text, nullable=False),  # JSON: counts, warnings, how it was read
     sa.Column("created_at", UtcTime, nullable=False),
     sa.Column("idempotency_key", sa.Text),  # As for jobs
+    sa.Column("schedule_id", sa.Text),  # The schedule that read it, and that deletes it in time
+    sa.Index("ix_cohorts_schedule", "schedule_id"),
     sa.Index("ix_cohorts_newest", "tenant", "created_at", "id"),
     sa.Index("ix_cohorts_idempotency_key", "tenant", "idempotency_key", unique=True),
 )
@@ -83,6 +85,13 @@ jobs = sa.Table(
     sa.Column("finished_at", UtcTime),
     sa.Column("source", sa.Text),  # The name of the database that the cohort is read from
     sa.Column("extract", sa.Text),  # JSON, until that cohort is stored or the job ends: it may list patients' ids.
+    sa.Column("extract_fingerprint", sa.Text),  # Of the source and the extract, with `today` as it was given
+    sa.Column("webhook", sa.Text),
+    sa.Column("schedule_id", sa.Text),  # No foreign key: a job outlives its schedule.
+    sa.Column("scheduled_for", UtcTime),  # The tick that made it
+    sa.Column("claimed_at", UtcTime),  # When a worker last took a part of it
+    sa.Index("ix_jobs_tick", "schedule_id", "scheduled_for", unique=True),
+    sa.Index("ix_jobs_schedule", "schedule_id", "created_at"),
     sa.UniqueConstraint("tenant", "idempotency_key"),
     sa.CheckConstraint("status IN ('queued', 'running', 'succeeded', 'failed', 'cancelled')", name="status"),
     sa.CheckConstraint("(status IN ('queued', 'running')) = (finished_at IS NULL)", name="finished"),
@@ -108,6 +117,57 @@ job_parts = sa.Table(
     sa.CheckConstraint("status IN ('queued', 'running', 'done')", name="status"),
     sa.CheckConstraint("(status = 'running') = (lease_expires_at IS NOT NULL)", name="lease"),
     sa.Index("ix_job_parts_next", "status", "part", "created_at"),
+)
+
+# When a worker last took a part of each tenant's
+turns = sa.Table(
+    "turns",
+    metadata,
+    sa.Column("tenant", sa.Text, primary_key=True),
+    sa.Column("served_at", UtcTime, nullable=False),
+)
+
+schedules = sa.Table(
+    "schedules",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    *(sa.Column(name, sa.Text, nullable=False) for name in ("tenant", "label", "cron", "time_zone", "source")),
+    sa.Column("extract", sa.Text, nullable=False),  # JSON, with `today` as it was given. It may list patients' ids.
+    sa.Column("design", sa.Text, nullable=False),  # JSON
+    sa.Column("webhook", sa.Text),
+    sa.Column("keep_cohorts", sa.Integer, nullable=False),
+    sa.Column("idempotency_key", sa.Text),  # As for jobs
+    sa.Column("fingerprint", sa.Text, nullable=False),
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("next_run_at", UtcTime),
+    sa.Column("skipped_ticks", sa.Integer, nullable=False),
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.UniqueConstraint("tenant", "idempotency_key"),
+    sa.CheckConstraint("status IN ('active', 'paused', 'stopped')", name="status"),
+    sa.CheckConstraint("(status = 'active') = (next_run_at IS NOT NULL)", name="next_run"),
+    sa.Index("ix_schedules_newest", "tenant", "created_at", "id"),
+    sa.Index("ix_schedules_due", "next_run_at"),
+)
+
+deliveries = sa.Table(
+    "deliveries",
+    metadata,
+    sa.Column("id", sa.Text, primary_key=True),
+    sa.Column("tenant", sa.Text, nullable=False),
+    sa.Column("job_id", sa.Text, sa.ForeignKey("jobs.id", ondelete="CASCADE"), nullable=False, unique=True),
+    sa.Column("webhook", sa.Text, nullable=False),
+    sa.Column("body", sa.Text, nullable=False),  # JSON: the very text that is signed and sent
+    sa.Column("status", sa.Text, nullable=False),
+    sa.Column("attempts", sa.Integer, nullable=False),
+    sa.Column("failures", sa.Integer, nullable=False),  # Since it was written, or last sent again on request
+    sa.Column("next_attempt_at", UtcTime),
+    sa.Column("last_attempt_at", UtcTime),
+    sa.Column("last_error", sa.Text),
+    sa.Column("created_at", UtcTime, nullable=False),
+    sa.CheckConstraint("status IN ('pending', 'delivered', 'failed')", name="status"),
+    sa.CheckConstraint("(status = 'pending') = (next_attempt_at IS NOT NULL)", name="next_attempt"),
+    sa.Index("ix_deliveries_newest", "tenant", "created_at", "id"),
+    sa.Index("ix_deliveries_due", "next_attempt_at"),
 )
 
 workers = sa.Table(

@@ -6,7 +6,7 @@ from contextlib import suppress
 from datetime import date
 from typing import Annotated, Any, Self
 
-from pydantic import Field, PlainValidator, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, SerializationInfo, ValidationInfo, model_validator
 
 from perr.design import Options
 from perr.errors import MAX_NAME_LENGTH
@@ -17,6 +17,7 @@ from perr.result.identifying_values import WITHHELD
 Value = str | float | bool | None
 _MOST_VALUES, _MOST_PATTERNS, LONGEST_VALUE = 100_000, 1_000, 1_000
 _MOST_ALTERNATIVES, _MOST_LINKS = 100, 50
+KEEP_TODAY = {"keep_today": True}  # The context in which a dump shows `today` as it was given
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
 
@@ -57,13 +58,24 @@ def _codes(given: object) -> object:
     return given
 
 
-def _bound(given: object) -> object:
+class _Today(str):
+    """The date that `today` stood for."""
+
+
+def _dumped_bound(bound: Any, info: SerializationInfo) -> Any:
+    if isinstance(bound, _Today):
+        return "today" if info.context == KEEP_TODAY else str(bound)
+    return bound
+
+
+def _bound(given: object, info: ValidationInfo) -> object:
+    """`today` is this machine's date, unless the validation's context gives another."""
     if given is None or _is_number(given):
         return given
     if isinstance(given, date):
         return given.isoformat()[:10]
     if given == "today":
-        return date.today().isoformat()
+        return _Today((info.context or {}).get("today") or date.today())
     with suppress(ValueError):
         if isinstance(given, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", given):
             return date.fromisoformat(given).isoformat()
@@ -87,7 +99,9 @@ def check_range(low: str | float | None, high: str | float | None, names: str) -
 Values = Annotated[Any, PlainValidator(_values, json_schema_input_type=list[Value] | None)]
 Patterns = Annotated[Any, PlainValidator(_patterns, json_schema_input_type=str | list[str] | None)]
 Codes = Annotated[Any, PlainValidator(_codes, json_schema_input_type=str | list[str] | None)]
-Bound = Annotated[Any, PlainValidator(_bound, json_schema_input_type=str | float | None)]
+Bound = Annotated[
+    Any, PlainValidator(_bound, json_schema_input_type=str | float | None), PlainSerializer(_dumped_bound)
+]
 
 
 class ColumnTest(Options):

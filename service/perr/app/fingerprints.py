@@ -1,0 +1,23 @@
+"""Hashes that are equal for requests that mean the same."""
+
+import hashlib
+import json
+
+from pydantic import BaseModel
+
+from perr.inputs.extracts.spec import Extract
+from perr.inputs.extracts.where.spec import KEEP_TODAY
+
+
+def fingerprint(*request: object) -> str:
+    return hashlib.sha256(json.dumps(request, sort_keys=True).encode()).hexdigest()
+
+
+def choices(model: BaseModel, *, keep_today: bool = True) -> object:
+    """Without the defaults, so that a later version's new fields do not change a fingerprint."""
+    return model.model_dump(mode="json", exclude_defaults=True, context=KEEP_TODAY if keep_today else None)
+
+
+def extract_fingerprint(source: str, extract: Extract) -> str:
+    """The same on every day, though the extract says `today`."""
+    return fingerprint(source, choices(extract))

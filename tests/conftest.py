@@ -1,12 +1,21 @@
 """Servers that the tests of one process share. Each starts when it is first asked for."""
 
+import json
 import uuid
 
+import numpy as np
 import pytest
 
+from perr.simulation.example import example_cohort
+from perr.simulation.raw_tables import raw_tables
+from tests.inputs.extracts.hospital import in_sqlite
 from tests.support.deployment import embedded, full_stack
+from tests.support.receiver import Receiver
 from tests.support.requests import ALLOW_ENDLESS
 from tests.support.servers import Postgres
+
+# Settings name their tenants, so the tests that need a source or a webhook each take one of these.
+_NAMED_TENANTS = [f"tenant-{uuid.uuid4().hex}" for _ in range(100)]
 
 
 @pytest.fixture(scope="session")
@@ -16,14 +25,46 @@ def postgres():
 
 
 @pytest.fixture(scope="session")
-def embedded_service():
-    with embedded(auth="keys", **ALLOW_ENDLESS) as service:
+def receiver():
+    with Receiver() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def warehouse_file(tmp_path_factory):
+    return tmp_path_factory.mktemp("warehouse") / "warehouse.db"
+
+
+@pytest.fixture(scope="session")
+def warehouse(warehouse_file):
+    """Fills the source `warehouse` with the example's raw tables, and gives their extract."""
+    tables, extract = raw_tables(example_cohort(), np.random.default_rng(0))
+    in_sqlite(warehouse_file, {name: rows.to_pandas().to_csv(index=False) for name, rows in tables.items()})
+    return extract
+
+
+@pytest.fixture(scope="session")
+def named_settings(receiver, warehouse_file):
+    tenants = ["hospital", *_NAMED_TENANTS]
+    sources = {"warehouse": {"url": f"sqlite:///{warehouse_file}", "tenants": tenants}}
+    return {"sources": json.dumps(sources), "webhooks": receiver.setting(tenants)}
+
+
+@pytest.fixture
+def named_tenant(named_settings):
+    """A tenant that has nothing yet, and that may use the source and the webhooks of the shared services."""
+    return _NAMED_TENANTS.pop()
+
+
+@pytest.fixture(scope="session")
+def embedded_service(named_settings):
+    with embedded(auth="keys", **named_settings, **ALLOW_ENDLESS) as service:
         yield service
 
 
 @pytest.fixture(scope="session")
-def deployed_service(postgres):
-    with full_stack(postgres=postgres, concurrency=2, **ALLOW_ENDLESS) as service:
+def deployed_service(postgres, named_settings):
+    with full_stack(postgres=postgres, concurrency=2, **named_settings, **ALLOW_ENDLESS) as service:
         yield service
 
 

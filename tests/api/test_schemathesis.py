@@ -5,6 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.api.test_tenants import SCHEDULE
 from tests.support.deployment import finished, full_stack, submit
 from tests.support.requests import cohort, store
 
@@ -25,6 +26,14 @@ include-name-regex = "^(GET|POST) /v1/simulations/"
 parameters = {{ "path.id" = "{simulation}" }}
 
 [[operations]]
+include-name-regex = "^(GET|POST) /v1/schedules/"
+parameters = {{ "path.id" = "{schedule}" }}
+
+[[operations]]
+include-name-regex = "^(GET|POST) /v1/deliveries/"
+parameters = {{ "path.id" = "{delivery}" }}
+
+[[operations]]
 include-name-regex = "^GET /v1/cohorts/"
 parameters = {{ "path.id" = "{cohort}" }}
 
@@ -34,16 +43,18 @@ parameters = {{ "query.label" = "real" }}
 """
 
 
-def test_generated_requests_stay_within_the_document(postgres):
-    with full_stack(postgres=postgres) as service:
+def test_generated_requests_stay_within_the_document(postgres, named_settings):
+    with full_stack(postgres=postgres, **named_settings) as service:
         client = service.client
         cohort_id = store(client, cohort(200))
-        analysis = finished(client, submit(client, {"cohort_id": cohort_id, "label": "real"}))
+        analysis = finished(client, submit(client, {"cohort_id": cohort_id, "label": "real", "webhook": "alerts"}))
         simulation = finished(
             client, submit(client, {"parameters": {"patients": 100}, "replicates": 2}, "/v1/simulations")
         )
         service.workers[0].kill()  # The studies that it submits could run for hours.
         ids = {"cohort": cohort_id, "analysis": analysis["id"], "simulation": simulation["id"]}
+        ids["schedule"] = client.post("/v1/schedules", json=SCHEDULE).json()["id"]
+        ids["delivery"] = client.get("/v1/deliveries").json()["items"][0]["id"]
         (service.folder / "schemathesis.toml").write_text(CONFIGURATION.format(**ids))
 
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{service.url}/openapi.json"]
@@ -64,4 +75,9 @@ def test_generated_requests_stay_within_the_document(postgres):
 
         answered = {(line["route"], line["status"]) for line in service.server.logged("request")}
         assert {("/v1/analyses/{id}/result", 200), ("/v1/latest", 200), ("/v1/analyses", 422)} <= answered
+        assert {
+            ("/v1/schedules", 201),
+            ("/v1/schedules/{id}/run", 202),
+            ("/v1/deliveries/{id}/resend", 202),
+        } <= answered
         assert not [line for line in service.server.logged() if line["level"] == "error"]

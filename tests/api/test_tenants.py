@@ -28,15 +28,28 @@ OMOP = omop_tables(
 )
 
 
+SCHEDULE = {"label": "leap", "cron": "0 0 29 2 *", "time_zone": "UTC", "source": "warehouse", "extract": EXTRACT}
+
+
+@pytest.fixture
+def tenant(named_tenant):
+    return named_tenant
+
+
 @pytest.fixture
 def owned(client):
     """The ids of what the first tenant has."""
     cohort_id = store(client, cohort(300))
-    bodies = [{"cohort_id": cohort_id, "label": LABEL, "design": {"seed": seed}} for seed in range(6)]
+    bodies = [
+        {"cohort_id": cohort_id, "label": LABEL, "design": {"seed": seed}, "webhook": "alerts"} for seed in range(6)
+    ]
     locations = [submit(client, body, **{"Idempotency-Key": f"key-{seed}"}) for seed, body in enumerate(bodies)]
     analysis, *controls = [finished(client, location)["id"] for location in locations]
     simulation = finished(client, submit(client, TINY_STUDY, "/v1/simulations", **{"Idempotency-Key": "study"}))
-    return {"cohorts": cohort_id, "analyses": analysis, "simulations": simulation["id"], "controls": controls}
+    schedule = client.post("/v1/schedules", json=SCHEDULE).json()
+    delivery = client.get("/v1/deliveries").json()["items"][0]
+    found = {"simulations": simulation["id"], "schedules": schedule["id"], "deliveries": delivery["id"]}
+    return found | {"cohorts": cohort_id, "analyses": analysis, "controls": controls}
 
 
 def walk(client, owned):
@@ -48,6 +61,7 @@ def walk(client, owned):
         "/v1/previews": {"files": {"archive": zipped()}},
         "/v1/analyses": {"json": {"cohort_id": owned["cohorts"]}},
         "/v1/simulations": {"json": TINY_STUDY},
+        "/v1/schedules": {"json": SCHEDULE},
         "/v1/calibrations": {"json": {"analysis_id": owned["analyses"], "negative_control_ids": owned["controls"]}},
     }
     paths = client.get("/openapi.json").json()["paths"]
@@ -62,7 +76,7 @@ def walk(client, owned):
 def test_another_tenants_things_do_not_exist(client, service, owned):
     stranger = service.client_for(service.new_key(f"stranger-{uuid.uuid4()}"))
     nothing = {name: str(uuid.uuid4()) for name in owned} | {"controls": [str(uuid.uuid4()) for _ in range(5)]}
-    secrets = [owned["cohorts"], owned["analyses"], owned["simulations"], *owned["controls"]]
+    secrets = [*(value for name, value in owned.items() if name != "controls"), *owned["controls"]]
     for (method, path, answer), (_, _, for_nothing) in zip(walk(stranger, owned), walk(stranger, nothing), strict=True):
         assert not any(secret in answer.text for secret in secrets), (method, path)
         if (
@@ -72,6 +86,7 @@ def test_another_tenants_things_do_not_exist(client, service, owned):
             in {
                 ("POST", "/v1/analyses"),
                 ("POST", "/v1/calibrations"),
+                ("POST", "/v1/schedules"),
             }
         ):
             assert refused(answer, 404) == for_nothing.json(), (method, path)
@@ -107,7 +122,7 @@ def test_a_masked_key_gets_no_json_with_counts(service, tenant, owned):
 
 
 def test_without_a_valid_key_only_health_and_the_page_answer(service):
-    some = dict.fromkeys(["cohorts", "analyses", "simulations", "controls"], "x")
+    some = dict.fromkeys(["cohorts", "analyses", "simulations", "schedules", "deliveries", "controls"], "x")
     near_miss = service.key[:-1] + ("0" if service.key[-1] != "0" else "1")
     for key in (None, near_miss):
         for method, path, answer in walk(service.client_for(key), some):

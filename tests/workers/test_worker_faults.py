@@ -91,6 +91,18 @@ def test_a_silent_job_keeps_its_lease_until_its_time_limit_and_others_go_on(stac
     assert result_at(stack.client, innocent)["headline"]["hr"] > 0
 
 
+def test_after_sigterm_a_job_has_the_time_to_drain_and_no_other_starts(stack):
+    stack.start_worker(drain_seconds=120)
+    location, waiting = submit_slow(stack), submit_slow(stack)
+    worker, child = frozen_mid_job(stack, location)
+    worker.process.terminate()
+    time.sleep(4)  # Longer than the tests' usual time to drain
+    child.resume()
+    assert worker.process.wait(120) == 0
+    assert_ends_once(stack, location, attempts=1)
+    assert status(stack, waiting) == "queued"
+
+
 def test_sigterm_hands_a_long_job_back_without_blaming_it(stack):
     stack.start_worker()
     location = submit_slow(stack)

@@ -10,8 +10,10 @@ from perr.app.job_kinds import ANALYSIS
 from perr.app.store import cohorts, jobs, patient_data, queue, results, tables
 from perr.app.store.audit import Caller
 from perr.app.store.cohorts import NewCohort
+from perr.app.store.job_totals import job_totals
 from perr.app.store.jobs import NewJob
 from perr.app.store.queue import NewResult
+from perr.app.store.turns import queue_positions
 from perr.errors import GoneError, NotFoundError, TooManyJobsError
 
 CALLER = Caller("hospital")
@@ -123,6 +125,35 @@ def test_the_quota_holds_under_a_race_and_for_each_tenant(database):
 
     assert sum(map(bool, at_once(*[try_to_add] * 10))) == count(database, tables.cohorts) == 3
     assert add(database, most=3, caller=Caller("other"))
+
+
+def test_tenants_take_turns_and_each_keeps_its_order(database):
+    names = {add(database, caller=Caller(name[0])).id: name for name in ("a1", "a2", "a3", "a4", "b1", "b2", "c1")}
+    expected = ["a1", "b1", "c1", "a2", "b2", "a3", "a4"]
+    assert {names[job]: place for job, place in queue_positions(database).items()} == {
+        name: place for place, name in enumerate(expected, 1)
+    }
+    started = []
+    while held := claim(database):
+        started.append(names[held.job_id])
+        finish(database, held)
+        jobs.delete_job(database, Caller(started[-1][0]), ANALYSIS, held.job_id)  # That must not win a turn.
+    assert started == expected
+
+
+def test_a_tenant_that_holds_a_slot_does_not_take_the_next_from_one_that_holds_none(database):
+    names = {add(database, caller=Caller(name[0])).id: name for name in ("a1", "a2", "b1", "b2")}
+    claim(database)
+    finish(database, claim(database))
+    assert names[claim(database).job_id] == "b2"
+
+
+def test_a_study_that_has_begun_still_counts_as_waiting(database):
+    add(database, parts=2)
+    queue.finish_part(database, claim(database), "", None, seconds=1)
+    assert job_totals(database).oldest_queued_seconds > 0
+    claim(database)
+    assert job_totals(database).oldest_queued_seconds == 0
 
 
 def test_retention_waits_for_a_cohorts_jobs(database):

@@ -5,6 +5,7 @@ import json
 import threading
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
+from zoneinfo import ZoneInfo
 
 import pytest
 import sqlalchemy as sa
@@ -106,6 +107,24 @@ def test_losing_the_source_stops_a_schedule_and_says_so_once(settings, database,
         scheduling.resume(without, database, CALLER, schedule.id)
     scheduling.resume(settings, database, CALLER, schedule.id)
     assert len(tick(settings, database, 2)) == 1
+
+
+def test_every_today_is_the_day_of_the_run_in_the_schedules_zone(settings, database, post):
+    until_today = {"where": {"START": {"max": "today"}}}
+    extract = changed(period={"to": "today"}, treatment=until_today)
+    extract["events"] = [extract["events"] | until_today] * 2
+    zones = ("Pacific/Kiritimati", "Pacific/Pago_Pago")  # They never share a date.
+    for zone in zones:
+        assert (
+            post(intake.create_schedule, DAILY | {"extract": extract, "time_zone": zone, "label": zone}).extract
+            == extract
+        )
+    tick(settings, database)
+    first, second = rows(database, tables.jobs)
+    assert first.extract_fingerprint == second.extract_fingerprint
+    for job in (first, second):
+        day = job.created_at.astimezone(ZoneInfo(job.label)).date()
+        assert json.loads(job.extract) == json.loads(json.dumps(extract).replace("today", str(day)))
 
 
 def test_an_extract_that_has_run_out_fails_its_job_and_holds_up_no_other(settings, database, post):

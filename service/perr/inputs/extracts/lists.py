@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from functools import cache
 from typing import Annotated, Any, TypeVar
 
-from pydantic import Field, TypeAdapter, WrapValidator
+from pydantic import Field, TypeAdapter, ValidationInfo, WrapValidator
 
 from perr.design import Options
 
@@ -23,10 +23,10 @@ def one_or_more(model: Callable[[], type[Options]]) -> WrapValidator:
     def several() -> TypeAdapter[Any]:
         return TypeAdapter(Annotated[list[model()], Field(min_length=1, max_length=MOST_TABLES)])  # type: ignore[misc]
 
-    def validate(given: object, _: object) -> object:
+    def validate(given: object, _: object, info: ValidationInfo) -> object:
         if not isinstance(given, list | tuple):
-            return model().model_validate(given)
-        listed = several().validate_python(list(given))
+            return model().model_validate(given, context=info.context)
+        listed = several().validate_python(list(given), context=info.context)
         for name in _OF_THE_WHOLE_PART:
             if len({getattr(each, name, None) for each in listed}) > 1:
                 raise ValueError(f"must have the same `{name.rstrip('_')}` in each entry, since it holds for all rows")

@@ -26,6 +26,7 @@ def _plain(document):
 class _Comparison:
     def __init__(self, old, new):
         self._old, self._new = old, new
+        self._entered = []  # The objects being compared, since one may contain its own kind
 
     def operations(self):
         for path, methods in self._old["paths"].items():
@@ -60,7 +61,11 @@ class _Comparison:
         if is_input and old.get("default") is not None and not _contains(new.get("default"), old["default"]):
             yield f"{where}: default changed"
         for kind in before.keys() & after.keys():
-            yield from self._same_type(before[kind], after[kind], where, is_input)
+            fields = before[kind].get("properties")
+            if fields is None or not any(fields is entered for entered in self._entered):
+                self._entered.append(fields)
+                yield from self._same_type(before[kind], after[kind], where, is_input)
+                self._entered.pop()
 
     def _same_type(self, old, new, where, is_input):
         if "enum" in new and not set(old.get("enum", [None] if is_input else [])) <= set(new["enum"]):

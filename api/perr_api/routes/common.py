@@ -111,7 +111,7 @@ class JobReplier:
         self._request.state.job_id = job.id
         if job.finished_at is None:
             self._backend.dispatcher.wake(job.id, parts)
-        self._response.headers["Location"] = self._request.url_for(f"get_{kind.name}", id=job.id).path
+        self._response.headers["Location"] = self._request.app.url_path_for(f"get_{kind.name}", id=job.id)
         with suppress(SQLAlchemyError, NotFoundError):
             return await self.current(kind, job)
         return job

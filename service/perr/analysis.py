@@ -31,7 +31,7 @@ from perr.method.summaries.incidence import curves, incidence
 from perr.method.summaries.recommendation import recommendation, with_calibration
 from perr.method.summaries.sensitivity import sensitivity
 from perr.method.summaries.stability import repeat_matching
-from perr.method.summaries.subgroups import subgroups
+from perr.method.summaries.subgroups import subgroup_warnings, subgroups
 from perr.method.summaries.unused_signals import unused_signals
 from perr.method.summaries.warnings import (
     companion_warnings,
@@ -119,6 +119,7 @@ def analyse(
         warnings=[
             *evidence.record_warnings,
             *unused_signals(cohort, timeline, design),
+            *subgroup_warnings(design, evidence.made_from_events, evidence.words),
             *matching_warnings,
             *ties_warnings,
             *evidence.edt_warnings,

@@ -1,9 +1,11 @@
 """Tells a covariate that was made from the outcome's own events during follow-up, such as last year's visits."""
 
+from collections.abc import Iterator
+
 import numpy as np
 import pyarrow as pa
 
-from perr.arrays import Flags, Floats, Ints
+from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.method.compiled import kernel
@@ -14,7 +16,8 @@ _CUT_EVERY, _EACH_SIDE = 30, 120  # Days
 _MOST_CUTS, _MOST_LEVELS, _MOST_PATIENTS = 2000, 30, 100_000
 _FEWEST_PATIENTS = 20
 _FEWEST_ERRORS, _FADING, _EITHER_WAY = 4, 2, 6
-_MISPLACED = 0.02
+_MISPLACED, _MOST_TO_SPLIT = 0.02, 20_000
+_USUAL_SPANS = (90, 180, 365)  # Days
 
 
 def is_made_from_events(cohort: Cohort, timeline: Timeline, design: Design, name: str) -> bool:
@@ -24,11 +27,11 @@ def is_made_from_events(cohort: Cohort, timeline: Timeline, design: Design, name
     if not len(tested) or not len(timeline.event_ticks):
         return False
     clocks = (timeline.origin, -timeline.entry)  # Calendar time, and time since entry
-    return any(_changes_at_a_cut(timeline, shift, level, tested, design.day) for shift in clocks) or any(
-        _is_split_by(total[level >= 0], level[level >= 0] == high)
-        for total in _totals(cohort, timeline)
-        for high in tested
-    )
+    if any(_changes_at_a_cut(timeline, shift, level, tested, design.day) for shift in clocks):
+        return True
+    some = np.arange(0, len(timeline), len(timeline) // _MOST_TO_SPLIT + 1)
+    totals = _totals(cohort, timeline.of_patients(some), design.day)
+    return any(_is_split_by(total, level[some], tested) for total in totals)
 
 
 def _levels(values: pa.Array) -> tuple[Ints, Ints]:
@@ -73,27 +76,34 @@ def _changes_at_a_cut(timeline: Timeline, shift: Floats, level: Ints, tested: In
     return bool((is_sure & differ & (n0 + n1 >= _FEWEST_PATIENTS)).any())
 
 
-def _totals(cohort: Cohort, timeline: Timeline) -> list[Floats]:
-    """What a count over all of follow-up may be: of the events sent, observed or untreated, or a rate."""
-    events, position = cohort.events, timeline.cohort_position
-    owner = events.owners
-    inside = (events.times > cohort.observed_after[owner]) & (events.times <= cohort.observed_until[owner])
-    untreated = inside & ~(events.times > cohort.treatment_start[owner])
-    sent, observed, before = (
-        np.bincount(owner, kept, cohort.patient_count)[position] for kept in (np.ones(len(owner)), inside, untreated)
-    )
-    follow_up = timeline.exposure.recorded_exit - timeline.entry
-    return [np.asarray(each, dtype=np.float64) for each in (sent, observed, before, observed / follow_up)]
+def _totals(cohort: Cohort, timeline: Timeline, day: float) -> Iterator[Floats]:
+    """The counts that people make: over all of follow-up, before the start, or over a usual span. NaN is unknown."""
+    events, index = cohort.events.of_patients(timeline.cohort_position), timeline.exposure.index
+    entry, exit_, owner = timeline.entry, timeline.exposure.recorded_exit, events.owners
+    times = events.times - timeline.origin[owner] - timeline.tolerance
+
+    def count(after: Floats, up_to: Floats) -> Floats:
+        inside = (times > after[owner]) & (times <= up_to[owner])
+        return np.bincount(owner, inside if events.counts is None else inside * events.counts, len(entry)) + 0.0
+
+    yield from (count(entry - np.inf, exit_ + np.inf), count(entry, np.minimum(index, exit_)))
+    yield from (observed := count(entry, exit_), observed / (exit_ - entry))
+    for span in day * np.array(_USUAL_SPANS):
+        yield from (count(entry, entry + span), count(exit_ - span, exit_))
+        for last in (index, index - day):
+            yield np.where(np.isfinite(index), count(last - span, last), np.nan)
 
 
-def _is_split_by(total: Floats, high: Flags) -> bool:
-    """Whether one threshold on the total all but parts the two groups. Chance keeps any trait from doing so."""
-    smaller = min(int(high.sum()), int((~high).sum()))
-    if smaller < _FEWEST_PATIENTS:
-        return False
-    value = np.unique(total, return_inverse=True)[1]
-    misplaced = np.cumsum(np.bincount(value, high)) + (~high).sum() - np.cumsum(np.bincount(value, ~high))
-    return bool(min(misplaced.min(), len(high) - misplaced.max()) <= _MISPLACED * smaller)
+def _is_split_by(total: Floats, level: Ints, tested: Ints) -> bool:
+    """Whether one threshold on the total all but parts a level from the rest. Chance keeps any trait from doing so."""
+    known = (level >= 0) & ~np.isnan(total)
+    value = np.unique(total[known], return_inverse=True)[1]
+    for high in level[known] == tested[:, None]:
+        if (smaller := min(int(high.sum()), int((~high).sum()))) >= _FEWEST_PATIENTS:
+            misplaced = np.cumsum(np.bincount(value, high)) + (~high).sum() - np.cumsum(np.bincount(value, ~high))
+            if min(misplaced.min(), len(high) - misplaced.max()) <= _MISPLACED * smaller:
+                return True
+    return False
 
 
 @kernel

@@ -12,11 +12,11 @@ from perr.method.timeline import Timeline
 
 _SOON, _LATER = 14, (60, 120)  # Days after an event
 _MORE_ENDS, _ENDS_P = 1.5, 0.01
-_BURST, _BURST_ERRORS = 1.25, 2.326
+_BURST, _BURST_ERRORS = 1.4, 2.326
 _ENDS_FOLLOW_BURSTS = Condition(
     "ends_follow_bursts",
     f"if stops or switches are over {_MORE_ENDS:g} times as frequent in the {_SOON} days after an event "
-    f"(p < {_ENDS_P:g}) and events are over {_BURST:g} times as frequent just beyond the grace as later on",
+    f"(p < {_ENDS_P:g}) and events are over {_BURST:g} times as frequent just beyond the grace or pause as later on",
 )
 
 
@@ -34,14 +34,14 @@ def _treatment_stops(inputs: CheckInputs) -> Measurement | str:
     if design.on_treatment and _biases(inputs, exposure.end, design.on_treatment.grace):
         follow = True
         details.append(
-            f"Stops follow {words.events}, which come in bursts, so ending follow-up at the stop cuts the bursts "
-            "short. Make `on_treatment.grace` or `not_at_risk.after_events` as long as a burst."
+            f"Stops often come soon after {words.events}, which come in bursts, so ending follow-up at the stop cuts "
+            "the bursts short. Make `on_treatment.grace` or `not_at_risk.after_events` as long as a burst."
         )
     if _biases(inputs, exposure.switch, 0):
         follow = True
         details.append(
-            f"Switches follow {words.events}, which come in bursts, so ending follow-up at the switch cuts the bursts "
-            "short. Make `not_at_risk.after_events` as long as a burst, or shorten `post_window`."
+            f"Switches often come soon after {words.events}, which come in bursts, so ending follow-up at the switch "
+            "cuts the bursts short. Make `not_at_risk.after_events` as long as a burst."
         )
     return Measurement(share, holds=_ENDS_FOLLOW_BURSTS.when(follow), detail=" ".join(details))
 
@@ -79,20 +79,27 @@ def _ends_follow_events(timeline: Timeline, ends: Floats, ended: Flags, soon: fl
 
 
 def _events_come_in_bursts(timeline: Timeline, grace: float, day: float) -> bool:
-    """Before any treatment, a patient has more events soon after one than later on. Their own rate cancels."""
+    """Before any treatment, a patient has more events near one than far from it, beyond what the design allows for.
+
+    Their own rate cancels. So does a rate that drifts, since the look is both forwards and backwards.
+    """
+    pauses = timeline.pauses
+    allowed = max(grace, float((pauses.end - pauses.begin).mean()) if len(pauses) else 0.0)
     owner, times = timeline.event_owners, timeline.clock.times[timeline.event_ticks - 1]
-    edges = grace + day * np.array([0, _SOON, *_LATER])
-    followed = times + edges[-1] <= np.minimum(timeline.exit, timeline.exposure.index)[owner]
+    edges, until = allowed + day * np.array([0, _SOON, *_LATER]), np.minimum(timeline.exit, timeline.exposure.index)
     keys = owner * (len(timeline.clock) + 1)
-    up_to = [
-        np.searchsorted(
-            keys + timeline.event_ticks, keys[followed] + timeline.clock.tick(times[followed] + edge), "right"
-        )
-        for edge in edges
-    ]
-    soon, later = (up_to[1] - up_to[0]) / _SOON, (up_to[3] - up_to[2]) / (_LATER[1] - _LATER[0])
-    excess = np.bincount(owner[followed], soon - later)
-    return bool(soon.sum() > _BURST * later.sum() and excess.sum() > _BURST_ERRORS * math.sqrt(excess @ excess))
+    sorted_keys, near, far = keys + timeline.event_ticks, np.zeros(len(timeline)), np.zeros(len(timeline))
+    for side, tick in ((1, timeline.clock.tick), (-1, timeline.clock.last_tick_before)):
+        furthest = times + side * edges[-1]
+        seen = (furthest > timeline.entry[owner]) & (np.maximum(times, furthest) <= until[owner])
+        up_to = [np.searchsorted(sorted_keys, keys[seen] + tick(times[seen] + side * edge), "right") for edge in edges]
+        near += np.bincount(owner[seen], np.abs(up_to[1] - up_to[0]), len(timeline)) / _SOON
+        far += np.bincount(owner[seen], np.abs(up_to[3] - up_to[2]), len(timeline)) / (_LATER[1] - _LATER[0])
+    # Pairs grow with the square of a patient's events, so a few heavy users would drown the rest.
+    events = np.bincount(owner, times <= until[owner], len(timeline)).clip(1)
+    near, far = near / events, far / events
+    excess = near - far
+    return bool(near.sum() > _BURST * far.sum() and excess.sum() > _BURST_ERRORS * math.sqrt(excess @ excess))
 
 
 _MANY_DAYS = Bound(high=0.25)
@@ -105,6 +112,6 @@ TREATMENT_STOPS = Check(
     take=_treatment_stops,
     warn=(_MANY_DAYS, _ENDS_FOLLOW_BURSTS),
     if_passed="There is no clear sign that stopping $treatment distorts the estimates.",
-    advice="Patients stop $treatment in a way that distorts the estimates.",
+    advice="The way in which patients leave their treatment can distort the estimates.",
 )
 CHECKS = (TREATMENT_STOPS,)

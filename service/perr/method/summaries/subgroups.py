@@ -1,7 +1,7 @@
 """Both estimates within each level of a covariate. A level's are those that its patients alone would give."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 import pyarrow as pa
@@ -21,14 +21,14 @@ from perr.method.timeline import Timeline, build_timeline
 from perr.method.within_patient.comparison import compare, main_spans, starters_events
 from perr.method.within_patient.day_grid import NoEstimateError
 from perr.method.within_patient.fit import fit_start_model
-from perr.result import Difference, Estimate, SubgroupLevel, Subgroups
-from perr.result.wording import setting
+from perr.result import Difference, Estimate, Notice, SubgroupLevel, Subgroups
+from perr.result.wording import Words, listed, plain, setting
 
 _MOST_LEVELS = 50
 # Below these a whole cohort's verdict fails. Such an interval is too narrow, and would sway the test of the others.
 _FEWEST_TREATED, _FEWEST_IN_CELL, _FEWEST_OF_STARTERS = 10, 5, 10
 _FEWEST_FOR_PAPERS_TEST = 30  # Treated patients. With fewer, its interval is too narrow.
-_TOO_SMALL = "This level is too small to estimate: it has too few treated patients or events."
+_TOO_SMALL = "This level is too small to estimate: it has too few patients in a group, or too few events."
 
 
 def levels_of(cohort: Cohort, design: Design, name: str) -> dict[str, Ints]:
@@ -54,6 +54,17 @@ def levels_of(cohort: Cohort, design: Design, name: str) -> dict[str, Ints]:
 def subgroups(cohort: Cohort, design: Design, progress: StageProgress) -> list[Subgroups]:
     names = list(dict.fromkeys(design.subgroups))
     return [_by(name, cohort, design, part_of(progress, done, done + 1, len(names))) for done, name in enumerate(names)]
+
+
+def subgroup_warnings(design: Design, made_from_events: Callable[[str], bool], words: Words) -> Iterator[Notice]:
+    names = dict.fromkeys(map(covariate_name, design.subgroups))
+    if flagged := [f"`{plain(name)}`" for name in names if made_from_events(name)]:
+        yield Notice(
+            code="subgroup_from_events",
+            message=f"A covariate in `subgroups` seems to count {words.events} during follow-up. Its levels are then "
+            f"chosen by the outcome, so believe none of their estimates. Leave out {listed(flagged)}, or count only "
+            "what came before entry.",
+        )
 
 
 def _by(name: str, cohort: Cohort, design: Design, progress: StageProgress) -> Subgroups:
@@ -104,7 +115,9 @@ def _level(label: str, cohort: Cohort, design: Design, progress: StageProgress) 
 def _paper(cohort: Cohort, timeline: Timeline, design: Design) -> Estimate:
     strategy = run_strategy(timeline, match(cohort, timeline, design, design.seed), design)
     periods = strategy.fitted_periods
-    enough = periods.sets.treated.sum() >= _FEWEST_TREATED and periods.fewest_events >= _FEWEST_IN_CELL
+    smaller_group = min(periods.sets.treated.sum(), (~periods.sets.treated).sum())
+    patients = smaller_group if design.has_comparator else periods.sets.treated.sum()
+    enough = patients >= _FEWEST_TREATED and periods.fewest_events >= _FEWEST_IN_CELL
     return strategy.headline if enough else Estimate(reason=_TOO_SMALL)
 
 
@@ -114,6 +127,7 @@ def _within_patient(cohort: Cohort, timeline: Timeline, design: Design, progress
     except NoEstimateError as error:
         return Estimate(reason=str(error))
     spans = main_spans(weighted, design)
-    if min(each.sum() for each in starters_events(weighted, spans)) < _FEWEST_OF_STARTERS:
+    are_few = design.has_comparator and weighted.model.on_comparator < _FEWEST_TREATED
+    if are_few or min(each.sum() for each in starters_events(weighted, spans)) < _FEWEST_OF_STARTERS:
         return Estimate(reason=_TOO_SMALL)
     return compare(weighted, spans, design.confidence_level)[0].estimate

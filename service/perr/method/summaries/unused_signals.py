@@ -1,16 +1,20 @@
 """Streams that plainly come just before starts, and that the design does not use."""
 
+import math
+
 import numpy as np
 
+from perr.arrays import Flags
 from perr.cohort.model import Cohort
 from perr.cohort.names import covariate_name
 from perr.design import Design
-from perr.method.fit.wald import binomial_tail
+from perr.method.fit.wald import binomial_tail, two_sided_p
 from perr.method.timeline import Timeline
 from perr.result import Notice
-from perr.result.wording import listed, plain
+from perr.result.wording import Words, listed, plain
 
 _MORE_OFTEN, _P = 1.5, 0.001
+_FEWEST_IN_A_GROUP = 20
 
 
 def unused_signals(cohort: Cohort, timeline: Timeline, design: Design) -> list[Notice]:
@@ -19,23 +23,43 @@ def unused_signals(cohort: Cohort, timeline: Timeline, design: Design) -> list[N
     found = [f"`{plain(name)}`" for name in others if _comes_before_starts(cohort, name, timeline, design)]
     if not found or design.within_patient is None:
         return []
+    words = Words.of_design(design, cohort.time_kind)
+    pattern = (
+        f"rise far more just before one of {words.treatment} and {words.comparator} begins than before the other"
+        if words.comparator
+        else f"are far commoner just before {words.treatment} begins than earlier"
+    )
     message = (
-        f"Records of {listed(found)} are far commoner just before {plain(design.treatment_name or 'treatment')} "
-        "begins than earlier. Whatever they mark is counted as its effect, unless you name them in "
-        "`within_patient.signals`."
+        f"Records of {listed(found)} {pattern}. Whatever they mark is counted as an effect of {words.treatment}, "
+        "unless you name them in `within_patient.signals`."
     )
     return [Notice(code="signal_unused", message=message)]
 
 
 def _comes_before_starts(cohort: Cohort, name: str, timeline: Timeline, design: Design) -> bool:
-    """More of the treated have a record in the last gap alone than in the gap before the washout alone."""
-    width, washout = design.edt.gap_width, design.edt.gaps * design.edt.gap_width
-    treated = np.flatnonzero(timeline.treated & (timeline.treatment_start - washout - width >= timeline.entry))
-    stream = cohort.streams[name].of_patients(timeline.cohort_position[treated])
+    """More starters have a record in the last gap alone than in the gap before the washout alone.
+
+    With a comparator, what comes before both treatments alike cancels, so that excess must differ between them.
+    """
+    width, washout, index = design.edt.gap_width, design.edt.gaps * design.edt.gap_width, timeline.exposure.index
+    starters = np.flatnonzero(np.isfinite(index) & (index - washout - width >= timeline.entry))
+    stream = cohort.streams[name].of_patients(timeline.cohort_position[starters])
     owner = stream.owners
-    before = (timeline.treatment_start + timeline.origin + timeline.tolerance)[treated][owner] - stream.times
+    before = (index + timeline.origin + timeline.tolerance)[starters][owner] - stream.times
     late, early = (
-        np.isin(np.arange(len(treated)), owner[(before >= far) & (before < far + width)]) for far in (0, washout)
+        np.isin(np.arange(len(starters)), owner[(before >= far) & (before < far + width)]) for far in (0, washout)
     )
+    if design.has_comparator:
+        return _rises_unequally(late, early, timeline.treated[starters])
     only_late, only_early = int((late & ~early).sum()), int((early & ~late).sum())
     return only_late > _MORE_OFTEN * only_early and binomial_tail(only_late, only_late + only_early, 0.5) < _P
+
+
+def _rises_unequally(late: Flags, early: Flags, treated: Flags) -> bool:
+    rise = late.astype(np.float64) - early
+    if min(treated.sum(), (~treated).sum()) < _FEWEST_IN_A_GROUP or not rise.any():
+        return False
+    lower, higher = sorted((treated, ~treated), key=lambda group: float(rise[group].mean()))
+    se = max(float(rise.std()), 1e-9) * math.sqrt(1 / lower.sum() + 1 / higher.sum())
+    is_sure = two_sided_p((rise[higher].mean() - rise[lower].mean()) / se) < _P
+    return bool(is_sure and late[higher].mean() > _MORE_OFTEN * late[lower].mean())

@@ -17,7 +17,7 @@ def _edt_search(inputs: CheckInputs) -> Measurement:
     # A user who gives δ = 0 vouches for it, unless the gaps say otherwise.
     in_doubt = edt.detected or bool(edt.delta) or not (edt.testable or edt.delta_given)
     left_uncorrected = in_doubt and inputs.strategy.corrected is None
-    detail = "Follow the warnings about the gaps and the correction."
+    detail = f"Follow the warnings about the gaps{'' if inputs.design.has_comparator else ' and the correction'}."
     if inputs.design.has_comparator and edt.detected:
         detail = "It differs between the two treatments, and a real start cannot be moved to allow for that."
     return Measurement(len(inputs.edt_warnings), holds=_UNCORRECTED.when(left_uncorrected), detail=detail)

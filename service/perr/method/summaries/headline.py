@@ -72,8 +72,9 @@ def second_reading(ours: WithinPatientEstimates | None, design: Design) -> str:
         return ""
     words = Words.of_design(design, "number")
     moved = "rose" if (ours.change_before_start.hr or 1) > 1 else "fell"
-    more = f" more than before {words.comparator}" if words.comparator else ""
-    remedies = ["a signal of worsening", *["a comparator treatment"] * (not design.has_comparator)]
+    more = f", relative to its course before {words.comparator}" if words.comparator else ""
+    remedies = [f"{'another' if design.signals else 'a'} signal of worsening"]
+    remedies += ["a comparator treatment"] * (not design.has_comparator)
     remedies += ["negative controls"] * (not design.negative_controls)
     return (
         f"Just before {words.treatment} began, the {words.rate} {moved}{more}. "

@@ -7,6 +7,7 @@ import numpy as np
 from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS, covariate_name
 from perr.design import Design
+from perr.method.diagnostics.check import worded
 from perr.method.edt.detection import significant_run
 from perr.method.matching.sets import MatchedSets
 from perr.method.matching.strata import MISSING
@@ -15,24 +16,24 @@ from perr.method.strategy import PaperFit
 from perr.method.timeline import Timeline
 from perr.method.within_patient.fit import WithinPatientFit
 from perr.result import Notice, Placebo
-from perr.result.wording import listed
+from perr.result.wording import Words, listed
 
 _ENOUGH_TIMES_TO_JUDGE = 30
 _COUNTED = {
     "never_observed": "Patients whose exit or death is at or before their entry have no time under observation, and "
     "were excluded. Check those times.",
-    "prevalent_users": "Patients who started treatment at or before entry have no prior period and were "
+    "prevalent_users": "Patients who started $treatment at or before entry have no prior period and were "
     "excluded. Extract earlier records to include them.",
-    "started_after_exit": "Patients who started treatment at or after exit count as controls. Check their "
+    "started_after_exit": "Patients who started $treatment at or after exit count as controls. Check their "
     "exit if they were followed for longer.",
-    "stopped_at_once": "Patients whose treatment ends as it starts have no time on it, and count as never starting. "
-    "Give `on_treatment` a `grace` to include them.",
+    "stopped_at_once": "Patients who end $treatment as they start it have no time on it, so they count as untreated "
+    "and are followed no further. Give `on_treatment` a `grace` to include them.",
     "started_both": "Patients who started both treatments on one day were excluded.",
-    "events_outside_observation": "Events outside a patient's observation were left out. Check entry and exit "
+    "events_outside_observation": "$Events outside a patient's observation were left out. Check entry and exit "
     "if you expected none.",
-    "repeated_events": "Several events of one patient at one time count as one; the extra ones were left out. "
+    "repeated_events": "Several $events of one patient at one time count as one; the extra ones were left out. "
     "If they are separate events, give their number in a column `count` or in `event_counts`, or give finer times.",
-    "events_in_pauses": "Events that fall within an earlier event's pause were not counted, and lengthen that pause, "
+    "events_in_pauses": "$Events that fall within an earlier one's pause were not counted, and lengthen that pause, "
     "as `not_at_risk` asks.",
     "missing_matching_value": "Patients who lack a matching value were dropped. Fill it in, or match on other "
     "variables.",
@@ -42,6 +43,12 @@ _COUNTED = {
     "index. Check those sets.",
     "fewer_controls_than_ratio": "Some matched treated patients have fewer controls than `matching.ratio` asks "
     "for. They stay in the analysis, and their controls weigh more; a lower ratio gives even sets.",
+}
+_WITH_A_COMPARATOR = {
+    "prevalent_users": "Patients who started either treatment at or before entry have no prior period and were "
+    "excluded. Extract earlier records to include them.",
+    "stopped_at_once": "Patients who end their treatment as they start it have no time on it, and were excluded. Give "
+    "`on_treatment` a `grace` to include them.",
 }
 
 
@@ -61,7 +68,12 @@ def data_warnings(timeline: Timeline, sets: MatchedSets, design: Design) -> list
         "repeated_events": timeline.counts.events_repeated,
         "fewer_controls_than_ratio": short_sets,
     }
-    return [Notice(code=code, message=text, count=counts[code]) for code, text in _COUNTED.items() if counts.get(code)]
+    texts, words = _COUNTED | (_WITH_A_COMPARATOR if design.has_comparator else {}), Words.of_design(design, "number")
+    return [
+        Notice(code=code, message=worded(text, words), count=counts[code])
+        for code, text in texts.items()
+        if counts.get(code)
+    ]
 
 
 def design_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> Iterator[Notice]:
@@ -96,10 +108,11 @@ def _comparator_warnings(cohort: Cohort, _: Timeline, design: Design) -> Iterato
 def _matching_warnings(cohort: Cohort, timeline: Timeline, design: Design) -> Iterator[Notice]:
     options = design.matching
     if "comparator_start" in cohort.optional_times:
+        words = Words.of_design(design.model_copy(update={"compare_with": "comparator"}), cohort.time_kind)
         yield Notice(
             code="comparator_unused",
-            message="The cohort has a comparator treatment, but its patients count as untreated. Whatever leads to "
-            'either treatment is then taken for an effect. To compare the two, set `compare_with: "comparator"`.',
+            message=f"Patients who start {words.comparator} count as untreated. Whatever leads to either treatment is "
+            f'then taken for an effect of {words.treatment}. To compare the two, set `compare_with: "comparator"`.',
         )
     if options.use_given_sets and (options.variables or options.ratio != 1):
         yield Notice(
@@ -190,12 +203,11 @@ def edt_warnings(strategy: PaperFit, design: Design) -> Iterator[Notice]:
     edt = strategy.edt
     run = significant_run(edt.gaps, edt.z_threshold)
     if not edt.testable and _only_controls_have_events_in_last_gap(strategy, design):
-        yield Notice(
-            code="edt_no_treated_events",
-            message="The treated have no events just before treatment, while their controls do. Events may all "
-            "but prevent treatment (θ near 0), which inflates the uncorrected HR. Widen `edt.gap_width`, or "
-            "give `edt.delta` and `edt.theta`.",
-        )
+        text = (
+            "The treated have no $events just before $treatment, while their controls do. $Events may all but "
+            "prevent it (θ near 0), which inflates the uncorrected HR. Widen `edt.gap_width`"
+        ) + ("." if design.has_comparator else ", or give `edt.delta` and `edt.theta`.")
+        yield Notice(code="edt_no_treated_events", message=worded(text, Words.of_design(design, "number")))
     if unknown := [gap for gap in edt.gaps if gap.z is None]:
         consequence = "δ may be longer than it seems" if run else "event-dependent treatment is not ruled out"
         if edt.testable and edt.gaps[-1 - len(run)].z is not None:

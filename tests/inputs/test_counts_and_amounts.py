@@ -80,6 +80,7 @@ def test_a_row_of_no_events_needs_no_time():
     [
         (lambda patient, row: 4 + (patient + row) / 2, "no whole number"),
         (lambda patient, row: row + 1, "numbers each patient's rows"),
+        (lambda patient, row: row, "numbers each patient's rows"),
         (lambda patient, row: 2 + patient % 2, "each patient's number of rows"),
     ],
 )
@@ -90,6 +91,12 @@ def test_a_column_that_counts_something_else_is_read_only_if_named(count, cause)
     assert cohort.events.counts is None
     assert [each.code for each in cohort.warnings if cause in each.message] == ["event_counts_ignored"]
     assert from_files(PATIENTS, events, columns={"events": {"count": "count"}}).events.counts is not None
+
+
+def test_a_count_of_the_events_so_far_leaves_the_status_to_decide():
+    cohort = from_long("id,tstart,tstop,status,count\na,0,10,1,0\na,10,50,1,1\na,50,100,0,2")
+    assert (cohort.events.times.tolist(), cohort.event_count) == ([10, 50], 2)
+    assert "disagrees with `status`" in warnings(cohort)["event_counts_ignored"].message
 
 
 def test_counts_count_towards_the_limit():

@@ -11,6 +11,7 @@ from perr.inputs.parsing.identifiers import as_whole_numbers, read_labels
 from perr.inputs.parsing.names import MEASURE_FIELDS
 from perr.inputs.parsing.numbers import read_counts
 from perr.inputs.problems import Column, ProblemCollector, file_place
+from perr.inputs.shapes.event_rows import yes_or_no
 from perr.inputs.stream_names import stream_names
 from perr.inputs.table import Table
 from perr.limits import Limits
@@ -82,6 +83,10 @@ def _why_no_counts(column: Column, table: Table, format: FileFormat) -> str | No
     given = ~np.isnan(read.values)
     if read.unreadable.sum() > max(1, _SHARE_UNREADABLE * (given | read.unreadable).sum()):
         return f"has many values that are no whole number from 0 up, first at {column.first_place(read.unreadable)}"
+    if table.header("status") and not table.header("time"):  # Counting-process rows often count the events so far.
+        yes, no = yes_or_no(table.fields["status"])
+        if (differs := (yes & (read.values == 0)) | (no & (read.values > 0))).any():
+            return f"disagrees with `{table.header('status')}`, first at {column.first_place(differs)}"
     _, person = cells.distinct(table.fields["id"].values.filter(given))
     return _pattern(read.values[given], person.astype(np.int64), is_long="exit" in table.fields)
 
@@ -95,7 +100,8 @@ def _pattern(counts: Floats, person: Ints, *, is_long: bool) -> str | None:
         has_events = counts > 0  # In a long table, a patient with no events has a row too.
         if (counts == rows[person])[has_events | (rows[person] > 1)].all() and len(np.unique(counts[has_events])) > 1:
             return "is each patient's number of rows"
-        if (counts == np.arange(len(counts)) - first + 1)[has_events | (rows[person] > 1)].all():
+        earlier = np.arange(len(counts)) - first
+        if (counts == earlier).all() or (counts == earlier + 1)[has_events | (rows[person] > 1)].all():
             return "numbers each patient's rows"
     is_constant = (counts == counts[first]).all() and len(np.unique(counts[counts > 0])) > 1
     is_telling = len(np.unique(person[(counts > 1) & (rows[person] > 1)])) >= _ENOUGH_PATIENTS or (rows == 1).all()

@@ -29,7 +29,7 @@ def stream_names(
         if name == EVENTS:
             detail = f"names a stream `{EVENTS}`, as the cohort's own events are called; choose another name"
         elif not 0 < len(name) <= LONGEST_NAME or UNSTORABLE.search(name) or not name.isprintable():
-            detail = f"needs a name of 1 to {LONGEST_NAME} ordinary characters; {_REMEDY}"
+            detail = f"needs a name of 1 to {LONGEST_NAME} characters, none of them invisible; {_REMEDY}"
         else:
             continue
         collector.extend([place(spelt.index(name)).problem(detail)])

@@ -67,7 +67,7 @@ class Timeline:
 
     @property
     def is_first_at_its_time(self) -> Flags:
-        return (np.diff(self.event_ticks, prepend=0) != 0) | (np.diff(self.event_owners, prepend=-1) != 0)
+        return np.asarray((np.diff(self.event_ticks, prepend=0) | np.diff(self.event_owners, prepend=-1)) != 0)
 
     @property
     def has_simultaneous_events(self) -> bool:

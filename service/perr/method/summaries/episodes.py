@@ -99,7 +99,7 @@ def _on_ties(timeline: Timeline, times: Floats) -> Floats:
 def _clear_of_room(timeline: Timeline, room: Floats, times: Floats) -> Floats:
     """A time in the room before an event time moves to its start, so that the risk set stays the same throughout."""
     tick = timeline.clock.tick(times)
-    return np.minimum(times, np.append(timeline.clock.times - room, np.inf)[tick])
+    return np.asarray(np.minimum(times, np.append(timeline.clock.times - room, np.inf)[tick]))
 
 
 def _past_pauses(timeline: Timeline, patient: Ints, start: Floats) -> Floats:

@@ -30,7 +30,7 @@ def perr(tmp_path, monkeypatch, capsys):
     return run
 
 
-@pytest.mark.parametrize(("example", "form"), [(True, []), (False, []), (False, ["--tables"])])
+@pytest.mark.parametrize(("example", "form"), [(True, []), (True, ["--tables"]), (False, []), (False, ["--tables"])])
 def test_simulated_files_read_back_as_the_same_cohort(perr, example, form):
     written = perr("simulate", "--out", "data", *form, *(["--example"] if example else ["--scenario", "T3/d30/t4"]))
     suggested = written.stdout.splitlines()[-1].split()[1:]
@@ -90,8 +90,9 @@ def test_a_hospital_like_cohort_is_written_with_its_stays(perr, inputs):
 @pytest.mark.parametrize(
     "name", ["coded-decline/signals", "two-drugs/comparator", "stopping/on-treatment", "terminal-decline", "costs"]
 )
-def test_a_remedys_files_read_back_as_the_same_cohort_and_design(perr, name):
-    written = perr("simulate", "--scenario", name, "--set", "patients=300")
+@pytest.mark.parametrize("form", [[], ["--tables"]])
+def test_a_remedys_files_read_back_as_the_same_cohort_and_design(perr, name, form):
+    written = perr("simulate", "--scenario", name, "--set", "patients=300", *form)
     result = json.loads(perr(*written.stdout.splitlines()[-1].split()[1:], "--json").stdout)
     (scenario,) = StudyRequest.model_validate({"scenario": name, "parameters": {"patients": 300}}).scenarios()
     cohort = simulate_cohort(scenario.parameters, np.random.default_rng(0))

@@ -30,20 +30,34 @@ def raw_tables(cohort: Cohort, random: np.random.Generator) -> tuple[dict[str, p
     if others := [name for name in cohort.streams if name not in (EVENTS, ADMISSIONS)]:
         groups = [(cohort.streams[name].owners, cohort.streams[name].times, name) for name in others]
         tables["other_records"] = _in_time_order(cohort, ("record_date", "kind"), *groups)
-    lives = {"birth_date": "birth_date", "death_time": "death_date"}
-    covariates = [name for name in cohort.covariates if name in patients.column_names]
+    return tables, _extract(cohort, tables)
+
+
+def _extract(cohort: Cohort, tables: dict[str, pa.Table]) -> dict[str, Any]:
+    def part(table: str, where: dict[str, Any] | None = None, **columns: str) -> dict[str, Any]:
+        """With those of these columns that the table has."""
+        held = {field: column for field, column in columns.items() if column in tables[table].column_names}
+        return {"table": table, "id": "patient_id"} | held | ({"where": where} if where else {})
+
+    def referrals(service: str) -> dict[str, Any]:
+        return part("referrals", {"service": {"contains": service}}, time="referral_date", end="end_date")
+
+    def stream(name: str) -> dict[str, Any]:
+        if name == ADMISSIONS:
+            return part(ADMISSIONS, time="admission_date", end="discharge_date", amount="cost")
+        return part("other_records", {"kind": {"in": [name]}}, time="record_date")
+
+    covariates = [name for name in cohort.covariates if name in tables["patients"].column_names]
+    emergency = {"class": {"in": ["emergency"]}}
     extract = {
-        "patients": {"table": "patients", "id": "patient_id"}
-        | {field: column for field, column in lives.items() if column in patients.column_names}
-        | {"covariates": covariates},
-        "observation": {"table": "enrolment", "id": "patient_id", "entry": "start_date", "exit": "end_date"},
-        "treatment": {"table": "referrals", "id": "patient_id", "time": "referral_date"}
-        | {"where": {"service": {"contains": "palliative"}}},
-        "events": {"table": "encounters", "id": "patient_id", "time": "encounter_date"}
-        | ({} if cohort.events.ends is None else {"end": "discharge_date"})
-        | {"where": {"class": {"in": ["emergency"]}}},
+        "patients": part("patients", birth_date="birth_date", death_time="death_date") | {"covariates": covariates},
+        "observation": part("enrolment", entry="start_date", exit="end_date"),
+        "treatment": referrals("palliative"),
+        "comparator": referrals("pain clinic") if "comparator_start" in cohort.optional_times else None,
+        "events": part("encounters", emergency, time="encounter_date", end="discharge_date", amount="cost"),
+        "streams": {name: stream(name) for name in cohort.streams if name != EVENTS},
     }
-    return tables, extract
+    return {name: each for name, each in extract.items() if each}
 
 
 def _patients(cohort: Cohort, random: np.random.Generator) -> pa.Table:

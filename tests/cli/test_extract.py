@@ -26,7 +26,8 @@ def test_the_example_as_files_a_zip_and_in_postgres_gives_the_ready_made_result(
     ]
     assert "--extract" in analyse
     assert [run(*shlex.split(command, comments=True)).exit_code for command in (simulate, analyse)] == [0, 0]
-    expected = json.loads(run("analyse", "example/patients.csv", "example/events.csv", *OPTIONS[2:]).stdout)
+    files = ["example/patients.csv", "example/events.csv", "--streams", "example/streams.csv"]
+    expected = json.loads(run("analyse", *files, *OPTIONS[2:]).stdout)
     assert expected["provenance"]["cohort_sha256"][:12] in (tmp_path / "report.html").read_text()
 
     expected["provenance"]["extract"] = json.loads((tmp_path / "example" / "extract.json").read_text())

@@ -68,7 +68,14 @@ STARTERS_EVENTS = Check(
     fail=(Bound(low=10), NO_INTERVAL),
     if_passed="The treated have enough $events before and after the start.",
     advice="There is too little to compare for the interval to hold.",
-    remedies=(ADD_PATIENTS, LONGER_WINDOWS),
+    remedies=(
+        Remedy(
+            "split the counts into shorter periods, since one at the start falls in the washout",
+            lambda inputs: inputs.timeline.is_counted,
+        ),
+        ADD_PATIENTS,
+        LONGER_WINDOWS,
+    ),
 )
 
 

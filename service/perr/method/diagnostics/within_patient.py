@@ -70,7 +70,7 @@ STARTERS_EVENTS = Check(
     advice="There is too little to compare for the interval to hold.",
     remedies=(
         Remedy(
-            "split the counts into shorter periods, since one at the start falls in the washout",
+            "give counts for shorter periods (one at the start falls in the washout)",
             lambda inputs: inputs.timeline.is_counted,
         ),
         ADD_PATIENTS,

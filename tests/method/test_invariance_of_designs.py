@@ -5,6 +5,8 @@ from datetime import date, timedelta
 
 import pytest
 
+from perr.errors import NotAnalysableError
+from perr.result import Result
 from tests.method.cohorts import result_of, retimed
 from tests.method.messy_records import hospital_patients, with_every_field
 

@@ -127,7 +127,7 @@ def analyse(
             *companion_warnings(timeline, within_patient, placebo),
             *design_warnings(cohort, timeline, asked),
             *follow_up_warnings(strategy.periods),
-            *data_warnings(timeline, sets, design),
+            *data_warnings(cohort, timeline, sets, design),
         ],
         sensitivity=grid,
         subgroups=by_level,

@@ -13,6 +13,8 @@ export function cohortFacts(cohort) {
     Patients: count(cohort.patients),
     "Start treatment while observed": count(cohort.treated),
     Events: count(cohort.events),
+    ...(cohort.events_observed < cohort.events &&
+      cohort.events_observed !== null && { "Events while observed": count(cohort.events_observed) }),
     Period: period ?? (cohort.time_kind === "number" ? "Times are numbers" : "Not recorded"),
   };
   const fact = ([name, value]) => h("div", {}, h("dt", {}, name), h("dd", {}, value));

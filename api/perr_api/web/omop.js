@@ -18,7 +18,7 @@ const RECORDS = new Map([
   ["visit_occurrence", ["visit_concept_id", "visit_concept_ids"]],
   ["cohort", ["cohort_definition_id", "cohort_id"]],
 ]);
-const OTHER_TABLES = ["person", "observation_period", "death", "concept_ancestor"];
+const OTHER_TABLES = ["person", "observation_period", "death", "concept_ancestor", "concept"];
 
 const cdmName = (name) => name.split("/").pop().toLowerCase();
 

@@ -10,13 +10,14 @@ const MOST_SHOWN = 100;
 const FEW = 12;
 
 const comparable = (text) => text.normalize("NFC").toLowerCase();
+const shown = ({ value, name }) => (name ? `${value} (${name})` : value);
 
 /** An extract is blind to letter case, so values that differ only in that are counted together. */
 function valuesOf(column) {
   const found = new Map();
-  for (const { value, rows } of column.common) {
+  for (const { value, rows, name } of column.common) {
     const known = found.get(comparable(value)) ?? { value, rows: 0 };
-    found.set(comparable(value), { value: known.value, rows: known.rows + rows });
+    found.set(comparable(value), { value: known.value, rows: known.rows + rows, name });
   }
   return [...found.values()].sort((a, b) => b.rows - a.rows);
 }
@@ -31,7 +32,7 @@ export function valueChooser(path, legend, column, { byText = true } = {}) {
   const [list, total] = [h("div", { class: "values" }), h("p", { class: "note", role: "status" })];
 
   const search = () => comparable(textIn(values, `${path}.search`) ?? "");
-  const found = () => all.filter(({ value }) => comparable(value).includes(search()));
+  const found = () => all.filter((each) => comparable(shown(each)).includes(search()));
   const takesAllFound = () => values.get(`${path}.contains`);
 
   function showTotal() {
@@ -41,14 +42,15 @@ export function valueChooser(path, legend, column, { byText = true } = {}) {
     total.textContent = `Chosen: ${least}${counted(taken.length, "value")}, in ${counted(rows, "row")}.`;
   }
 
-  function item({ value, rows }) {
+  function item({ value, rows, name }) {
     const onchange = ({ target }) => {
       ticked[target.checked ? "add" : "delete"](value);
       showTotal();
     };
     const state = { checked: takesAllFound() || ticked.has(value), disabled: takesAllFound() };
     const box = h("input", { type: "checkbox", ...state, onchange });
-    return h("label", {}, box, h("span", {}, value), " ", h("span", { class: "count" }, counted(rows, "row")));
+    const label = h("span", {}, shown({ value, name }));
+    return h("label", {}, box, label, " ", h("span", { class: "count" }, counted(rows, "row")));
   }
 
   function show() {

@@ -26,6 +26,7 @@ NextCursor = Annotated[str | None, Field(description="Pass it as `cursor` for th
 class CohortDescription(Output):
     patients: int
     events: int = Field(description="As submitted")
+    events_observed: int | None = Field(default=None, description="Those inside observation; null for older cohorts")
     treated: int = Field(description="Patients who start treatment while under observation")
     time_kind: TimeKind
     covariates: dict[str, CovariateKind]
@@ -49,6 +50,7 @@ class CohortDescription(Output):
         return cls(
             patients=cohort.patient_count,
             events=cohort.event_count,
+            events_observed=summary.events_observed,
             treated=cohort.treated_count,
             time_kind=cohort.time_kind,
             covariates=cohort.covariate_kinds,

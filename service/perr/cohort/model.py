@@ -27,6 +27,7 @@ class Cohort:
 
     Attributes:
         patient_count, event_count: As submitted. A row with a count of 3 is three events.
+        observed_event_count: The events that fall inside their patient's observation.
         treated_count: The patients who start treatment while under observation.
         covariate_kinds: Each covariate's name, with `number` or `text`.
         stream_sizes: Each stream beside the events, with its number of records.
@@ -62,9 +63,10 @@ class Cohort:
 
     def __repr__(self) -> str:
         """Counts only, since it may reach a traceback."""
+        inside = f" ({self.observed_event_count:,} observed)" * (self.observed_event_count != self.event_count)
         return (
             f"<Cohort of {self.patient_count:,} patients ({self.treated_count:,} treated) and {self.event_count:,} "
-            f"events; covariates: {', '.join(self.covariates) or 'none'}; warnings: {len(self.warnings)}>"
+            f"events{inside}; covariates: {', '.join(self.covariates) or 'none'}; warnings: {len(self.warnings)}>"
         )
 
     @property
@@ -74,6 +76,12 @@ class Cohort:
     @property
     def event_count(self) -> int:
         return self.events.total()
+
+    @cached_property
+    def observed_event_count(self) -> int:
+        lengths, times = np.diff(self.events.offsets), self.events.times
+        observed = times > np.repeat(self.observed_after, lengths)
+        return self.events.total(observed & (times <= np.repeat(self.observed_until, lengths)))
 
     @property
     def events(self) -> Stream:
@@ -141,7 +149,12 @@ class Cohort:
     @property
     def summary(self) -> CohortSummary:
         """Its size as it was submitted, and the days that it covers."""
-        summary = CohortSummary(patients=self.patient_count, events=self.event_count, time_kind=self.time_kind)
+        summary = CohortSummary(
+            patients=self.patient_count,
+            events=self.event_count,
+            events_observed=self.observed_event_count,
+            time_kind=self.time_kind,
+        )
         observed = self.observed_until > self.observed_after
         if self.time_kind == "date" and observed.any():
             summary.first_day = _as_date(self.entry[observed].min())

@@ -29,6 +29,22 @@ def content_warnings(cohort: Cohort) -> Iterator[Notice]:
             message = "Some patients have several counts at one time, which were added up. Remove any copies of a row."
             yield Notice(code="event_counts_added", message=message, count=int(is_repeat.sum()))
     yield from open_exit_warnings(cohort)
+    yield from never_treated_warnings(cohort)
+
+
+def never_treated_warnings(cohort: Cohort) -> list[Notice]:
+    """Exports write 0, −1 or 1900-01-01 for "never", which makes every untreated patient a prevalent user."""
+    starts = cohort.treatment_start
+    early, counts = np.unique(starts[(starts <= cohort.observed_after) & (starts <= 0)], return_counts=True)
+    if not len(early) or counts.max() <= max(1, np.isnan(starts).sum(), counts.sum() / 2):
+        return []
+    value = early[counts.argmax()]
+    written = str(np.datetime64(int(value), "D")) if cohort.time_kind == "date" else f"{value:g}"
+    message = (
+        f"Many patients have a `treatment_start` of {written}, so they count as prevalent users. If {written} means "
+        f"never treated, leave it empty, or list it in the format option `missing` if it is never a true value."
+    )
+    return [Notice(code="starts_like_never", message=message, count=int(counts.max()))]
 
 
 def with_new(given: list[Notice], found: list[Notice]) -> list[Notice]:

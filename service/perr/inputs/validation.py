@@ -18,10 +18,12 @@ from perr.inputs.parsing.covariates import as_iso_dates, date_covariates, declar
 from perr.inputs.parsing.identifiers import as_whole_numbers, read_ids, read_labels
 from perr.inputs.parsing.names import resembles
 from perr.inputs.parsing.optional_times import read_optional_times
+from perr.inputs.parsing.time_zones import warn_of_mixed_zones, zone_kinds
 from perr.inputs.parsing.times import Times, missing_markers, read_times
 from perr.inputs.patient_times import read_patient_times
-from perr.inputs.problems import Column, Place, ProblemCollector
+from perr.inputs.problems import Column, Place, ProblemCollector, file_place
 from perr.inputs.records import Records
+from perr.inputs.stray_dates import warn_of_stray_dates
 from perr.limits import Limits
 
 
@@ -45,6 +47,8 @@ def validate(
         each.require_times(own_times, collector)
     collector.raise_problems()
 
+    if times.kind == "date":
+        _warn_of_doubtful_dates(time_columns, times, observed.exit, format, collector)
     for name, dates in dated.items():
         covariates[name] = as_iso_dates(covariates[name], dates, times.date_order)
     unused = {
@@ -74,6 +78,22 @@ def validate(
         warnings=collector.warnings,
     )
     return warned_of_unused_deaths(cohort), times.date_order
+
+
+def _warn_of_doubtful_dates(
+    columns: list[Column], times: Times, exits: Floats, format: FileFormat | None, collector: ProblemCollector
+) -> None:
+    """`columns` are those of `times`: the entries, the exits, the starts, and then the records."""
+    entries, _, *others = zip(columns, times.values, strict=True)
+    warn_of_stray_dates((columns[1], exits), [entries, *others], collector)
+    written = [column for column in columns[2:] if cells.is_text(column.values) and len(column.values)]
+    warn_of_mixed_zones([(_whole(column), zone_kinds(column.values)) for column in written], format, collector)
+
+
+def _whole(column: Column) -> Place:
+    """The place of a file's column, or of the first such field in JSON."""
+    first = column.place(int(np.argmax(cells.present(column.values))))
+    return file_place(first.file, None, first.column) if first.file else first
 
 
 def _check_size(records: list[Records], format: FileFormat | None, limits: Limits) -> None:

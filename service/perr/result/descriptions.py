@@ -110,6 +110,7 @@ class Curves(Output):
 class CohortSummary(Output):
     patients: int
     events: int = Field(description="As submitted")
+    events_observed: int | None = Field(default=None, description="Those inside observation; null for older results")
     time_kind: TimeKind
     first_day: date | None = Field(default=None, description="The earliest entry; null for numeric times")
     last_day: date | None = Field(default=None, description="The last day on which anyone is observed; likewise")

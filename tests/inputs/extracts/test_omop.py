@@ -7,12 +7,14 @@ from contextlib import closing
 from pathlib import Path
 
 import pandas as pd
+import psycopg
 import pytest
 
 import perr
 from tests.inputs.extracts.hospital import events, flow, follow_up, in_folder, in_postgres, in_sqlite
 from tests.inputs.extracts.test_omop_cohort_tables import COHORT, PERIODS, PERSON
 from tests.inputs.loading import assert_problems, dates, from_omop, problems, warnings
+from tests.inputs.preview.test_preview import preview
 from tests.support.reference import ROOT
 
 CDM = {
@@ -107,6 +109,47 @@ def test_absent_deaths_and_descendants_bring_warnings(cdm):
 )
 def test_faults(cdm, parts, place, cause):
     assert_problems(problems(perr.extract, {"omop": OMOP | parts}, cdm), {place: cause})
+
+
+def test_the_remedy_for_emergencies_that_led_to_an_admission_works(cdm):
+    in_folder(cdm, {"VISIT_OCCURRENCE": CDM["VISIT_OCCURRENCE"] + "3,262,2015-04-01,2015-04-05\n"})
+    code = "omop_emergency_admissions_left_out"
+    assert warnings(perr.extract({"omop": OMOP}, cdm))[code].count == 1
+    both = perr.extract({"omop": OMOP | {"outcome": {"visit_concept_ids": [9203, 262]}}}, cdm)
+    assert (both.event_count, code in warnings(both)) == (3, False)
+
+
+CONCEPT = "concept_id,concept_name\n100,lisinopril\n101,lisinopril 10 MG\n555,ramipril\n"
+
+
+def test_concepts_are_named_in_the_extract_in_messages_and_in_previews(cdm):
+    omop = {"treatment": {"drug_concept_ids": [100, 555]}, "outcome": {"visit_concept_ids": [9203, 9201]}}
+    cohort = perr.extract({"omop": omop}, in_folder(cdm, {"CONCEPT": CONCEPT}))
+    assert cohort.extract["omop"]["concept_names"] == {"100": "lisinopril", "555": "ramipril"}
+    assert all(name in str(cohort.warnings) for name in ("`555` (ramipril) chose", "`9201` (Inpatient Visit) chose"))
+    assert perr.extract(cohort.extract, cdm).extract == cohort.extract
+    tables = preview({f"{name}.csv": text for name, text in (CDM | {"CONCEPT": CONCEPT}).items()}).tables
+    names = {
+        each.value: each.name for table in tables for column in table.columns for each in column.common if each.name
+    }
+    assert names == {
+        "100": "lisinopril",
+        "101": "lisinopril 10 MG",
+        "9202": "Outpatient Visit",
+        "9203": "Emergency Room Visit",
+    }
+
+
+def test_a_table_of_concepts_that_cannot_be_read_costs_only_the_names(cdm, postgres):
+    expected = perr.extract({"omop": OMOP}, cdm)
+    url = in_postgres(postgres.new_database(), {name.lower(): text for name, text in CDM.items()}, TYPES)
+    with psycopg.connect(url) as connection:
+        connection.execute(
+            "CREATE VIEW concept AS SELECT 100 / (person_id - 1) AS concept_id, 'a' AS concept_name FROM person"
+        )
+    for place in (in_folder(cdm, {"CONCEPT": "concept_id\n100\n"}), url):
+        cohort = perr.extract({"omop": OMOP}, place)
+        assert (cohort.sha256, cohort.extract) == (expected.sha256, {"omop": OMOP})
 
 
 @pytest.mark.skipif(not SAMPLE.exists(), reason="needs Eunomia's Synthea27Nj tables; set PERR_TEST_PUBLIC_FILES")

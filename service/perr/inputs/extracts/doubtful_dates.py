@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from perr.inputs.extracts.records import Records
 from perr.inputs.parsing.times import YEAR_1901_TO_2199, outside
 from perr.inputs.problems import ProblemCollector
 from perr.inputs.spells import Spells
-from perr.inputs.stray_dates import SHORTEST_GAP, STRAY_DATES, stray_dates_message, usual_days
+from perr.inputs.stray_dates import STRAY_DATES, after, are_few, before, stray_dates_message, usual_days
 
 _OLDEST = 120
 _LEAVE_OUT = "mend them, or leave such rows out with a `min` or `max` in `where`"
@@ -39,35 +40,26 @@ def without_stray_dates(
     is_span = settings_of(plan.observation).span
     # A spell may well be booked to end after the period does.
     ends_matter = is_span or math.isnan(bounds.period_to)
-    counted = [records.columns["time"].counted_values() for records in main]
-    counted += [(days, np.ones(len(days))) for days in (spells.start, *([spells.end] if ends_matter else []))]
-    first, last = usual_days(*map(np.concatenate, zip(*counted, strict=True)))
+    of_spells = [(spells.start, None), (spells.end, None)][: 1 + ends_matter]
+    first, last = usual_days([*(records.columns["time"].counted_values() for records in main), *of_spells])
+    late, early = ends_matter & after(spells.end, last), is_span & before(spells.start, first)
+    if math.isfinite(last) and are_few(late):
+        as_written = partial(stray_dates_message, effect="They were taken as written.")
+        for records in main:
+            _warn(records, "time", lambda _, days: after(days, last), STRAY_DATES, as_written, collector)
+        for records in gathered.of(plan.observation):
+            for field in ("entry", "exit")[: 1 + ends_matter]:
+                _warn(records, field, lambda _, days: after(days, last), STRAY_DATES, _cut_message, collector)
+        spells = Spells(spells.person, spells.start, np.where(late, last, spells.end))
+    if early.any() and are_few(early):
+        for records in gathered.of(plan.observation):
+            _warn(records, "entry", lambda _, days: before(days, first), STRAY_DATES, _cut_message, collector)
+        spells = Spells(spells.person, np.where(early, first, spells.start), spells.end)
+    return replace(values, spells=spells.where(spells.start <= spells.end))
 
-    def is_late(_: np.ndarray, days: Floats) -> Flags:
-        return (days > last + SHORTEST_GAP) & ~outside(days, YEAR_1901_TO_2199)
 
-    def message(effect: str) -> Callable[[str], str]:
-        return lambda place: stray_dates_message(place, effect)
-
-    for records in main if math.isfinite(last) else ():
-        _warn(records, "time", is_late, STRAY_DATES, message("They were taken as written."), collector)
-    cut = message("They do not stretch observation beyond the other dates.")
-    for records in gathered.of(plan.observation):
-        if math.isfinite(last):
-            for field in ("entry", "exit") if ends_matter else ("entry",):
-                _warn(records, field, is_late, STRAY_DATES, cut, collector)
-        if math.isfinite(first) and is_span:
-            _warn(
-                records,
-                "entry",
-                lambda _, days: (days < first) & (days >= YEAR_1901_TO_2199[0]),
-                STRAY_DATES,
-                cut,
-                collector,
-            )
-    start = np.where(is_span & (spells.start < first) & (spells.start >= YEAR_1901_TO_2199[0]), first, spells.start)
-    end = np.where(ends_matter & is_late(spells.person, spells.end), last, spells.end)
-    return replace(values, spells=Spells(spells.person, start, end).where(start <= end))
+def _cut_message(place: str) -> str:
+    return stray_dates_message(place, "They do not stretch observation beyond the other dates.")
 
 
 def warn_of_placeholders(

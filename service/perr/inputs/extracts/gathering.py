@@ -90,7 +90,7 @@ def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, colle
 def _row_tallies(plan: Plan) -> dict[Selection, RowTally]:
     """The streams share one limit on rows, as do the exclusions and covariates. Any other part has its own."""
     own = (plan.population, plan.observation, plan.deaths, plan.treatment, plan.comparator, plan.overlooked)
-    tallies = {}
+    tallies: dict[Selection, RowTally] = {}
     for parts in (plan.streams.values(), plan.history_parts, *([part] for part in own)):
         tallies |= dict.fromkeys((selection for part in parts for selection in part), RowTally())
     return tallies

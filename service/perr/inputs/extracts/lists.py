@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from functools import cache
-from typing import Annotated, Any, TypeVar
+from typing import Any, TypeVar
 
-from pydantic import Field, TypeAdapter, ValidationInfo, WrapValidator
+from pydantic import TypeAdapter, ValidationInfo, WrapValidator, conlist
 
 from perr.design import Options
 
@@ -21,7 +21,7 @@ def one_or_more(model: Callable[[], type[Options]]) -> WrapValidator:
 
     @cache
     def several() -> TypeAdapter[Any]:
-        return TypeAdapter(Annotated[list[model()], Field(min_length=1, max_length=MOST_TABLES)])  # type: ignore[misc]
+        return TypeAdapter(conlist(model(), min_length=1, max_length=MOST_TABLES))
 
     def validate(given: object, _: object, info: ValidationInfo) -> object:
         if not isinstance(given, list | tuple):

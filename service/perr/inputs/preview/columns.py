@@ -4,6 +4,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from perr.arrays import Floats
 from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.extracts.where.spec import LONGEST_VALUE
 from perr.inputs.options import FileFormat
@@ -11,6 +12,7 @@ from perr.inputs.parsing import cells
 from perr.inputs.parsing.dates import best_orders, depends_on_order, iso_dates, parse_dates, without_clock
 from perr.inputs.parsing.times import YEAR_1901_TO_2199, outside
 from perr.inputs.preview.model import ColumnPreview, CommonValue, Holds
+from perr.inputs.stray_dates import usual_days
 
 MOST_COUNTED, MOST_LISTED = 50_000, 2_000
 _SAMPLE, _USUAL_SHARE = 1_000, 0.9
@@ -50,7 +52,7 @@ class ColumnTally:
             counts = self._counts[0].sort_by([("rows", "descending"), ("value", "ascending")])
             values = counts["value"].combine_chunks()
             if self._holds == "date":
-                first, last = self._ends(as_texts(values))
+                first, last = self._ends(as_texts(values), counts["rows"].to_numpy().astype(np.float64))
             else:
                 listed = zip(as_texts(values[:most_listed]).to_pylist(), counts["rows"].to_numpy(), strict=False)
                 common = [
@@ -66,11 +68,12 @@ class ColumnTally:
             last_day=last,
         )
 
-    def _ends(self, texts: pa.Array) -> tuple[str | None, str | None]:
+    def _ends(self, texts: pa.Array, rows: Floats) -> tuple[str | None, str | None]:
+        """Without placeholders and mistyped years, since the page offers these as the study period."""
         dates = parse_dates(texts)
         orders = [self._format.date_order] if self._format.date_order else best_orders([dates])
         days = dates.days[orders[0]]
-        days = days[~np.isnan(days) & ~outside(days, YEAR_1901_TO_2199)]
+        days = days[~np.isnan(days) & ~outside(days, YEAR_1901_TO_2199) & ~outside(days, usual_days([(days, rows)]))]
         if depends_on_order(dates, orders).any() or not len(days):
             return None, None
         first, last = iso_dates(np.array([days.min(), days.max()])).to_pylist()

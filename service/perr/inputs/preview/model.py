@@ -16,6 +16,7 @@ Guesses = dict[str, str]
 class CommonValue(Output):
     value: str
     rows: int
+    name: str | None = Field(default=None, description="Of an OMOP concept: a standard visit, or one in `concept`")
 
 
 class ColumnPreview(Output):

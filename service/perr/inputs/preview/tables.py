@@ -10,13 +10,14 @@ from perr.cohort.names import letters_of
 from perr.cohort.reading import ColumnReading, FileKind
 from perr.errors import MAX_NAME_LENGTH, InvalidInputError, Problem, printable, refusal
 from perr.inputs.extracts.tables.files import without_ending
-from perr.inputs.extracts.tables.table_files import table_files_of_zip
+from perr.inputs.extracts.tables.table_files import table_files_of_sources, table_files_of_zip
 from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.extracts.where.spec import LONGEST_VALUE
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.layout import Layout
 from perr.inputs.parsing.names import ID_NAMES
 from perr.inputs.preview.columns import MOST_LISTED, ColumnTally
+from perr.inputs.preview.concepts import name_concepts
 from perr.inputs.preview.guesses import guess_parts, recognised_columns, suggested_columns
 from perr.inputs.preview.model import Preview, TablePreview
 from perr.inputs.problems import ProblemCollector, file_place
@@ -95,6 +96,7 @@ def preview_files(sources: Sequence[TableFile], format: FileFormat, limits: Limi
         for sheet in sheets or [None]:
             name = sheet if sheet and len(sheets) > 1 else without_ending(source.name)
             gathering.add(source, gathering.unused_name(name), upload, sheet)
+    name_concepts(gathering.tables, table_files_of_sources({each.name: each for each in sources}), format, limits)
     return gathering.finish()
 
 
@@ -105,6 +107,7 @@ def preview_zip(archive: TableFile, format: FileFormat, limits: Limits) -> Previ
         for (file, opened), stem in zip(table_files.items(), stems, strict=True):
             with opened() as source:
                 gathering.add(source, stem if stems.count(stem) == 1 else file, None)
+        name_concepts(gathering.tables, table_files, format, limits)
     return gathering.finish()
 
 

@@ -3,6 +3,7 @@
 from perr.method.diagnostics import (
     assumptions,
     choice_of_patients,
+    late_records,
     matched_groups,
     negative_controls,
     pile_ups,
@@ -17,7 +18,7 @@ from perr.method.diagnostics.verdict import applying_to, verdict
 from perr.result import Diagnostic
 
 _MODULES = (
-    *(records, who_starts, negative_controls, stopping, choice_of_patients),
+    *(records, late_records, who_starts, negative_controls, stopping, choice_of_patients),
     *(matched_groups, assumptions, pile_ups, second_opinion, within_patient),
 )
 CHECKS: dict[str, Check] = {check.code: check for module in _MODULES for check in module.CHECKS}

@@ -52,7 +52,7 @@ def _require_both_groups(timeline: Timeline, design: Design) -> None:
         raise NotAnalysableError(
             "nobody_matched",
             "Every eligible patient is treated, so nobody can be matched to a control. "
-            "Add patients who never start treatment.",
+            "Add patients who never start treatment, with an empty treatment_start and not one such as 0.",
         )
 
 

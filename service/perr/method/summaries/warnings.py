@@ -6,6 +6,7 @@ import numpy as np
 
 from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS, covariate_name
+from perr.cohort.warnings import never_treated_warnings
 from perr.design import Design
 from perr.method.diagnostics.check import worded
 from perr.method.edt.detection import significant_run
@@ -19,6 +20,10 @@ from perr.result import Notice, Placebo
 from perr.result.wording import Words, listed
 
 _ENOUGH_TIMES_TO_JUDGE = 30
+_NEVER_TREATED = (
+    "Patients who started treatment at or before entry have no prior period and were excluded. A start such as 0 may "
+    "mean never: then leave it empty, or list it in the format option `missing` if it is never a true value."
+)
 _COUNTED = {
     "never_observed": "Patients whose exit or death is at or before their entry have no time under observation, and "
     "were excluded. Check those times.",
@@ -52,7 +57,7 @@ _WITH_A_COMPARATOR = {
 }
 
 
-def data_warnings(timeline: Timeline, sets: MatchedSets, design: Design) -> list[Notice]:
+def data_warnings(cohort: Cohort, timeline: Timeline, sets: MatchedSets, design: Design) -> list[Notice]:
     short_sets = 0
     if not (design.matching.use_given_sets or design.has_comparator):
         controls = np.bincount(sets.match_set[~sets.treated])
@@ -69,6 +74,8 @@ def data_warnings(timeline: Timeline, sets: MatchedSets, design: Design) -> list
         "fewer_controls_than_ratio": short_sets,
     }
     texts, words = _COUNTED | (_WITH_A_COMPARATOR if design.has_comparator else {}), Words.of_design(design, "number")
+    if never_treated_warnings(cohort):
+        texts["prevalent_users"] = _NEVER_TREATED
     return [
         Notice(code=code, message=worded(text, words), count=counts[code])
         for code, text in texts.items()

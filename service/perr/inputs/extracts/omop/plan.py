@@ -107,9 +107,9 @@ def omop_plan(omop: OmopExtract, tables: Tables, format: FileFormat, collector: 
 
 
 def concepts_of(omop: OmopExtract) -> list[int]:
-    parts = [omop.treatment, omop.comparator, omop.outcome, omop.population, omop.exclude]
+    parts: list[Any] = [omop.treatment, omop.comparator, omop.outcome, omop.population, omop.exclude]
     parts += [*(omop.streams or {}).values(), *(omop.covariates or {}).values()]
-    records: list[OmopRecords] = [entry for part in parts for _, entry in entries("", part)]  # type: ignore[misc]
+    records: list[OmopRecords] = [entry for part in parts for _, entry in entries("", part)]
     fields = [field for field in _DOMAINS if field != "cohort_id"]
     return sorted({concept for entry in records for field in fields for concept in getattr(entry, field) or ()})
 

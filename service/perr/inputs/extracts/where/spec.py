@@ -153,7 +153,7 @@ class ChosenRows(Options):
 
 
 def _column_or_pair(given: object) -> object:
-    names = list(given) if isinstance(given, list | tuple) else [given, given]
+    names: list[Any] = list(given) if isinstance(given, list | tuple) else [given, given]
     if len(names) != 2 or not all(_is_text(name) and len(name) <= MAX_NAME_LENGTH for name in names):
         raise ValueError("must be a column's name, or a pair: its name in this table, and in the linked one")
     return given if isinstance(given, str) else names

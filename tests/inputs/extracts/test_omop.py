@@ -145,7 +145,7 @@ def test_a_table_of_concepts_that_cannot_be_read_costs_only_the_names(cdm, postg
     url = in_postgres(postgres.new_database(), {name.lower(): text for name, text in CDM.items()}, TYPES)
     with psycopg.connect(url) as connection:
         connection.execute(
-            "CREATE VIEW concept AS SELECT 100 / (person_id - 1) AS concept_id, 'a' AS concept_name FROM person"
+            "CREATE VIEW concept (concept_id, concept_name) AS SELECT 100 / (person_id - 1), 1 FROM drug_exposure"
         )
     for place in (in_folder(cdm, {"CONCEPT": "concept_id\n100\n"}), url):
         cohort = perr.extract({"omop": OMOP}, place)

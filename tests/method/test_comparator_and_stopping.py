@@ -3,6 +3,7 @@
 import math
 import shutil
 import subprocess
+from datetime import date, timedelta
 from functools import cache
 
 import numpy as np
@@ -10,10 +11,10 @@ import pytest
 
 from perr.analysis import analyse
 from perr.app.exports import episodes_csv, matches_csv
-from perr.app.store.parquet import matches_from_parquet, matches_to_parquet
+from perr.app.store.parquet import cohort_from_parquet, cohort_to_parquet, matches_from_parquet, matches_to_parquet
 from perr.method.summaries.episodes import episodes, episodes_in_parts
 from tests.app.test_exports import REFIT, table
-from tests.method.cohorts import cohort_of, design_with
+from tests.method.cohorts import cohort_of, design_with, retimed
 from tests.method.messy_records import hospital_patients, with_every_field
 from tests.method.plain_episodes import comparator_weights, episodes_of, history_of, moved_index
 
@@ -39,7 +40,7 @@ each_case = pytest.mark.parametrize("name", CASES)
 
 @cache
 def analysed(name):
-    """The matches have been through storage."""
+    """The cohort and the matches have been through storage."""
     (whole, changes), seed = CASES[name], list(CASES).index(name)
     patients = hospital_patients(seed, 240, whole)
     if "compare_with" not in changes:  # Enough controls for sets of either size
@@ -48,6 +49,7 @@ def analysed(name):
     cohort, design = cohort_of(patients), design_with(**BASE | changes)
     analysis = analyse(cohort, design)
     histories = {f"{k:06}": found for k, each in enumerate(patients) if (found := history_of(each, BASE | changes))}
+    cohort = cohort_from_parquet(cohort_to_parquet(cohort))
     return histories, (cohort, design, matches_from_parquet(matches_to_parquet(analysis.matches))), analysis.result
 
 
@@ -107,6 +109,16 @@ def test_a_control_is_followed_for_as_long_as_their_treated_patient_is_treated(n
         assert_episodes(name, model, as_matched)
     if edt:
         assert_episodes(name, "corrected", corrected)
+
+
+def test_with_dates_the_matches_show_each_patients_own_start_as_written():
+    numbered = with_every_field(hospital_patients(0), 0)
+    patients = retimed(numbered, lambda time: (date(2020, 1, 1) + timedelta(time)).isoformat())
+    cohort, design = cohort_of(patients), design_with(**BASE | COMPARATOR, index_day="post")
+    matches = table(b"".join(matches_csv(cohort, design, analyse(cohort, design).matches)))
+    assert set(matches.treated) == {0, 1}
+    for row in matches.itertuples():
+        assert row.index_date == patients[int(row.id)]["treatment_start" if row.treated else "comparator_start"]
 
 
 @each_case

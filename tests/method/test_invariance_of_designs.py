@@ -94,3 +94,31 @@ def test_swapping_the_two_treatments_swaps_the_groups():
         (one.incidence.control, other.incidence.treated),
     ):
         assert (ours.prior.events, ours.post.events) == (theirs.prior.events, theirs.post.events)
+
+
+@each_design
+@pytest.mark.slow
+def test_tiny_cohorts_give_sane_numbers_or_reasons(name):
+    analysed = 0
+    for seed in range(40):
+        choose, whole = random.Random(seed), seed % 2 == 0
+        patients = hospital_patients(seed, choose.randint(2, 16), whole, rate=choose.random() ** 2 / 10)
+        design = DESIGNS[name] | {
+            "edt": choose.choice([{}, {"gaps": 1, "gap_width": 2}, {"gaps": 2, "gap_width": 4, "delta": 4}]),
+            "post_window": choose.choice([None, 0.5, 40]),
+            "matching": {"exact": choose.choice([[], ["group"]])},
+            "subgroups": choose.choice([[], ["ward"]]),
+            "sensitivity": choose.choice([None, None, {"windows": [], "deltas": []}]),
+            "bootstrap": choose.choice([0, 5]),
+            "headline": choose.choice(["paper", "within_patient"]),
+        }
+        try:
+            result = result_of(with_every_field(patients, seed, whole), **design)
+        except NotAnalysableError:
+            continue
+        analysed += 1
+        assert Result.model_validate_json(result.model_dump_json()) == result
+        ours = result.estimates.within_patient
+        for each in (result.headline, ours.perr, ours.change_before_start, ours.if_change_lasts):
+            assert each.reason or each.ci_low <= each.hr <= each.ci_high
+    assert analysed > 20

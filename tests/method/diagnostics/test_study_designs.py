@@ -18,6 +18,7 @@ WORSENING = {"worsening": 0.0006, "start": 0.0002}
 STOPS_AFTER_EVENTS = {"start": 0.001, "stop": 1 / 120, "after_event": 8}
 SWITCHES_AFTER_EVENTS = {"start": 0.001, "other": 0.001, "switch": 1 / 240, "after_event": 8}
 
+pytestmark = pytest.mark.slow
 cohort_with = cache(lived)
 
 

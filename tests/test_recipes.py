@@ -9,13 +9,12 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pandas as pd
 import pytest
 
 from perr.analysis import analyse
 from perr.design import Design
 from perr.simulation.example import EXAMPLE_DESIGN, example_cohort
-from tests.support.deployment import PERR, clean_environment
+from tests.support.deployment import PERR, WAIT, clean_environment, finished, submit
 from tests.support.reference import ROOT, TOLERANCE
 
 PAGE = (ROOT / "docs" / "recipes.md").read_text()
@@ -40,6 +39,11 @@ def example_files(tmp_path_factory):
     command = re.search(r"^perr (simulate .*)$", PAGE, re.MULTILINE)[1]
     subprocess.run([*PERR, *command.split()], cwd=folder, check=True, capture_output=True)
     return folder
+
+
+@pytest.fixture
+def tenant(named_tenant):
+    return named_tenant
 
 
 @pytest.fixture
@@ -102,36 +106,34 @@ def test_r_refits_the_episodes_to_our_estimate(run, expected):
 
 
 @needs_curl
-def test_the_nightly_refresh_feeds_the_dashboard_and_survives_bad_nights(
-    run, expected, tmp_path, embedded_service, tenant
+def test_the_nightly_schedule_feeds_the_dashboard_and_survives_a_bad_night(
+    run, expected, tmp_path, embedded_service, tenant, warehouse
 ):
     def dashboard():
         tile = json.loads(run(DASHBOARD, "bash", "-e", read_only=True))
         rows = csv.DictReader((tmp_path / "estimates.csv").read_text().splitlines())
         return tile, [float(row["hr"]) for row in rows]
 
-    run(REFRESH, "bash")
-    tile, history = first = dashboard()
+    client = embedded_service.client_for(embedded_service.new_key(tenant))
+    (tmp_path / "extract.json").write_text(json.dumps(warehouse))
+    schedule, again = (json.loads(run(REFRESH, "bash", "-e")) for _ in range(2))
+    assert (schedule["status"], again["id"]) == ("active", schedule["id"])
+    client.post(f"/v1/schedules/{schedule['id']}/pause")  # The tests may run at 02:30.
+
+    def night():
+        assert client.post(f"/v1/schedules/{schedule['id']}/run", headers=WAIT).json()["status"] == "succeeded"
+
+    night()
+    tile, history = dashboard()
     ours = expected.estimates.within_patient
     assert (tile["hr"], tile["verdict"]) == (pytest.approx(ours.perr.hr), ours.verdict.status)
-    assert (history, tile["newer_job"]) == ([pytest.approx(ours.perr.hr)], None)
+    assert (history, tile["newer_job"]) == ([tile["hr"]], None)
     assert (tmp_path / "forest.png").read_bytes().startswith(b"\x89PNG")
 
-    good = (tmp_path / "patients.csv").read_text(), (tmp_path / "design.json").read_text()
-    pd.read_csv(tmp_path / "patients.csv", dtype=str).assign(treatment_start=None).to_csv(
-        tmp_path / "patients.csv", index=False
-    )
-    assert "treat" in run(REFRESH, "bash", succeeds=False)
-    (tmp_path / "patients.csv").write_text("id,entry\n1,0\n")
-    assert "exit" in run(REFRESH, "bash", succeeds=False)
-    tile, history = dashboard()  # The rows' answer is now a 304, which must leave the file as it was.
-    assert (tile["hr"], tile["newer_job"]["status"], history) == (first[0]["hr"], "failed", first[1])
+    failed = finished(client, submit(client, {"cohort": {"patients": [{"id": 1, "exit": 1}]}, "label": "ed-visits"}))
+    # The rows' answer is now a 304, which must leave the file as it was.
+    assert dashboard() == (tile | {"newer_job": {"id": failed["id"], "status": "failed"}}, history)
 
-    (tmp_path / "patients.csv").write_text(good[0])
-    (tmp_path / "design.json").write_text(json.dumps(json.loads(good[1]) | {"post_window": 100}))
-    run(REFRESH, "bash")
-    tile, history = dashboard()
-    assert history == [pytest.approx(tile["hr"]), *first[1]]
-    assert history[0] != history[1]
-    client = embedded_service.client_for(embedded_service.new_key(tenant))
-    assert client.get("/v1/cohorts").json()["items"] == []
+    night()
+    newest, history = dashboard()
+    assert (newest["newer_job"], newest["changed"], history) == (None, [], [tile["hr"]] * 2)

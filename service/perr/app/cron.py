@@ -23,7 +23,7 @@ def checked_cron(cron: str) -> str:
         next_tick(cron, "UTC", datetime.now(UTC))
     except CronSimError as error:
         raise ValueError(f"has a {str(error).lower()}. It needs {_FIELDS}") from None
-    except (StopIteration, AssertionError, TypeError):  # The last two are for a step within a list of `L` or `#` days.
+    except StopIteration:
         raise ValueError("names no day that ever comes") from None
     return cron
 

@@ -85,6 +85,7 @@ def analyse(
 
     from perr import analysis
     from perr.app.settings import load_settings
+    from perr.cores import usable_cores
     from perr.errors import InvalidInputError, NotAnalysableError
     from perr.inputs.extracts.spec import Extract
     from perr.inputs.extracts.tables.opening import extract_from_place
@@ -112,7 +113,9 @@ def analyse(
         print_reading(cohort.reading)
     try:
         with design_flags.named_in_errors(), progress_bar("matching") as progress:
-            done = analysis.analyse(cohort, chosen_design, progress, mask_below=settings.mask_below)
+            done = analysis.analyse(
+                cohort, chosen_design, progress, mask_below=settings.mask_below, threads=usable_cores()
+            )
     except (InvalidInputError, NotAnalysableError):
         print_warnings(cohort.warnings)  # They often hold the cause.
         raise

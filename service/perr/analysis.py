@@ -10,6 +10,7 @@ from perr.cohort.assembler import assemble_cohort
 from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS
 from perr.cohort.stream import LooseRecords
+from perr.cohort.warnings import open_exit_warnings, with_new
 from perr.design import Design
 from perr.errors import NotAnalysableError
 from perr.method.counts import with_fitting_ties
@@ -30,7 +31,7 @@ from perr.method.summaries.headline import headline
 from perr.method.summaries.incidence import curves, incidence
 from perr.method.summaries.recommendation import recommendation, with_calibration
 from perr.method.summaries.sensitivity import sensitivity
-from perr.method.summaries.stability import repeat_matching
+from perr.method.summaries.stability import begin_rematching
 from perr.method.summaries.subgroups import subgroup_warnings, subgroups
 from perr.method.summaries.unused_signals import unused_signals
 from perr.method.summaries.warnings import (
@@ -39,6 +40,7 @@ from perr.method.summaries.warnings import (
     design_warnings,
     follow_up_warnings,
 )
+from perr.method.threads import using_threads
 from perr.method.timeline import Timeline, build_timeline
 from perr.result import Estimates, MatchingSummary, Notice, Outcome, Provenance, Result
 
@@ -52,24 +54,38 @@ class Analysis:
 
 
 def analyse(
-    cohort: Cohort, design: Design, progress: Progress | None = None, *, mask_below: int = 0, rematch: bool = True
+    cohort: Cohort,
+    design: Design,
+    progress: Progress | None = None,
+    *,
+    mask_below: int = 0,
+    rematch: bool = True,
+    threads: int = 1,
 ) -> Analysis:
     """Raises NotAnalysableError if the cohort cannot answer the question.
 
     A summary of a covariate that rests on fewer than `mask_below` patients is withheld.
     A study has no use for the rematchings that come with the placebo test, and turns `rematch` off.
+    The result is the same with any number of `threads`.
     """
     require_suited_cohort(cohort, design)
+    with using_threads(threads):
+        return _analyse(cohort, design, progress or silent, mask_below, rematch)
+
+
+def _analyse(cohort: Cohort, design: Design, progress: Progress, mask_below: int, rematch: bool) -> Analysis:
     sha256, asked, design = cohort.sha256, design, applicable(design)
     cohort = replace(cohort, outcome=outcome_of(design))
+    cohort = replace(cohort, warnings=with_new(cohort.warnings, open_exit_warnings(cohort)))
     repeats = _repeats(design) if rematch else design.matching.repeats
-    stages = Stages(_stage_costs(design, repeats), progress or silent)
+    stages = Stages(_stage_costs(design, repeats), progress)
 
     stages.begin("matching")
     timeline = build_timeline(cohort, design)
     asked, ties_warnings = with_fitting_ties(timeline, asked)
     design = design.model_copy(update={"ties": asked.ties})
     sets, matching_warnings = _match(cohort, timeline, design)
+    rematchings = begin_rematching(cohort, timeline, design, repeats) if repeats > 1 and len(sets) else None
 
     evidence = fit_outcome(cohort, design, timeline, sets, stages)
     outcomes, controls = _further_outcomes(evidence, stages)
@@ -81,9 +97,7 @@ def analyse(
     fitting = FitInputs(cohort, design, strategy, within_patient, diagnostics)
     estimates = _fit_estimators(fitting, stages)
 
-    stability = grid = None
-    if repeats > 1 and len(sets):
-        stability = repeat_matching(cohort, timeline, design, strategy, repeats, stages.begin("repeats"))
+    stability, grid = rematchings(strategy, stages.begin("repeats")) if rematchings else None, None
     if design.sensitivity:
         grid = sensitivity(cohort, timeline, design, design.sensitivity, stages.begin("sensitivity"))
     by_level = subgroups(cohort, design, stages.begin("subgroups")) if design.subgroups else []

@@ -11,6 +11,7 @@ from pydantic import ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from perr.cohort.model import Cohort
+from perr.cores import usable_cores
 from perr.design import Design
 from perr.errors import InvalidInputError, Problem, RefusedError, TooLargeError, refusal
 from perr.inputs.files import cohort_from_files
@@ -159,7 +160,7 @@ def analyse(
     *,
     progress: Callable[[str, float], None] | None = None,
 ) -> "Result":
-    """Estimate the effect of treatment. The result is the one that the service gives.
+    """Estimate the effect of treatment. The result is the one that the service gives. It uses every core that it may.
 
     Parameters:
         cohort: From `read_cohort` or `extract`.
@@ -185,7 +186,7 @@ def analyse(
         Design, {} if design is None else dict(design) if isinstance(design, Mapping) else design, "design"
     )
     design_checks.check_design(chosen, covariates=cohort.covariate_kinds, streams=cohort.streams, limits=_limits())
-    found = analysis.analyse(cohort, chosen, progress, mask_below=_limits().mask_below).result
+    found = analysis.analyse(cohort, chosen, progress, mask_below=_limits().mask_below, threads=usable_cores()).result
     return Result.model_construct(**dict(found))
 
 

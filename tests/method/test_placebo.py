@@ -5,7 +5,6 @@ import pytest
 from scipy import stats
 
 from perr.method import placebo
-from perr.method.progress import silent
 from perr.method.strategy import headline_alone, run_strategy
 from tests.method.cohorts import codes, result_of
 from tests.method.within_patient.plain import Plain
@@ -35,7 +34,7 @@ def test_made_up_starts_follow_the_start_models_chances_over_the_whole_record(mo
     patients, draws = hospital_patients(201, count=90), 20_000
     design = DESIGN | {"within_patient": {"adjust": ["age", "ward"]}}
     model = weighted_rows(patients, design).model
-    own_set = placebo.made_up_starts(model, np.arange(len(model.days)), draws, np.random.default_rng(0), silent)
+    own_set = placebo.made_up_starts(model, np.arange(len(model.days)), draws, np.random.default_rng(0))
     by_position = dict(zip(model.days.timeline.cohort_position.tolist(), own_set.T, strict=True))
 
     counts, chances, waiting = [], [], dict.fromkeys(by_position, 1.0)

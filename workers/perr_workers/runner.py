@@ -11,6 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 from perr.app.job_kinds import job_kind
@@ -22,6 +23,7 @@ from perr.app.settings import Settings
 from perr.app.store import queue
 from perr.app.store.database import Database, is_outage, retry_on_outage
 from perr.app.store.queue import Claim
+from perr.cores import usable_cores
 from perr.errors import InvalidInputError, NotAnalysableError, RefusedError, TooLargeError
 
 HEARTBEAT_SECONDS = 0.5
@@ -106,7 +108,8 @@ class Runner:
     def _watch(self, child: Child, claim: Claim, started: float) -> str:
         """Returns how it ended, for the log. Raises what the job raised, or why it was stopped."""
         progress: deque[tuple[str, float]] = deque(maxlen=1)
-        child.start_call(_run_job, {"claim": claim}, on_emit=progress.append)
+        cores = max(1, usable_cores() - self.children.busy)
+        child.start_call(_run_job, {"claim": replace(claim, cores=cores)}, on_emit=progress.append)
         limit, held = self._settings.max_job_seconds, True
         while True:
             round_began = time.monotonic()

@@ -81,7 +81,9 @@ def run_analysis(context: Context, claim: Claim) -> bool:
     described = CohortDescription.model_validate_json(description).screened()
     cohort = warned_of_unused_deaths(replace(cohort, warnings=described.warnings, extract=described.extract))
     design = Design.model_validate_json(claim.request)
-    analysis = analyse(cohort, design, _progress_reporter(context), mask_below=context.settings.mask_below)
+    analysis = analyse(
+        cohort, design, _progress_reporter(context), mask_below=context.settings.mask_below, threads=claim.cores
+    )
     result = analysis.result
     new_result = NewResult(
         format=RESULT_FORMAT,

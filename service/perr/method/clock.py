@@ -8,6 +8,8 @@ import numpy as np
 from perr.arrays import Floats, Ints
 from perr.method.compiled import kernel
 
+_LONGEST_TABLE = 100_000
+
 
 class Clock:
     """Maps a time to its tick: the number of the clock's times at or before it."""
@@ -43,6 +45,14 @@ class Clock:
         middle = (len(self.times) - 2) // 2
         return float(np.partition(np.diff(self.times), middle)[middle]) if len(self.times) > 1 else 0.0
 
+    @cached_property
+    def _up_to_whole_times(self) -> Ints | None:
+        """Where all its times are whole numbers not too far apart, as days are, each number's tick."""
+        times = self.times
+        if not len(times) or times[-1] - times[0] > _LONGEST_TABLE or (times != np.round(times)).any():
+            return None
+        return np.asarray(np.searchsorted(times, np.arange(times[0] - 1, times[-1] + 1), "right"))
+
     def tick(self, times: Floats) -> Ints:
         return self._count_up_to(times, self.tolerance)
 
@@ -51,6 +61,9 @@ class Clock:
 
     def _count_up_to(self, times: Floats, slack: float) -> Ints:
         counts = np.empty(times.size, dtype=np.int64)
+        if (table := self._up_to_whole_times) is not None:
+            _look_up_whole(table, self._origin - 1, times.ravel(), slack, counts)
+            return counts.reshape(times.shape)
         _look_up(self.times, self._bucket_starts, self._origin, self._scale, times.ravel(), slack, counts)
         return counts.reshape(times.shape)
 
@@ -71,3 +84,10 @@ def _look_up(
             else:
                 high = middle
         counts[i] = low
+
+
+@kernel
+def _look_up_whole(table: Ints, origin: float, times: Floats, slack: float, counts: Ints) -> None:
+    last = float(len(table) - 1)
+    for i in range(len(times)):
+        counts[i] = table[np.uint64(min(max(np.floor(times[i] + slack) - origin, 0.0), last))]

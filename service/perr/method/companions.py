@@ -5,7 +5,7 @@ from dataclasses import replace
 from perr.cohort.model import Cohort
 from perr.design import Design
 from perr.method.diagnostics.who_starts import run_up_status
-from perr.method.placebo import placebo_test
+from perr.method.placebo import begin_placebo_test
 from perr.method.progress import Stages, part_of
 from perr.method.timeline import Timeline
 from perr.method.within_patient.day_grid import NoEstimateError
@@ -29,6 +29,7 @@ def fit_within_patient_and_placebo(
             none, none
         ) if design.within_patient else None, placebo if design.placebo_draws else None
     model = weighted.model
+    finish_placebo = begin_placebo_test(cohort, model, design) if design.placebo_draws else None
     fit = (
         fit_within_patient(weighted, design, part_of(progress, 1, 2, 2), is_main=is_main)
         if design.within_patient
@@ -39,4 +40,4 @@ def fit_within_patient_and_placebo(
         progress = stages.begin("washouts")
         trials = longer_washouts(model.days, design, lambda each: run_up_status(each) == "pass", progress)
         fit = replace(fit, longer_washouts=trials)
-    return fit, placebo_test(cohort, model, design, stages.begin("placebo")) if design.placebo_draws else None
+    return fit, finish_placebo(stages.begin("placebo")) if finish_placebo else None

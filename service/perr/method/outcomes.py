@@ -7,7 +7,6 @@ import numpy as np
 
 from perr.cohort.model import Cohort
 from perr.cohort.names import covariate_name
-from perr.cohort.warnings import open_exit_warnings, with_new
 from perr.design import Approach, Design, OutcomeDesign
 from perr.errors import NotAnalysableError
 from perr.method.amounts import own_amounts
@@ -47,7 +46,6 @@ def fit_outcome(
     stages.begin("fitting")
     strategy = run_strategy(timeline, sets, design)
     within_patient, placebo = fit_within_patient_and_placebo(cohort, timeline, design, stages, is_main=main is None)
-    given = with_new(cohort.warnings, open_exit_warnings(cohort))
     return CheckInputs(
         cohort=cohort,
         design=design,
@@ -56,7 +54,7 @@ def fit_outcome(
         placebo=placebo,
         balance=main.balance if main else balance(cohort, design, timeline, sets),
         deaths=deaths(cohort, strategy.periods),
-        record_warnings=[*given, *misleading_records(cohort, timeline, design)],
+        record_warnings=[*cohort.warnings, *misleading_records(cohort, timeline, design)],
         edt_warnings=list(edt_warnings(strategy, design)) if len(sets) else [],
         is_main=main is None,
     )

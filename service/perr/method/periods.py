@@ -96,8 +96,8 @@ def prior_and_post(timeline: Timeline, sets: MatchedSets, design: Design) -> Per
 
 def prior_with_gaps(timeline: Timeline, sets: MatchedSets, design: Design, gaps: int, width: float) -> Periods:
     """The prior period alone: its early part, then the gaps, each cut off at the period's start."""
-    edges = sets.index_time[:, None] - np.append(np.inf, width * np.arange(gaps, -1, -1))
-    np.maximum(edges, prior_start(timeline, sets, design)[:, None], out=edges)
+    edges, before = np.empty((len(sets), gaps + 2)), np.append(np.inf, width * np.arange(gaps, -1, -1))
+    _lay_edges(sets.index_time, before, prior_start(timeline, sets, design), edges)
     names = [f"the gap from {back * width:g} to {(back - 1) * width:g} before the index" for back in range(gaps, 0, -1)]
     return cut_periods(
         timeline,
@@ -105,6 +105,13 @@ def prior_with_gaps(timeline: Timeline, sets: MatchedSets, design: Design, gaps:
         edges,
         ["the prior period before the gaps" if gaps > 1 else "the prior period before the gap", *names],
     )
+
+
+@kernel
+def _lay_edges(index: Floats, before: Floats, earliest: Floats, edges: Floats) -> None:
+    for row in range(len(index)):
+        for edge in range(len(before)):
+            edges[row, edge] = max(index[row] - before[edge], earliest[row])
 
 
 @kernel

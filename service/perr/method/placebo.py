@@ -1,9 +1,11 @@
 """The placebo test: the paper's whole strategy on made-up treatments, which events trigger as they did the real one."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perr.arrays import Floats, Ints
 from perr.cohort.model import Cohort
@@ -11,9 +13,9 @@ from perr.design import Design
 from perr.errors import NotAnalysableError
 from perr.method.compiled import kernel
 from perr.method.matching.draw import match
-from perr.method.progress import StageProgress, part_of
+from perr.method.progress import StageProgress
 from perr.method.strategy import headline_alone
-from perr.method.within_patient.matrix import relative_risks
+from perr.method.threads import begin_in_parallel
 from perr.method.within_patient.rows import Rows, SetNumbers
 from perr.method.within_patient.start_model import FittedStarts
 from perr.result import Estimate, Placebo
@@ -25,26 +27,31 @@ _SMALLEST_SAMPLE, _LARGEST_SAMPLE = 3_000, 200_000
 _MOST_ROWS, _MOST_STARTS = 300_000_000, 40_000_000
 _ROWS_AT_A_TIME = 2_000_000
 
+OwnSets = NDArray[np.int32]
 
-def placebo_test(cohort: Cohort, model: FittedStarts, design: Design, progress: StageProgress) -> Placebo:
+
+def begin_placebo_test(cohort: Cohort, model: FittedStarts, design: Design) -> Callable[[StageProgress], Placebo]:
+    """Idle threads start on the draws. The function that this returns finishes them."""
     random = np.random.default_rng([design.seed, _PLACEBO_STREAM])
     everyone, draws = len(model.days), design.placebo_draws
     patients = np.sort(random.permutation(everyone)[: _sample_size(model, draws)])
     timeline = model.days.timeline.of_patients(patients)
     drawn = design.model_copy(update={"matching": design.matching.model_copy(update={"use_given_sets": False})})
 
-    estimates: list[Estimate] = []
-    for draw, own_set in enumerate(made_up_starts(model, patients, draws, random, part_of(progress, 0, 1, 4))):
-        progress((1 + 3 * draw / draws) / 4)
-        treated = own_set >= 0
-        start = np.where(treated, model.sets.day[own_set] * model.days.step, np.inf)
+    own_sets = made_up_starts(model, patients, draws, random)
+    seeds = [int(random.integers(2**53)) for _ in range(draws)]
+
+    def estimate(draw: int) -> Estimate:
+        treated = own_sets[draw] >= 0
+        start = np.where(treated, model.sets.day[own_sets[draw]] * model.days.step, np.inf)
         made_up = replace(timeline, treated=treated, treatment_start=start)
         try:
-            sets = match(cohort, made_up, drawn, int(random.integers(2**53)))
-        except NotAnalysableError:
-            continue
-        estimates.append(headline_alone(made_up, sets, design))
-    return _summary(estimates, sampled=len(patients) < everyone)
+            return headline_alone(made_up, match(cohort, made_up, drawn, seeds[draw]), design)
+        except NotAnalysableError as error:
+            return Estimate(reason=error.detail)
+
+    estimates = begin_in_parallel(estimate, range(draws))
+    return lambda progress: _summary(estimates(progress), sampled=len(patients) < everyone)
 
 
 def _sample_size(model: FittedStarts, draws: int) -> int:
@@ -54,18 +61,14 @@ def _sample_size(model: FittedStarts, draws: int) -> int:
     return int(max(_SMALLEST_SAMPLE, min(wanted, affordable)))
 
 
-def made_up_starts(
-    model: FittedStarts, patients: Ints, draws: int, random: np.random.Generator, progress: StageProgress
-) -> SetNumbers:
+def made_up_starts(model: FittedStarts, patients: Ints, draws: int, random: np.random.Generator) -> OwnSets:
     """Draws × patients: the risk set on whose day each starts, or -1."""
     sets, own_set = model.sets, np.full((draws, len(patients)), -1, dtype=np.int32)
     batch = np.cumsum((sets.end_of_record - sets.first)[patients]) // _ROWS_AT_A_TIME
     done = 0
     for some in np.split(patients, np.flatnonzero(np.diff(batch)) + 1):
-        progress(done / len(patients))
         rows = Rows.spanning(sets.first[some], sets.end_of_record[some])
-        risk = np.empty(len(rows))
-        relative_risks(model.terms.matrix(sets.day, rows, some), model.coefficients, risk)
+        risk = model.terms.matrix(sets.day, rows, some).row_risks(model.coefficients)
         _draw_starts(rows.offsets, rows.risk_set, model.baseline, risk, random, own_set, done)
         done += len(some)
     return own_set
@@ -78,7 +81,7 @@ def _draw_starts(
     baseline: Floats,
     risk: Floats,
     random: np.random.Generator,
-    own_set: SetNumbers,
+    own_set: OwnSets,
     first_patient: int,
 ) -> None:
     """Turn each row's risk into the chance of having started by then, so that a draw is one look-up."""

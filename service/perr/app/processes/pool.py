@@ -124,6 +124,11 @@ class ChildPool:
         self._failed_starts = 0
         self._closed = False
 
+    @property
+    def busy(self) -> int:
+        with self._changed:
+            return sum(child.busy for child in self._children)
+
     def start(self) -> None:
         with self._changed:
             self._replenish()

@@ -40,6 +40,7 @@ class Claim:
     cohort_id: str | None
     request: str
     seconds_used: float
+    cores: int = 1  # Its own, and those that the worker had idle when it began
 
 
 class Lease(NamedTuple):

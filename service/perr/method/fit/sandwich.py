@@ -29,7 +29,7 @@ def add_influence(
     at_risk = likelihood.at_risk.T @ risk_weight
     mean = at_risk * top.hazard[:, None]
     mean_hazard = at_risk * top.inverse_squared[:, None]
-    place_in_block = np.full(2 * block.start.shape[1], -1)
+    place_in_block = np.full(2 * (block.edge_ticks.shape[1] - 1), -1)
     place_in_block[cells] = np.arange(len(cells))
     event_place = place_in_block[block.event_cell]
     if ties := top.ties:
@@ -46,7 +46,8 @@ def add_influence(
     cumulative[1:, 0], cumulative[1:, 1:] = top.hazard, mean_hazard
     np.cumsum(cumulative, axis=0, out=cumulative)
     _add_events(block.event_row, event_place, block.event_time, weight, mean, influence)
-    _subtract_expected(block.start, block.stop, treated, place_in_block, top.risk, weight, cumulative, influence)
+    spans = (block.edge_ticks, block.stop_ticks, block.times_up_to)
+    _subtract_expected(*spans, treated, place_in_block, top.risk, weight, cumulative, influence)
 
     if not len(block.pause_row):
         return
@@ -68,8 +69,9 @@ def _add_events(row: Ints, cell: Ints, time: Ints, weight: Floats, mean: Floats,
 
 @kernel
 def _subtract_expected(
-    start: Ints,
-    stop: Ints,
+    edge_ticks: Ints,
+    stop_ticks: Ints,
+    times_up_to: Ints,
     treated: Flags,
     place_in_block: Ints,
     risk: Floats,
@@ -77,12 +79,14 @@ def _subtract_expected(
     cumulative: Floats,
     influence: Floats,
 ) -> None:
-    for row in range(len(start)):
-        for period in range(start.shape[1]):
+    for row in range(len(edge_ticks)):
+        for period in range(edge_ticks.shape[1] - 1):
             cell = place_in_block[2 * period + treated[row]]
             if cell < 0:
                 continue
-            first, last = start[row, period], stop[row, period]
+            first, last = times_up_to[edge_ticks[row, period]], times_up_to[stop_ticks[row, period + 1]]
+            if first == last:
+                continue
             hazard = cumulative[last, 0] - cumulative[first, 0]
             for q in range(weight.shape[1]):
                 mean_hazard = cumulative[last, q + 1] - cumulative[first, q + 1]

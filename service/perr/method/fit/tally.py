@@ -18,13 +18,15 @@ def cell(period: int, treated: bool) -> int:
 class Tally:
     """Counts in cells × the times at which these patients have events in these periods.
 
-    Row i is at risk in period p at those times numbered start[i, p] <= time < stop[i, p], but for its pauses.
+    Row i is at risk in period p at those times numbered
+    times_up_to[edge_ticks[i, p]] <= time < times_up_to[stop_ticks[i, p + 1]], but for its pauses.
     """
 
     at_risk: Floats  # Weighted, as are the events
     events: Floats
-    start: Ints
-    stop: Ints
+    edge_ticks: Ints
+    stop_ticks: Ints  # The same, unless a patient leaves a period at its first event
+    times_up_to: Ints
     event_row: Ints
     event_cell: Ints
     event_time: Ints
@@ -42,8 +44,9 @@ class Tally:
         return Tally(
             self.at_risk[block],
             self.events[block],
-            times_before[self.start],
-            times_before[self.stop],
+            self.edge_ticks,
+            self.stop_ticks,
+            times_before[self.times_up_to],
             self.event_row[kept],
             self.event_cell[kept],
             times_before[self.event_time[kept]],
@@ -54,13 +57,9 @@ class Tally:
 
 
 def tally(periods: Periods, first_only: bool) -> Tally:
-    """With `first_only`, a patient leaves a period at its first event.
-
-    Each look-up by time has a pass of its own, free of branches, so that the processor can overlap the cache
-    misses. With a million distinct times, those are most of the cost.
-    """
+    """With `first_only`, a patient leaves a period at its first event."""
     next_event, treated = periods.next_event, periods.sets.treated
-    stop_tick = periods.edge_ticks[:, 1:].copy()
+    stop_tick = periods.edge_ticks.copy() if first_only else periods.edge_ticks
     listed = np.empty((3, int((next_event[:, -1] - next_event[:, 0]).sum())), dtype=np.int64)
     count = _list_events(periods.timeline.event_ticks, next_event, treated, first_only, stop_tick, listed)
     event_row, event_cell, event_tick = listed[0, :count], listed[1, :count], listed[2, :count]
@@ -68,25 +67,25 @@ def tally(periods: Periods, first_only: bool) -> Tally:
     has_event = np.zeros(len(periods.timeline.clock) + 1, dtype=np.bool_)
     has_event[event_tick] = True
     times_up_to = np.cumsum(has_event, dtype=np.int64)
-    start, stop = times_up_to.take(periods.edge_ticks[:, :-1]), times_up_to.take(stop_tick)
     event_time = times_up_to[event_tick] - 1
 
     cells, times = 2 * len(periods.names), int(times_up_to[-1])
     changes, events = np.zeros((cells, times + 1)), np.zeros((cells, times))
     weight, paused = periods.sets.weight, periods.paused
-    _count(start, stop, treated, weight, event_row, event_cell, event_time, changes, events)
+    spans = (periods.edge_ticks, stop_tick, times_up_to)
+    _count(*spans, treated, weight, event_row, event_cell, event_time, changes, events)
 
     pause_cell, pause_times = 2 * paused.period + treated[paused.row], np.empty((2, 0), dtype=np.int64)
     if len(pause_cell):
         pause_ticks = periods.timeline.clock.tick(np.stack([paused.begin, paused.end]))
-        pause_times = times_up_to[np.minimum(pause_ticks, stop_tick[paused.row, paused.period])]
+        pause_times = times_up_to[np.minimum(pause_ticks, stop_tick[paused.row, paused.period + 1])]
         np.subtract.at(changes, (pause_cell, pause_times[0]), weight[paused.row])
         np.add.at(changes, (pause_cell, pause_times[1]), weight[paused.row])
 
     at_risk = np.cumsum(changes[:, :-1], axis=1)
     if periods.sets.weighted:
         at_risk[at_risk < weight.min() / 2] = 0  # Rounding must not leave a sliver of a patient in an empty cell.
-    return Tally(at_risk, events, start, stop, event_row, event_cell, event_time, paused.row, pause_cell, pause_times)
+    return Tally(at_risk, events, *spans, event_row, event_cell, event_time, paused.row, pause_cell, pause_times)
 
 
 @kernel
@@ -103,15 +102,16 @@ def _list_events(
                 listed[2, count] = event_ticks[event]
                 count += 1
                 if first_only:
-                    stop_tick[row, period] = event_ticks[event]
+                    stop_tick[row, period + 1] = event_ticks[event]
                     break
     return count
 
 
 @kernel
 def _count(
-    start: Ints,
-    stop: Ints,
+    edge_ticks: Ints,
+    stop_ticks: Ints,
+    times_up_to: Ints,
     treated: Flags,
     weight: Floats,
     event_row: Ints,
@@ -120,9 +120,11 @@ def _count(
     changes: Floats,
     events: Floats,
 ) -> None:
-    for period in range(start.shape[1]):
-        for row in range(len(start)):
-            changes[2 * period + treated[row], start[row, period]] += weight[row]
-            changes[2 * period + treated[row], stop[row, period]] -= weight[row]
+    for row in range(len(edge_ticks)):
+        own, group = weight[row], np.uint64(treated[row])
+        for period in range(edge_ticks.shape[1] - 1):
+            its_cell = np.uint64(2 * period) + group
+            changes[its_cell, np.uint64(times_up_to[np.uint64(edge_ticks[row, period])])] += own
+            changes[its_cell, np.uint64(times_up_to[np.uint64(stop_ticks[row, period + 1])])] -= own
     for event in range(len(event_time)):
         events[event_cell[event], event_time[event]] += weight[event_row[event]]

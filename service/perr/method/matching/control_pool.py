@@ -7,10 +7,13 @@ draw thus takes or strikes an entry, which bounds the work at O(n log² n) howev
 """
 
 import numpy as np
+from numpy.typing import NDArray
 
 from perr.arrays import Flags, Ints
 from perr.method.compiled import kernel
 from perr.ragged import offsets_of
+
+Entries = NDArray[np.uint32]  # Small, since a draw waits on fetching them from memory
 
 
 class ControlPool:
@@ -18,10 +21,9 @@ class ControlPool:
         """Control c is eligible at points first_point[c] <= point < end_point[c]."""
         self._points = points
         self._sizes = np.zeros(2 * points, dtype=np.int64)
-        nothing = np.empty(0, dtype=np.int64)
-        _file_ranges(first_point, end_point, points, self._sizes, nothing, nothing)
+        _file_ranges(first_point, end_point, points, self._sizes, self._sizes, np.empty(0, dtype=np.uint32))
         self._starts = offsets_of(self._sizes)
-        self._entries = np.empty(self._starts[-1], dtype=np.int64)
+        self._entries = np.empty(self._starts[-1], dtype=np.uint32)
         self._sizes[:] = 0
         _file_ranges(first_point, end_point, points, self._sizes, self._starts, self._entries)
         self._taken = np.zeros(len(first_point), dtype=np.bool_)
@@ -34,7 +36,7 @@ class ControlPool:
 
 
 @kernel
-def _file_ranges(first: Ints, end: Ints, points: int, sizes: Ints, starts: Ints, entries: Ints) -> None:
+def _file_ranges(first: Ints, end: Ints, points: int, sizes: Ints, starts: Ints, entries: Entries) -> None:
     """Count each node's controls and, once `entries` has room, list them."""
     for control in range(len(first)):
         left, right = first[control] + points, end[control] + points
@@ -57,7 +59,7 @@ def _draw(
     leaves: Ints,
     starts: Ints,
     sizes: Ints,
-    entries: Ints,
+    entries: Entries,
     taken: Flags,
     random: np.random.Generator,
     drawn: Ints,

@@ -1,5 +1,6 @@
 """Matched sets, drawn at random, given with the cohort or weighted, and who is lost on the way."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -90,16 +91,12 @@ def _draw_sets(timeline: Timeline, ratio: int, random: np.random.Generator) -> M
     # A point is a stratum and an index time. Ordered so, each control is eligible over one range of them.
     indexes = Clock.of(timeline.treatment_start[treated], timeline.tolerance)
     stratum_base = timeline.stratum * (len(indexes) + 1)
-    points, point_of = np.unique(
-        stratum_base[treated] + indexes.tick(timeline.treatment_start[treated]), return_inverse=True
-    )
+    own = stratum_base[treated] + indexes.tick(timeline.treatment_start[treated])
     after_entry = stratum_base[controls] + indexes.tick(timeline.entry[controls])
     before_exit = stratum_base[controls] + indexes.last_tick_before(timeline.exit[controls])
-    pool = ControlPool(
-        np.searchsorted(points, after_entry, "right"),
-        np.searchsorted(points, before_exit, "right"),
-        len(points),
-    )
+    points_up_to = _counter_of_distinct(own, (int(timeline.stratum.max()) + 1) * (len(indexes) + 1))
+    point_of = points_up_to(own) - 1
+    pool = ControlPool(points_up_to(after_entry), points_up_to(before_exit), int(point_of.max(initial=-1)) + 1)
 
     partner = np.full(len(timeline), _UNMATCHED)
     for _ in range(ratio):
@@ -126,6 +123,15 @@ def _draw_sets(timeline: Timeline, ratio: int, random: np.random.Generator) -> M
             "controls_not_drawn": int((partner[controls] == _UNMATCHED).sum()),
         },
     )
+
+
+def _counter_of_distinct(keys: Ints, limit: int) -> Callable[[Ints], Ints]:
+    """Gives how many distinct keys are at most each value. All are below `limit`."""
+    if limit > 20 * len(keys):
+        distinct = np.unique(keys)
+        return lambda values: np.searchsorted(distinct, values, "right")
+    table = np.cumsum(np.bincount(keys, minlength=limit) > 0)
+    return lambda values: table[values]
 
 
 def _take_given_sets(timeline: Timeline, given: Ints) -> MatchedSets:

@@ -10,7 +10,7 @@ from perr.method.compiled import kernel
 from perr.method.fit.wald import student_estimate
 from perr.method.within_patient.comparison import post_days
 from perr.method.within_patient.day_grid import NEVER
-from perr.method.within_patient.rows import SetNumbers
+from perr.method.within_patient.rows import Part, SetNumbers
 from perr.method.within_patient.start_model import WeightedRows
 from perr.result import Estimate
 
@@ -21,8 +21,9 @@ def death_ratio(weighted: WeightedRows, design: Design) -> Estimate:
     own_days = post_days(weighted, design)
     own_deaths = died[cases] & (histories.exit[cases] - histories.start[cases] <= window)
     deaths, time = np.zeros((2, len(days)))
-    untreated = np.minimum(histories.exit, histories.start), died & (histories.start == NEVER)
-    _sum_rows(*untreated, sets.is_case, rows.offsets, rows.day, sets.day, window, weighted.weight, deaths, time)
+    last_day, died_untreated = np.minimum(histories.exit, histories.start), died & (histories.start == NEVER)
+    layout = (last_day, died_untreated, sets.is_case, rows.offsets, rows.day, sets.day, window, weighted.weight)
+    rows.in_parts(lambda part: _sum_rows(part, *layout, deaths, time))
     if not own_deaths.any() or not deaths.any():
         return Estimate(reason="One of the groups has no deaths in its post days.")
     influence = time / time.sum() - deaths / deaths.sum()
@@ -33,6 +34,7 @@ def death_ratio(weighted: WeightedRows, design: Design) -> Estimate:
 
 @kernel
 def _sum_rows(
+    part: Part,
     last_day: Ints,
     died: Flags,
     is_case: Flags,
@@ -44,7 +46,7 @@ def _sum_rows(
     deaths: Floats,
     time: Floats,
 ) -> None:
-    for patient in range(len(last_day)):
+    for patient in range(part[0], part[1]):
         for row in range(offsets[patient], offsets[patient + 1] - is_case[patient]):
             left = last_day[patient] - set_day[row_day[row]]
             time[patient] += weight[row] * min(left, window)

@@ -11,14 +11,8 @@ from perr.design import Design
 from perr.method.fit.wald import student_error
 from perr.method.progress import StageProgress, silent
 from perr.method.timeline import Timeline
-from perr.method.within_patient.comparison import (
-    Comparison,
-    Spans,
-    change_before_start,
-    compare,
-    main_spans,
-    run_up,
-)
+from perr.method.within_patient.comparison import Comparison, change_before_start, compare, main_spans, run_up
+from perr.method.within_patient.counts import Spans
 from perr.method.within_patient.day_grid import build_day_grid
 from perr.method.within_patient.deaths import death_ratio
 from perr.method.within_patient.hidden_indication import if_hidden_indication

@@ -9,7 +9,7 @@ from perr.design import Design
 from perr.method.compiled import kernel
 from perr.method.within_patient.comparison import post_days
 from perr.method.within_patient.day_grid import DayHistories
-from perr.method.within_patient.rows import SetNumbers
+from perr.method.within_patient.rows import Part, Rows, SetNumbers
 from perr.method.within_patient.start_model import WeightedRows
 from perr.ragged import offsets_of
 from perr.result import BinnedRates, RatesAroundStart, WeightedRates
@@ -28,19 +28,19 @@ def rates_around_start(weighted: WeightedRows, design: Design) -> RatesAroundSta
     width = model.gap_days * math.ceil(max(reach) / model.gap_days / _MOST_BINS)
     before, after = (max(1, round(side / width)) for side in reach)
 
-    def tally(offsets: Ints, row_day: SetNumbers, weight: Floats) -> tuple[Floats, list[float]]:
-        events, passed, parts = np.zeros((3, before + after + 1))
-        _tally(days.histories, sets.day, offsets, row_day, weight, before * width, width, events, passed, parts)
+    def tally(rows: Rows, weight: Floats) -> tuple[Floats, list[float]]:
+        layout = (days.histories, sets.day, rows.offsets, rows.day, weight, before * width, width)
+        events, passed, parts = rows.summed(lambda part, *sums: _tally(part, *layout, *sums), *[before + after + 1] * 3)
         time = width * np.cumsum(passed[:0:-1])[::-1] + parts[:-1]
         return events[:-1], (time.round(6).clip(0) * days.step).tolist()
 
-    own_rows = offsets_of(sets.is_case.astype(np.int64)), weighted.rows.day[weighted.case_rows]
-    events, time = tally(*own_rows, np.ones(len(weighted.cases)))
+    own_day = weighted.rows.day[weighted.case_rows]
+    events, time = tally(Rows(offsets_of(sets.is_case.astype(np.int64)), own_day, own_day), np.ones(len(own_day)))
     weight = weighted.weight
     if sets.in_blocks:  # The cases hold much of the weight there, and would draw the two lines together.
         weight = weight.copy()
         weight[weighted.case_rows] = 0
-    their_events, their_time = tally(weighted.rows.offsets, weighted.rows.day, weight)
+    their_events, their_time = tally(weighted.rows, weight)
     return RatesAroundStart(
         edges=(width * days.step * np.arange(-before, after + 1)).tolist(),
         treated=BinnedRates(events=events.astype(np.int64).tolist(), person_time=time),
@@ -50,6 +50,7 @@ def rates_around_start(weighted: WeightedRows, design: Design) -> RatesAroundSta
 
 @kernel
 def _tally(
+    part: Part,
     histories: DayHistories,
     set_day: Ints,
     offsets: Ints,
@@ -62,24 +63,34 @@ def _tally(
     parts: Floats,
 ) -> None:
     """A span is the days up to its end less those up to its beginning: whole bins `passed`, and `parts` of one."""
-    length = width * (len(events) - 1)
+    entries, exits, _, event_offsets, event_day, pause_offsets, pause_begin, pause_end = histories
+    length, per_bin = width * (len(events) - 1), (1 + 1e-15) / width
 
-    def add_days_up_to(day: int, mass: float) -> None:
-        day = min(max(day, 0), length)
-        whole = int(day / width)
-        passed[whole] += mass
-        parts[whole] += mass * (day - whole * width)
+    def add_days_up_to(day: int, sign: float, first: int, end: int) -> None:
+        """A patient's rows see the day in one bin after another, so a bin's sums are stored just once."""
+        whole, mass, beyond = 0, 0.0, 0.0
+        for row in range(np.uint64(first), np.uint64(end)):
+            place = min(max(day + days_before - set_day[row_day[row]], 0), length)
+            if not 0 <= place - whole * width < width:
+                passed[whole] += sign * mass
+                parts[whole] += sign * beyond
+                whole, mass, beyond = int(place * per_bin), 0.0, 0.0
+            mass += weight[row]
+            beyond += weight[row] * (place - whole * width)
+        passed[whole] += sign * mass
+        parts[whole] += sign * beyond
 
-    for patient in range(len(offsets) - 1):
-        entry, exit_ = histories.entry[patient], histories.exit[patient]
-        for row in range(offsets[patient], offsets[patient + 1]):
-            origin, v = set_day[row_day[row]] - days_before, weight[row]
-            add_days_up_to(exit_ - origin, v)
-            add_days_up_to(entry - origin, -v)
-            for pause in range(histories.pause_offsets[patient], histories.pause_offsets[patient + 1]):
-                add_days_up_to(min(max(histories.pause_end[pause], entry), exit_) - origin, -v)
-                add_days_up_to(min(max(histories.pause_begin[pause], entry), exit_) - origin, v)
-            for event in range(histories.event_offsets[patient], histories.event_offsets[patient + 1]):
-                day = histories.event_day[event] - origin
-                if 0 < day <= length:
-                    events[int((day - 1) / width)] += v
+    for patient in range(part[0], part[1]):
+        entry, exit_, first, end = entries[patient], exits[patient], offsets[patient], offsets[patient + 1]
+        add_days_up_to(exit_, 1.0, first, end)
+        add_days_up_to(entry, -1.0, first, end)
+        for pause in range(pause_offsets[patient], pause_offsets[patient + 1]):
+            add_days_up_to(min(max(pause_end[pause], entry), exit_), -1.0, first, end)
+            add_days_up_to(min(max(pause_begin[pause], entry), exit_), 1.0, first, end)
+        for event in range(event_offsets[patient], event_offsets[patient + 1]):
+            for row in range(np.uint64(first), np.uint64(end)):
+                place = event_day[event] + days_before - set_day[row_day[row]]
+                if place <= 0:
+                    break
+                if place <= length:
+                    events[np.uint64((place - 1) * per_bin)] += weight[row]

@@ -1,6 +1,8 @@
 """Step 1: the risk sets, and a row for each patient in each."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -8,6 +10,7 @@ from numpy.typing import NDArray
 
 from perr.arrays import Flags, Floats, Ints
 from perr.method.compiled import kernel
+from perr.method.threads import Found, in_parallel
 from perr.method.within_patient.day_grid import DayGrid, NoEstimateError
 from perr.ragged import offsets_of, stable_order
 
@@ -17,8 +20,10 @@ _MOST_ROWS = 60_000_000  # About 4 GiB
 _SAMPLING_STREAM = 2
 _SIGNALS_THAT_FIT = 2  # Each takes 20 bytes a row, so more of them leave room for fewer rows.
 _ROWS_IN_A_BLOCK = 40
+_ROWS_IN_A_PART, _MOST_PARTS, _MOST_NUMBERS_HELD = 200_000, 24, 10_000_000
 
-SetNumbers = NDArray[np.int32]
+Part = tuple[int, int]  # The patients first <= j < end
+SetNumbers = NDArray[np.uint32]  # Unsigned, which spares a kernel the test for a negative position
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -53,9 +58,30 @@ class Rows:
     @classmethod
     def spanning(cls, first: Ints, end: Ints) -> Self:
         offsets = offsets_of(end - first)
-        risk_set = np.empty(offsets[-1], dtype=np.int32)
-        _number_rows(offsets, first, risk_set)
-        return cls(offsets, risk_set, risk_set)
+        risk_set = np.empty(offsets[-1], dtype=np.uint32)
+        rows = cls(offsets, risk_set, risk_set)
+        rows.in_parts(lambda part: _number_rows(part, offsets, first, risk_set))
+        return rows
+
+    def in_parts(self, function: Callable[[Part], Found], numbers_held: int = 0) -> list[Found]:
+        """Run it on ranges of patients, in parallel. There are fewer where each must hold very many numbers."""
+        parts = max(1, min(len(self) // _ROWS_IN_A_PART, _MOST_PARTS, _MOST_NUMBERS_HELD // (numbers_held + 1)))
+        ends = np.searchsorted(self.offsets, len(self) * np.arange(1, parts) // parts).tolist()
+        return in_parallel(function, list(pairwise([0, *ends, len(self.offsets) - 1])))
+
+    def summed(self, add: Callable[..., None], *shapes: int | tuple[int, ...]) -> list[Floats]:
+        """The totals of what `add(part, *sums)` adds to arrays of these shapes."""
+
+        def of_part(part: Part) -> list[Floats]:
+            sums = [np.zeros(shape) for shape in shapes]
+            add(part, *sums)
+            return sums
+
+        totals, *others = self.in_parts(of_part, sum(int(np.prod(shape)) for shape in shapes))
+        for sums in others:
+            for total, each in zip(totals, sums, strict=True):
+                total += each
+        return totals
 
 
 def _starters(days: DayGrid, washout: int) -> Flags:
@@ -126,7 +152,7 @@ def _members(first: Ints, end: Ints, sets: int) -> Ints:
 def list_rows(sets: RiskSets, comparators: int | None, seed: int, signals: int = 0) -> Rows:
     """Every row or, where they are too many or the design says so, the cases and a sample of the others."""
     if sets.in_blocks:
-        return replace(Rows.spanning(sets.first, sets.end), day=np.flatnonzero(sets.end > sets.first).astype(np.int32))
+        return replace(Rows.spanning(sets.first, sets.end), day=np.flatnonzero(sets.end > sets.first).astype(np.uint32))
     most = MOST_ROWS_UNSAMPLED * _SIGNALS_THAT_FIT // max(signals, _SIGNALS_THAT_FIT)
     if comparators is None and (sets.end - sets.first).sum() <= most:
         return Rows.spanning(sets.first, sets.end)
@@ -145,17 +171,18 @@ def list_rows(sets: RiskSets, comparators: int | None, seed: int, signals: int =
     drawn = np.empty(wanted.sum(), dtype=np.int64)
     _draw(sets.first, end, joining, leaving, wanted, np.random.default_rng([seed, _SAMPLING_STREAM]), drawn)
     offsets = offsets_of(np.bincount(drawn, minlength=len(end)) + sets.is_case)
-    risk_set = np.empty(offsets[-1], dtype=np.int32)
+    risk_set = np.empty(offsets[-1], dtype=np.uint32)
     _file_by_patient(drawn, wanted, offsets[:-1].copy(), risk_set)
     risk_set[offsets[1:][sets.is_case] - 1] = end[sets.is_case]
     return Rows(offsets, risk_set, risk_set, others / wanted)
 
 
 @kernel
-def _number_rows(offsets: Ints, first: Ints, risk_set: SetNumbers) -> None:
-    for patient in range(len(first)):
-        for row in range(offsets[patient], offsets[patient + 1]):
-            risk_set[row] = first[patient] + row - offsets[patient]
+def _number_rows(part: Part, offsets: Ints, first: Ints, risk_set: SetNumbers) -> None:
+    for patient in range(part[0], part[1]):
+        own, number = risk_set[offsets[patient] : offsets[patient + 1]], first[patient]
+        for row in range(len(own)):
+            own[row] = number + row
 
 
 @kernel

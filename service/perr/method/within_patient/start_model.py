@@ -1,24 +1,26 @@
 """Step 2: a Cox model of who starts treatment, and the weight that it gives each row."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from perr.arrays import Floats, Ints
 from perr.design import Design, WithinPatientDesign
-from perr.method.compiled import kernel
 from perr.method.fit.wald import wald_estimate
 from perr.method.progress import StageProgress, silent
 from perr.method.within_patient.day_grid import NEVER, DayGrid, NoEstimateError
-from perr.method.within_patient.matrix import Matrix, add_product, moments, relative_risks, transposed_product
-from perr.method.within_patient.rows import RiskSets, Rows, SetNumbers, form_blocks, form_risk_sets, list_rows
+from perr.method.within_patient.matrix import Matrix, add_risks, add_weights
+from perr.method.within_patient.rows import RiskSets, Rows, form_blocks, form_risk_sets, list_rows
 from perr.method.within_patient.terms import EVENT_TERMS, Signal, Terms, signal_key
 from perr.result import Estimate, Recency, SignalEffect, SignalSpan, StartModel
 
 _RIDGE = 0.05
 _MAX_ITERATIONS, _USUAL_ITERATIONS = 100, 7
 _LARGEST_STEP = 3.0
-_CONVERGED, _MAY_BE_ROUNDING = 1e-8, 1e-4
+_CONVERGED, _MAY_BE_ROUNDING, _NEAR_ENOUGH = 2e-9, 1e-6, 0.02
+_FAST, _LIKELY_LAST = 4, 300
+_MANY_ROWS, _SAMPLE_TO_BEGIN_WITH = 300_000, 30  # One row in so many
 _SURELY_UPHILL = 1e-3
 
 
@@ -70,22 +72,15 @@ class FittedStarts:
 @dataclass(frozen=True, eq=False, repr=False)
 class WeightedRows:
     model: FittedStarts
-    rows: Rows
     x: Matrix
     weight: Floats  # v
+    set_sums: Floats  # Each risk set's sum of v x
     cases: Ints  # Patients
     case_rows: Ints
 
-    def centre(self, values: Floats) -> None:
-        """Take each risk set's weighted mean off its rows' values."""
-        _centre(self.rows.risk_set, self.weight, self.model.sets.cases, values)
-
-    def residualise(self, values: Floats) -> None:
-        """Leave what the risk sets and the terms do not explain, which is e′ − ê of step 5."""
-        self.centre(values)
-        products = transposed_product(self.x, self.weight, values, len(self.model.coefficients))
-        add_product(self.x, -(self.model.covariance @ products), values)
-        self.centre(values)
+    @property
+    def rows(self) -> Rows:
+        return self.x.rows
 
 
 def weigh_rows(
@@ -100,72 +95,116 @@ def weigh_rows(
     unfitted = FittedStarts(
         days, sets, gaps, gap_days, stands_for, terms, nothing, np.diag(nothing), np.ones(len(sets))
     )
-    return _fit(unfitted, rows, terms.matrix(sets.day, rows, np.arange(len(days))), progress)
+    everyone = np.arange(len(days))
+    if (
+        not sets.in_blocks
+        and len(rows) > _MANY_ROWS
+        and (few := len(rows) // int(sets.cases.sum()) // _SAMPLE_TO_BEGIN_WITH)
+    ):
+        # A small sample brings the fit most of the way, and the end does not depend on it.
+        with suppress(NoEstimateError):
+            sample = terms.matrix(sets.day, list_rows(sets, few, 0), everyone)
+            unfitted = _fit(unfitted, sample, silent, _NEAR_ENOUGH).model
+    return _fit(unfitted, terms.matrix(sets.day, rows, everyone), progress, _CONVERGED)
 
 
 def without_event_terms(weighted: WeightedRows) -> WeightedRows:
     """The same rows, weighted as if events had no bearing on who starts."""
-    terms, x = weighted.model.terms.without_events(weighted.x)
-    model = replace(weighted.model, terms=terms, coefficients=weighted.model.coefficients * terms.fitted)
-    return _fit(model, weighted.rows, x, silent)
+    model = weighted.model
+    terms, x = model.terms.without_events(weighted.x)
+    kept, dropped = terms.fitted, model.terms.fitted & ~terms.fitted
+    lost = model.covariance[:, dropped]
+    covariance = (model.covariance - lost @ np.linalg.solve(lost[dropped], lost.T)) * np.outer(kept, kept)
+    near = replace(model, terms=terms, coefficients=model.coefficients * kept, covariance=covariance)
+    return _fit(near, x, silent, _CONVERGED)
 
 
-def _fit(model: FittedStarts, rows: Rows, x: Matrix, progress: StageProgress) -> WeightedRows:
-    """By Newton's method, from the model's coefficients."""
-    sets, terms = model.sets, model.terms
-    cases = np.flatnonzero(sets.is_case)
-    case_rows = rows.offsets[cases + 1] - 1
-    columns, fitted = len(terms.fitted), np.ix_(terms.fitted, terms.fitted)
+class _Likelihood:
+    """The penalised log likelihood of the start model, on some rows."""
 
-    weight, totals = np.zeros(len(rows)), np.empty(len(sets))
-    weight[case_rows] = 1
-    of_cases = transposed_product(x, weight, weight, columns)
+    def __init__(self, model: FittedStarts, x: Matrix) -> None:
+        self.model, self.x = model, x
+        self.cases = np.flatnonzero(model.sets.is_case)
+        self.case_rows = x.rows.offsets[self.cases + 1] - 1
+        self._of_cases = x.sum_of_rows(self.case_rows, self.cases, np.ones(len(self.cases)))
+        self._others_end = x.rows.offsets[1:] - model.sets.is_case
+        self._case_levels = np.arange(len(x.levels))[:, None], x.levels[:, self.case_rows]
+        self.baseline = np.empty(0)
 
-    def set_weights(coefficients: Floats) -> float:
-        """Returns the penalised log likelihood."""
-        relative_risks(x, coefficients, weight, model.stands_for)
-        if rows.stands_for is not None:
-            own = weight[case_rows]
-            np.multiply(weight, rows.stands_for[rows.risk_set], out=weight)
-            weight[case_rows] = own
-        _normalise(rows.risk_set, sets.cases, totals, weight)
-        return float(of_cases @ coefficients - sets.cases @ np.log(totals) - _RIDGE * coefficients @ coefficients)
+    def at(self, coefficients: Floats, weight: Floats) -> tuple[float, Floats]:
+        """Its value and its gradient. It sets `baseline`, and each row's `weight` if that has room."""
+        x, rows, cases = self.x, self.x.rows, self.model.sets.cases
+        of_levels, of_patients = x.risks(coefficients)
+        of_patients *= self.model.stands_for
+        others = (rows.offsets, self._others_end, rows.risk_set, x.levels, of_levels, of_patients)
+        case_set, sampled = rows.risk_set[self.case_rows], 1.0 if rows.stands_for is None else rows.stands_for
+        case_risk = of_patients[self.cases] * of_levels[self._case_levels].prod(axis=0)
+        (totals,) = rows.summed(lambda part, sums: add_risks(part, *others, sums), len(cases))
+        totals = totals * sampled + np.bincount(case_set, case_risk, len(cases))
+        self.baseline = cases / totals
 
-    coefficients, covariance = model.coefficients, np.zeros((columns, columns))
-    likelihood, last_size = set_weights(coefficients), np.inf
+        of_sets, patient_sums = self.baseline * sampled, np.empty(len(of_patients))
+        (level_sums,) = rows.summed(
+            lambda part, sums: add_weights(part, *others, of_sets, sums, patient_sums, weight), x.shape
+        )
+        case_weight = case_risk * self.baseline[case_set]
+        if len(weight):
+            weight[self.case_rows] = case_weight
+        expected = x.by_column(level_sums, patient_sums) + x.sum_of_rows(self.case_rows, self.cases, case_weight)
+        value = self._of_cases @ coefficients - cases @ np.log(totals) - _RIDGE * coefficients @ coefficients
+        return float(value), (self._of_cases - expected - 2 * _RIDGE * coefficients) * self.model.terms.fitted
+
+    def covariance(self, weight: Floats) -> tuple[Floats, Floats]:
+        """The inverse of its information, and each risk set's sum of v x."""
+        cases, fitted = self.model.sets.cases, np.ix_(self.model.terms.fitted, self.model.terms.fitted)
+        set_sums, products = self.x.moments(weight, len(cases))
+        information = products - set_sums.T @ (set_sums / cases[:, None]) + 2 * _RIDGE * np.eye(self.x.columns)
+        covariance = np.zeros_like(information)
+        covariance[fitted] = np.linalg.inv(information[fitted])
+        return covariance, set_sums
+
+
+def _fit(model: FittedStarts, x: Matrix, progress: StageProgress, converged: float) -> WeightedRows:
+    """Newton's method, from the model's coefficients.
+
+    The information costs several gradients. So while the steps shrink fast it is only updated, by BFGS, from the
+    model's own, and it is computed when they do not, and at the end.
+    """
+    likelihood, weight, no_room = _Likelihood(model, x), np.empty(len(x.rows)), np.empty(0)
+    coefficients, covariance, last_size = model.coefficients, model.covariance, np.inf
+    has_weights = is_slow = not covariance.any()
+    value, gradient = likelihood.at(coefficients, weight if has_weights else no_room)
     for iteration in range(_MAX_ITERATIONS):
         progress(1 - 0.5 ** (2 * iteration / _USUAL_ITERATIONS))
-        set_sums, products = moments(x, weight, len(sets), columns)
-        information = products - set_sums.T @ (set_sums / sets.cases[:, None])
-        covariance[fitted] = np.linalg.inv((information + 2 * _RIDGE * np.eye(columns))[fitted])
-        step = covariance @ (of_cases - set_sums.sum(axis=0) - 2 * _RIDGE * coefficients)
-        size = np.abs(step).max()
-        # Near the top each step is about the square of the last, until all that is left is the rounding of long sums.
-        if size < _CONVERGED or last_size / 2 < size < _MAY_BE_ROUNDING:
-            found = replace(model, coefficients=coefficients, covariance=covariance, baseline=sets.cases / totals)
-            return WeightedRows(found, rows, x, weight, cases, case_rows)
-        step *= min(1.0, _LARGEST_STEP / size)
-        while (trial := set_weights(coefficients + step)) < likelihood and np.abs(step).max() > _SURELY_UPHILL:
+        size = np.abs(covariance @ gradient).max()
+        is_slow |= size > last_size / _FAST
+        if is_slow or size < converged:
+            if not has_weights:
+                likelihood.at(coefficients, weight)
+            covariance, set_sums = likelihood.covariance(weight)
+            size = np.abs(covariance @ gradient).max()
+            # Near the top each step is a small part of the last, until all that is left is the rounding of long sums.
+            if size < converged or last_size / 2 < size < _MAY_BE_ROUNDING:
+                found = replace(model, coefficients=coefficients, covariance=covariance, baseline=likelihood.baseline)
+                return WeightedRows(found, x, weight, set_sums, likelihood.cases, likelihood.case_rows)
+        step = covariance @ gradient * min(1.0, _LARGEST_STEP / size)
+        is_slow = is_slow and size > _NEAR_ENOUGH
+        has_weights = is_slow or size < _LIKELY_LAST * converged
+        while (trial := likelihood.at(coefficients + step, weight if has_weights else no_room))[0] < value:
+            if np.abs(step).max() <= _SURELY_UPHILL:
+                break
             step /= 2
-        coefficients, likelihood, last_size = coefficients + step, trial, size
+        covariance = _updated(covariance, step, gradient - trial[1])
+        coefficients, (value, gradient), last_size = coefficients + step, trial, size
     raise NoEstimateError("The start model did not converge. Adjust for fewer covariates.")
 
 
-@kernel
-def _normalise(risk_set: SetNumbers, cases: Ints, totals: Floats, weight: Floats) -> None:
-    totals[:] = 0
-    for row in range(len(weight)):
-        totals[risk_set[row]] += weight[row]
-    factor = cases / totals
-    for row in range(len(weight)):
-        weight[row] *= factor[risk_set[row]]
-
-
-@kernel
-def _centre(risk_set: SetNumbers, weight: Floats, cases: Ints, values: Floats) -> None:
-    means = np.zeros(len(cases))
-    for row in range(len(values)):
-        means[risk_set[row]] += weight[row] * values[row]
-    means /= cases
-    for row in range(len(values)):
-        values[row] -= means[risk_set[row]]
+def _updated(covariance: Floats, step: Floats, fall: Floats) -> Floats:
+    """By BFGS, from the fall in the gradient over a step."""
+    if not (curvature := float(step @ fall)) > 0:
+        return covariance
+    implied = covariance @ fall
+    crossed = np.outer(implied, step)
+    return np.asarray(
+        covariance + ((1 + fall @ implied / curvature) * np.outer(step, step) - crossed - crossed.T) / curvature
+    )

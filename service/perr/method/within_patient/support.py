@@ -9,8 +9,9 @@ from perr.arrays import Flags, Floats, Ints
 from perr.design import Design
 from perr.method.compiled import kernel
 from perr.method.fit.wald import wald_estimate
-from perr.method.within_patient.comparison import Comparison, Spans, starters_events
-from perr.method.within_patient.rows import SetNumbers
+from perr.method.within_patient.comparison import Comparison, starters_events
+from perr.method.within_patient.counts import Spans
+from perr.method.within_patient.rows import Part, SetNumbers
 from perr.method.within_patient.start_model import WeightedRows
 from perr.result import Estimate
 
@@ -31,7 +32,7 @@ def measure_support(weighted: WeightedRows, spans: Spans, horizons: list[Compari
     own = np.minimum((days.recorded_exit - days.index)[weighted.cases], days.whole(design.post_window))
     weight, soon, followed = sums = np.zeros((3, len(days)))
     layout = (days.histories.start, days.recorded_exit, rows.offsets, rows.day, sets.day, sets.is_case)
-    _sum_weights(*layout, int(spans.edges[-1]), int(own.max()), weighted.weight, sums)
+    rows.in_parts(lambda part: _sum_weights(part, *layout, int(spans.edges[-1]), int(own.max()), weighted.weight, sums))
     total = max(float(weight.sum()), 1e-300)
 
     theirs = max(float(followed.sum()) / total, 1.0)
@@ -58,6 +59,7 @@ def _change_over_time(horizons: list[Comparison]) -> Estimate:
 
 @kernel
 def _sum_weights(
+    part: Part,
     start: Ints,
     exit: Ints,
     offsets: Ints,
@@ -70,9 +72,9 @@ def _sum_weights(
     sums: Floats,
 ) -> None:
     """For each patient as a comparator: their weight, that on rows soon treated, and their weighted post days."""
-    for patient in range(len(is_case)):
+    for patient in range(part[0], part[1]):
         total = soon = followed = 0.0
-        for row in range(offsets[patient], offsets[patient + 1] - is_case[patient]):
+        for row in range(np.uint64(offsets[patient]), np.uint64(offsets[patient + 1] - is_case[patient])):
             day = set_day[row_day[row]]
             total += weight[row]
             soon += weight[row] * (start[patient] - day < most_post_days)

@@ -8,13 +8,13 @@ import numpy as np
 
 from perr.arrays import Flags, Floats, Ints
 from perr.method.compiled import kernel
-from perr.method.within_patient.day_grid import DayGrid, NoEstimateError
+from perr.method.within_patient.day_grid import NEVER, DayGrid, NoEstimateError
 from perr.method.within_patient.matrix import Levels, Matrix
-from perr.method.within_patient.rows import RiskSets, Rows, SetNumbers
+from perr.method.within_patient.rows import Part, RiskSets, Rows, SetNumbers
 
 _PIECES_OF_TIME, _PIECES_OF_A_NUMBER = 5, 2
 _MOST_TERMS, _MOST_SUMS = 1000, 100_000_000
-_LONGEST_TABLE = 100_000
+_LONGEST_TABLE = 60_000
 EVENT_TERMS = "events"
 
 
@@ -51,7 +51,10 @@ class RowTerms(Protocol):
     def fitted(self) -> list[bool]:
         """One for each of its columns. The coefficient of one that is not fitted stays 0."""
 
-    def describe(self, rows: RowDays, levels: Levels) -> list[Table]:
+    @property
+    def most_levels(self) -> int: ...
+
+    def describe(self, rows: Rows, days: RowDays, levels: Levels) -> list[Table]:
         """Fill in `levels`, which is its slots × the rows, and give each slot's table."""
 
 
@@ -89,13 +92,18 @@ class TimeSinceEntry:
     def fitted(self) -> list[bool]:
         return self.spline.fitted
 
-    def describe(self, rows: RowDays, levels: Levels) -> list[Table]:
+    @property
+    def most_levels(self) -> int:
+        return int(np.ptp(self.spline.knots)) + 1
+
+    def describe(self, rows: Rows, days: RowDays, levels: Levels) -> list[Table]:
         first, last = int(self.spline.knots[0]), int(self.spline.knots[-1])
         if last - first < _LONGEST_TABLE:
-            _days_since(rows, self.entry + first - 1, last - first + 1, levels[0])
+            origin = self.entry + first - 1
+            rows.in_parts(lambda part: _days_since(part, days, origin, last - first + 1, levels[0]))
             return [self.spline.at(np.arange(first, last + 1))]
         # On a very fine grid, only the times that occur get a level.
-        times = rows.days[rows.day] - np.repeat(self.entry[rows.patients], np.diff(rows.offsets))
+        times = days.days[rows.day] - np.repeat(self.entry[days.patients], np.diff(rows.offsets))
         distinct, position = np.unique(times.clip(first, last), return_inverse=True)
         levels[0] = position + 1
         return [self.spline.at(distinct)]
@@ -109,16 +117,22 @@ class RecentEvents:
     day: Ints
     gaps: int
     gap_days: int
-    slots = 2
+    slots = 1
 
     @property
     def fitted(self) -> list[bool]:
         return [True] * (self.gaps + 2)
 
-    def describe(self, rows: RowDays, levels: Levels) -> list[Table]:
-        _recent_events(rows, self.offsets, self.day, self.gaps * self.gap_days, self.gap_days, levels)
-        counts = np.arange(2, levels[1].max(initial=0) + 2)
-        return [Table.single(np.arange(self.gaps + 1), 1.0), Table.single(self.gaps + 1, np.log2(counts))]
+    @property
+    def most_levels(self) -> int:
+        return (self.gaps + 1) * int(np.diff(self.offsets).max(initial=0))
+
+    def describe(self, rows: Rows, days: RowDays, levels: Levels) -> list[Table]:
+        layout = (days, self.offsets, self.day, self.gaps, self.gap_days, levels[0])
+        most = max(rows.in_parts(lambda part: _recent_events(part, *layout)))
+        count, recency = np.divmod(np.arange(most), self.gaps + 1)
+        columns = np.column_stack([recency, np.full(most, self.gaps + 1)])
+        return [Table(columns, np.column_stack([np.ones(most), np.log2(count + 1)]))]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -138,8 +152,12 @@ class Signal:
     def fitted(self) -> list[bool]:
         return [True] * self.slots
 
-    def describe(self, rows: RowDays, levels: Levels) -> list[Table]:
-        _count_in_spans(rows, self.offsets, self.day, self.edges, levels)
+    @property
+    def most_levels(self) -> int:
+        return int(np.diff(self.offsets).max(initial=0))
+
+    def describe(self, rows: Rows, days: RowDays, levels: Levels) -> list[Table]:
+        rows.in_parts(lambda part: _count_in_spans(part, days, self.offsets, self.day, self.edges, levels))
         return [Table.single(span, np.log2(np.arange(each.max(initial=0)) + 2)) for span, each in enumerate(levels)]
 
 
@@ -197,24 +215,27 @@ class Terms:
 
     def matrix(self, set_day: Ints, rows: Rows, patients: Ints) -> Matrix:
         """For rows that belong to these patients, in this order."""
-        levels = np.empty((sum(group.slots for group in self.of_rows.values()), len(rows)), dtype=np.int32)
-        columns, values = [np.zeros((1, 2), np.int64)], [np.zeros((1, 2))]
+        groups, days = self.of_rows.values(), RowDays(patients, rows.offsets, rows.day, set_day)
+        kind = np.uint16 if max(group.most_levels for group in groups) < 2**16 else np.uint32
+        levels = np.empty((sum(group.slots for group in groups), len(rows)), dtype=kind)
+        tables: list[Table] = []
         for name, group in self.of_rows.items():
-            own = levels[len(columns) - 1 :][: group.slots]
-            tables = group.describe(RowDays(patients, rows.offsets, rows.day, set_day), own)
-            for slot, table in zip(own, tables, strict=True):
-                if earlier := sum(map(len, columns)) - 1:
-                    _number_on(slot, earlier)
-                columns.append(self.columns[name].start + table.columns)
-                values.append(table.values)
+            own = group.describe(rows, days, levels[len(tables) :][: group.slots])
+            tables += [Table(self.columns[name].start + table.columns, table.values) for table in own]
+        shape = (len(tables), 1 + max(len(table.columns) for table in tables), 2)
+        columns, values = np.zeros(shape, np.int64), np.zeros(shape)
+        for slot, table in enumerate(tables):
+            columns[slot, 1 : 1 + len(table.columns)], values[slot, 1 : 1 + len(table.columns)] = table
         of_patients = self.patient_columns[patients], self.patient_values[patients]
-        return Matrix(rows.offsets, rows.risk_set, levels, np.vstack(columns), np.vstack(values), *of_patients)
+        return Matrix(rows, levels, columns, values, *of_patients, len(self.fitted))
 
     def without_events(self, x: Matrix) -> tuple[Self, Matrix]:
-        """The same columns, with those of recency and frequency at 0. Their slots are the last."""
+        """The same columns, with those of recency and frequency at 0. Their slot is the last."""
         fitted = self.fitted.copy()
         fitted[self.columns[EVENT_TERMS]] = False
-        return replace(self, fitted=fitted), x._replace(levels=x.levels[: -RecentEvents.slots])
+        return replace(self, fitted=fitted), replace(
+            x, levels=x.levels[:-1], level_columns=x.level_columns[:-1], level_values=x.level_values[:-1]
+        )
 
     def of_covariates(self, coefficients: Floats) -> Floats:
         """The part of xγ that stays the same in all of a patient's rows."""
@@ -222,42 +243,52 @@ class Terms:
 
 
 @kernel
-def _number_on(levels: Levels, earlier: int) -> None:
-    for row in range(len(levels)):
-        levels[row] += earlier if levels[row] else 0
+def _days_since(part: Part, rows: RowDays, origin: Ints, most: int, levels: Levels) -> None:
+    patients, offsets, row_day, days = rows
+    for position in range(part[0], part[1]):
+        own = origin[patients[position]]
+        for row in range(np.uint64(offsets[position]), np.uint64(offsets[position + 1])):
+            levels[row] = min(max(days[row_day[row]] - own, 1), most)
 
 
 @kernel
-def _days_since(rows: RowDays, origin: Ints, most: int, levels: Levels) -> None:
-    for position in range(len(rows.patients)):
-        patient = rows.patients[position]
-        for row in range(rows.offsets[position], rows.offsets[position + 1]):
-            levels[row] = min(max(rows.days[rows.day[row]] - origin[patient], 1), most)
+def _recent_events(
+    part: Part, rows: RowDays, event_offsets: Ints, event_day: Ints, gaps: int, gap_days: int, levels: Levels
+) -> int:
+    """A level is 1 + the recency's column + (gaps + 1) × (the number of recent events − 1). Returns the highest."""
+    patients, offsets, row_day, days = rows
+    highest = 0
+    for position in range(part[0], part[1]):
+        earliest = following = event_offsets[patients[position]]
+        end, level, changes_on = event_offsets[patients[position] + 1], 0, -NEVER
+        for row in range(np.uint64(offsets[position]), np.uint64(offsets[position + 1])):
+            day = days[row_day[row]]
+            if day >= changes_on:
+                while following < end and event_day[following] <= day:
+                    following += 1
+                while earliest < following and event_day[earliest] < day - gaps * gap_days:
+                    earliest += 1
+                level, changes_on = 0, event_day[following] if following < end else NEVER
+                if following > earliest:
+                    gap = (day - event_day[following - 1] - 1) // gap_days + 1
+                    level = 1 + gap + (gaps + 1) * (following - earliest - 1)
+                    leaves = min(event_day[following - 1] + gap * gap_days, event_day[earliest] + gaps * gap_days)
+                    highest, changes_on = max(highest, level), min(changes_on, leaves + 1)
+            levels[row] = level
+    return highest
 
 
 @kernel
-def _recent_events(rows: RowDays, offsets: Ints, event_day: Ints, washout: int, gap_days: int, levels: Levels) -> None:
-    for position in range(len(rows.patients)):
-        patient = rows.patients[position]
-        earliest = following = offsets[patient]
-        for row in range(rows.offsets[position], rows.offsets[position + 1]):
-            day = rows.days[rows.day[row]]
-            while following < offsets[patient + 1] and event_day[following] <= day:
-                following += 1
-            while earliest < following and event_day[earliest] < day - washout:
-                earliest += 1
-            levels[0, row] = (day - event_day[following - 1] - 1) // gap_days + 2 if following > earliest else 0
-            levels[1, row] = max(following - earliest - 1, 0)
-
-
-@kernel
-def _count_in_spans(rows: RowDays, offsets: Ints, record_day: Ints, edges: Ints, levels: Levels) -> None:
+def _count_in_spans(
+    part: Part, rows: RowDays, record_offsets: Ints, record_day: Ints, edges: Ints, levels: Levels
+) -> None:
+    patients, offsets, row_day, days = rows
     following = np.empty(len(edges), dtype=np.int64)
-    for position in range(len(rows.patients)):
-        first, end = offsets[rows.patients[position]], offsets[rows.patients[position] + 1]
+    for position in range(part[0], part[1]):
+        first, end = record_offsets[patients[position]], record_offsets[patients[position] + 1]
         following[:] = first
-        for row in range(rows.offsets[position], rows.offsets[position + 1]):
-            day, before = rows.days[rows.day[row]], first
+        for row in range(np.uint64(offsets[position]), np.uint64(offsets[position + 1])):
+            day, before = days[row_day[row]], first
             for span in range(len(edges)):
                 while following[span] < end and record_day[following[span]] <= day + edges[span]:
                     following[span] += 1

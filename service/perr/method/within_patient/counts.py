@@ -91,13 +91,17 @@ class Counts:
             (len(model.sets), solutions),
             (*x.shape, solutions),
         )
-        # ê is a constant for each risk set, plus xβ.
-        means = of_sets * layout.per_case[:, None]
-        products = np.column_stack([x.by_column(of_levels[..., k], of_patients[:, k]) for k in range(solutions)])
-        slopes = model.covariance @ (products - weighted.set_sums.T @ means)
-        constants = means - (weighted.set_sums @ slopes) * layout.per_case[:, None]
-        of_levels, of_patients = (np.stack(each, axis=-1) for each in zip(*map(x.effects, slopes.T), strict=True))
-        weighted.rows.in_parts(lambda part: _add_fitted(part, layout, constants, of_levels, of_patients, influence))
+
+        def fitted(k: int) -> tuple[Floats, Floats, Floats]:
+            """ê is a constant for each risk set, plus xβ."""
+            means = of_sets[:, k] * layout.per_case
+            slopes = model.covariance @ (x.by_column(of_levels[..., k], of_patients[:, k]) - means @ weighted.set_sums)
+            return means - (weighted.set_sums @ slopes) * layout.per_case, *x.effects(slopes)
+
+        constants, by_level, by_patient = (
+            np.stack(each, -1) for each in zip(*map(fitted, range(solutions)), strict=True)
+        )
+        weighted.rows.in_parts(lambda part: _add_fitted(part, layout, constants, by_level, by_patient, influence))
         return influence.T
 
 

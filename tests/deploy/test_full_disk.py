@@ -6,7 +6,11 @@ from contextlib import suppress
 
 import psycopg
 import pytest
+import sqlalchemy as sa
 
+from perr.app.settings import Settings
+from perr.app.store.database import Database
+from perr_api.problems import problem_for
 from tests.support.deployment import Deployment, finished, submit
 from tests.support.requests import cohort, refused, store
 from tests.support.servers import IS_ROOT, Postgres, wait_until
@@ -65,3 +69,14 @@ def test_a_full_disk_is_named_everywhere_and_a_job_waits_for_room(tmp_path):
         assert (job["status"], job["attempts"]) == ("succeeded", 1)
         assert client.get("/health/ready").json()["status"] == "ok"
         assert len(client.get("/v1/cohorts").json()["items"]) == 1
+
+
+def test_a_full_sqlite_is_named_too(tmp_path, caplog):
+    database = Database(Settings.model_construct(data_dir=tmp_path))
+    with database.reading() as connection:
+        connection.exec_driver_sql("PRAGMA max_page_count = 5")
+        with pytest.raises(sa.exc.OperationalError) as raised:
+            connection.exec_driver_sql("CREATE TABLE large AS SELECT zeroblob(100000)")
+    database.close()
+    assert b'"database_full"' in problem_for(raised.value).body
+    assert "the database's disk is full" in caplog.messages

@@ -70,16 +70,12 @@ export function storeTokens() {
 }
 
 export function signOutEverywhere() {
-  if (current?.access_token) needsFreshLogin.write("yes");
+  needsFreshLogin.write("yes");
   rememberedKey.write(null);
   lastSignOut.write(`${Date.now()} ${Math.random()}`);
 }
 
 export function onSignOutElsewhere(leave) {
-  function check() {
-    if (lastSignOut.read() === seen) return;
-    if (current?.access_token) needsFreshLogin.write("yes");
-    leave();
-  }
+  const check = () => lastSignOut.read() !== seen && leave();
   for (const name of ["storage", "pageshow", "visibilitychange"]) addEventListener(name, check);
 }

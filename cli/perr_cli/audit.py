@@ -29,9 +29,9 @@ def export(
     tenant: Annotated[str | None, typer.Option(help="Only this tenant's rows.")] = None,
 ) -> None:
     """Print the trail as JSON Lines, oldest first."""
-    from perr.app.records import timestamp
     from perr.app.settings import load_settings
     from perr.app.store.audit import read_trail
+    from perr.app.timestamps import timestamp
     from perr_cli.database import database_errors, open_database
 
     start = None if since is None else _moment("--since", since)

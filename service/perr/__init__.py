@@ -4,9 +4,9 @@ The names in `__all__` are public. The modules behind them are not.
 
 Example:
     >>> cohort = perr.read_cohort(*perr.example_tables())
-    >>> result = perr.analyse(cohort, {"matching": {"exact": ["sex", "cancer_type"]}})
-    >>> result.recommendation.estimate.hr < 1
-    True
+    >>> design = {"matching": {"exact": ["sex", "cancer_type"]}, "prior_window": 150, "post_window": 150}
+    >>> perr.analyse(cohort, design).recommendation.conclusion
+    'lower'
 """
 
 from importlib import import_module

@@ -10,7 +10,7 @@ from perr.cohort.assembler import assemble_cohort
 from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS
 from perr.cohort.stream import LooseRecords
-from perr.cohort.warnings import open_exit_warnings, with_new
+from perr.cohort.warnings import content_warnings, with_new
 from perr.design import Design
 from perr.errors import NotAnalysableError
 from perr.method.counts import with_fitting_ties
@@ -76,7 +76,7 @@ def analyse(
 def _analyse(cohort: Cohort, design: Design, progress: Progress, mask_below: int, rematch: bool) -> Analysis:
     sha256, asked, design = cohort.sha256, design, applicable(design)
     cohort = replace(cohort, outcome=outcome_of(design))
-    cohort = replace(cohort, warnings=with_new(cohort.warnings, open_exit_warnings(cohort)))
+    cohort = replace(cohort, warnings=with_new(cohort.warnings, list(content_warnings(cohort))))
     repeats = _repeats(design) if rematch else design.matching.repeats
     stages = Stages(_stage_costs(design, repeats), progress)
 

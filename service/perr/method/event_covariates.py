@@ -84,7 +84,8 @@ def _totals(cohort: Cohort, timeline: Timeline, day: float) -> Iterator[Floats]:
 
     def count(after: Floats, up_to: Floats) -> Floats:
         inside = (times > after[owner]) & (times <= up_to[owner])
-        return np.bincount(owner, inside if events.counts is None else inside * events.counts, len(entry)) + 0.0
+        each = inside if events.counts is None else inside * events.counts
+        return np.asarray(np.bincount(owner, each, len(entry)), dtype=np.float64)
 
     yield from (count(entry - np.inf, exit_ + np.inf), count(entry, np.minimum(index, exit_)))
     yield from (observed := count(entry, exit_), observed / (exit_ - entry))

@@ -130,7 +130,7 @@ def _counter_of_distinct(keys: Ints, limit: int) -> Callable[[Ints], Ints]:
     if limit > 20 * len(keys):
         distinct = np.unique(keys)
         return lambda values: np.searchsorted(distinct, values, "right")
-    table = np.cumsum(np.bincount(keys, minlength=limit) > 0)
+    table = np.cumsum(np.bincount(keys, minlength=limit) > 0, dtype=np.int64)
     return lambda values: table[values]
 
 

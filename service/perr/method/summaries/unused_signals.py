@@ -44,6 +44,9 @@ def _comes_before_starts(cohort: Cohort, name: str, timeline: Timeline, design: 
     width, washout, index = design.edt.gap_width, design.edt.gaps * design.edt.gap_width, timeline.exposure.index
     starters = np.flatnonzero(np.isfinite(index) & (index - washout - width >= timeline.entry))
     stream = cohort.streams[name].of_patients(timeline.cohort_position[starters])
+    # A record at the time of an event, as an admission after a visit is, tells the start model nothing new.
+    events = cohort.events.of_patients(timeline.cohort_position[starters])
+    stream = stream.where(~np.isin(stream.owners + 1j * stream.times, events.owners + 1j * events.times))
     owner = stream.owners
     before = (index + timeline.origin + timeline.tolerance)[starters][owner] - stream.times
     late, early = (

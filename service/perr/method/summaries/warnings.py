@@ -6,7 +6,6 @@ import numpy as np
 
 from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS, covariate_name
-from perr.cohort.warnings import never_treated_warnings
 from perr.design import Design
 from perr.method.diagnostics.check import worded
 from perr.method.edt.detection import significant_run
@@ -74,7 +73,7 @@ def data_warnings(cohort: Cohort, timeline: Timeline, sets: MatchedSets, design:
         "fewer_controls_than_ratio": short_sets,
     }
     texts, words = _COUNTED | (_WITH_A_COMPARATOR if design.has_comparator else {}), Words.of_design(design, "number")
-    if never_treated_warnings(cohort):
+    if any(each.code == "starts_like_never" for each in cohort.warnings):
         texts["prevalent_users"] = _NEVER_TREATED
     return [
         Notice(code=code, message=worded(text, words), count=counts[code])

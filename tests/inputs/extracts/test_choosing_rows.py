@@ -134,6 +134,13 @@ def test_faults(rows, field, cause, tmp_path):
     assert_problems(problems(chosen, in_folder(tmp_path, TABLES), **rows), {f"extract.events.{field}": cause})
 
 
+def test_endless_links_are_refused():
+    linked = NOTES
+    for _ in range(500):
+        linked = NOTES | {"linked": linked}
+    assert_problems(problems(chosen, {}, linked=linked), {"extract.events": "more than 20 tables"})
+
+
 def test_no_new_place_for_a_where_shows_an_id(place):
     secret = {"id": {"not_in": ["secret"]}}
     rows = STAYS | {"where": secret, "any_of": [secret], "linked": [{"table": "people", "on": "id", "where": secret}]}
@@ -238,7 +245,7 @@ def test_the_manuals_extract_for_mimic_against_pandas():
     )
     failures = stays[stays.hadm_id.isin(codes.hadm_id[codes.icd_code.str.match("428|I50")])]
     assert events(cohort) == sorted(zip(failures.subject_id, failures.admittime.str[:10], strict=True))
-    assert cohort.event_count == 61
+    assert (cohort.event_count, "placeholder_dates" in warnings(cohort)) == (61, False)
     doses = pd.concat([orders, given.rename(columns={"medication": "drug", "charttime": "starttime"})])
     doses = doses[doses.drug.str.contains("furosemide", case=False, na=False)].dropna(subset="starttime")
     first = doses.groupby("subject_id").starttime.min().str[:10]

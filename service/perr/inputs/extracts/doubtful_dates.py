@@ -18,7 +18,7 @@ from perr.inputs.problems import ProblemCollector
 from perr.inputs.spells import Spells
 from perr.inputs.stray_dates import STRAY_DATES, after, are_few, before, stray_dates_message, usual_days
 
-_OLDEST = 120
+_OLDEST, _CENTURY = 120, 36_524
 _LEAVE_OUT = "mend them, or leave such rows out with a `min` or `max` in `where`"
 
 RowTest = Callable[[np.ndarray, Floats], Flags]
@@ -67,13 +67,16 @@ def warn_of_placeholders(
 ) -> None:
     """Only those that reach the cohort matter."""
     included, births = gathered.roster.included, values.bounds.birth
+    # Dates that were shifted for privacy, as MIMIC's are, run on past 2199.
+    first, last = YEAR_1901_TO_2199
+    real = (first, last + _CENTURY * (np.median(observed.start) > last - _CENTURY))
 
     def warn(records: Records, field: str, remedy: str, of_patients: Flags = included) -> None:
-        if field in records.columns and outside(records.columns[field].distinct_values, YEAR_1901_TO_2199).any():
+        if field in records.columns and outside(records.columns[field].distinct_values, real).any():
             _warn(
                 records,
                 field,
-                lambda patient, days: of_patients[patient] & outside(days, YEAR_1901_TO_2199),
+                lambda patient, days: of_patients[patient] & outside(days, real),
                 "placeholder_dates",
                 lambda place: (
                     f"Dates before 1901 or after 2199 were taken as written, first at {place}. If they "
@@ -84,7 +87,7 @@ def warn_of_placeholders(
 
     for field, days, side in (("entry", observed.start, "from"), ("exit", observed.end, "to")):
         reached = np.zeros(len(included), dtype=bool)
-        reached[observed.person] = outside(days, YEAR_1901_TO_2199)
+        reached[observed.person] = outside(days, real)
         for records in gathered.of(plan.observation):
             for own in ("entry", "exit") if records.selection.settings.span and side == "to" else (field,):
                 remedy = (
@@ -103,7 +106,7 @@ def warn_of_placeholders(
         _warn(
             records,
             "time",
-            lambda patient, days: included[patient] & (days < births[patient]) & (days >= YEAR_1901_TO_2199[0]),
+            lambda patient, days: included[patient] & (days < births[patient]) & (days >= first),
             "dated_before_birth",
             lambda place: (
                 f"Some rows are dated before the patient's birth, first at {place}. They were taken as "

@@ -10,13 +10,13 @@ from pydantic import Field, PlainSerializer, PlainValidator, SerializationInfo, 
 
 from perr.design import Options
 from perr.errors import MAX_NAME_LENGTH
-from perr.inputs.extracts.lists import entries, one_or_more
+from perr.inputs.extracts.lists import one_or_more
 from perr.inputs.options import Name
 from perr.result.identifying_values import WITHHELD
 
 Value = str | float | bool | None
 _MOST_VALUES, _MOST_PATTERNS, LONGEST_VALUE = 100_000, 1_000, 1_000
-_MOST_ALTERNATIVES, _MOST_LINKS = 100, 50
+_MOST_ALTERNATIVES, _MOST_LINKS = 100, 20
 KEEP_TODAY = {"keep_today": True}  # The context in which a dump shows `today` as it was given
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 
@@ -141,15 +141,16 @@ class ChosenRows(Options):
         default=None, description="A row counts only if this other table has a row for it"
     )
 
-    @property
-    def link_count(self) -> int:
-        return sum(1 + each.link_count for _, each in entries("", self.linked))
-
-    @model_validator(mode="after")
-    def _has_few_links(self) -> Self:
-        if self.link_count > _MOST_LINKS:
-            raise ValueError(f"has more than {_MOST_LINKS} tables under `linked`")
-        return self
+    @model_validator(mode="before")
+    @classmethod
+    def _has_few_links(cls, given: Any) -> Any:
+        """Checked first, since validating deeply nested links would overflow the stack."""
+        tables = [given]
+        for table in tables:
+            tables += as_list(table.get("linked") or []) if isinstance(table, dict) else []
+            if len(tables) > 1 + _MOST_LINKS:
+                raise ValueError(f"has more than {_MOST_LINKS} tables under `linked`")
+        return given
 
 
 def _column_or_pair(given: object) -> object:

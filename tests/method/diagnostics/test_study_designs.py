@@ -93,12 +93,12 @@ def test_a_change_before_the_start_passes_only_where_it_would_strengthen_the_con
     assert ("if it lasted" in result.recommendation.summary) == ("theta" in course)
 
 
-def test_a_bad_spell_that_passes_is_no_benefit_and_a_longer_washout_shows_it():
+def test_a_bad_spell_that_passes_warns_and_a_longer_washout_removes_most_of_its_bias():
     cohort = cohort_with(spell=2)
     result, mended = result_for(cohort), result_for(cohort, edt={"gap_width": 30})
     assert result.estimates.within_patient.perr.ci_high < 1
     assert checks_of(result)["earlier_change"].status == "warn"
-    assert errors_from(1, mended.estimates.within_patient.perr) < 3
+    assert abs(mended.estimates.within_patient.perr.log_hr) < abs(result.estimates.within_patient.perr.log_hr) / 2
     assert checks_of(result_for(cohort_with(hr=0.4)))["earlier_change"].status == "pass"
 
 

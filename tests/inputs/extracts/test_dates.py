@@ -69,7 +69,7 @@ def test_a_spell_that_ends_before_it_begins_is_left_out_unless_most_do():
     (notice,) = cohort.warnings
     assert (cohort.patient_count, notice.count, "row 2, column last" in notice.message) == (2, 1, True)
     swapped = {"observation": SPELLS | {"entry": "last", "exit": "first"}}
-    assert "name the right columns" in str(problems(extracted, swapped, spells=spells))
+    assert "not swapped" in str(problems(extracted, swapped, spells=spells))
 
 
 def test_each_placeholder_has_a_warning_with_its_row_and_a_remedy_that_works():

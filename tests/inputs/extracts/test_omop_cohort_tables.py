@@ -83,7 +83,6 @@ def test_death_ends_a_period_that_runs_past_it():
     [
         (0, "5,8532,1990,", "person.csv, row 7, column PERSON_ID", "repeats"),
         (0, "6,female,1990,", "person.csv, row 7, column gender_concept_id", "whole number"),
-        (1, "5,2020-01-02,2020-01-01", "observation_period.csv, row 10, column observation_period_end_date", "before"),
         (1, "5,2020-01-02,", "observation_period.csv, row 10, column observation_period_end_date", "is missing"),
         (1, "6,2020-01-01,2020-01-02", "observation_period.csv, row 10, column person_id", "not the id"),
         (2, "2,6,2020-01-01,", "cohort.csv, row 9, column subject_id", "not the id"),
@@ -95,6 +94,12 @@ def test_faults_name_their_row(table, row, place, cause):
     tables = [PERSON, PERIODS, COHORT]
     tables[table] += row
     assert_problems(problems(from_omop, *tables), {place: cause})
+
+
+def test_a_period_that_ends_before_it_begins_is_left_out():
+    cohort = from_omop(PERSON, PERIODS + "5,2020-01-02,2020-01-01", COHORT)
+    assert cohort.sha256 == from_omop(PERSON, PERIODS, COHORT).sha256
+    assert "row 10, column observation_period_end_date" in warnings(cohort)["spells_reversed"].message
 
 
 def test_faults_of_the_request():

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from perr.inputs.extracts.records import Records, first_times, last_times
-from perr.inputs.problems import ProblemCollector
+from perr.inputs.problems import Column, ProblemCollector
 from perr.inputs.spells import Spells, pooled
 
 
@@ -22,13 +22,18 @@ def recorded_spells(observation: Sequence[Records], count: int, collector: Probl
 
 def _spells(records: Records, collector: ProblemCollector) -> Spells:
     start, end = records.values("entry"), records.values("exit")
-    is_reversed = end < start
-    if is_reversed.sum() > max(1, len(start) / 2):
-        detail = "is before the spell's entry, as in most rows; check that `entry` and `exit` name the right columns"
-        collector.add(records.located("exit"), is_reversed, detail)
+    spells = Spells(records.patients(), start, np.where(np.isnan(end), np.inf, end))
+    return without_reversed(spells, records.located("exit"), collector) if "exit" in records.columns else spells
+
+
+def without_reversed(spells: Spells, exits: Column, collector: ProblemCollector) -> Spells:
+    """A registration that was cancelled often ends the day before it begins. If most do, the columns are swapped."""
+    is_reversed = spells.end < spells.start
+    if is_reversed.sum() > max(1, len(is_reversed) / 2):
+        detail = "is before the spell's entry, as in most rows; check that the entries and the exits are not swapped"
+        collector.add(exits, is_reversed, detail)
         collector.raise_problems()
     if is_reversed.any():
-        place = records.located("exit").first_place(is_reversed)
-        message = f"Spells that end before they begin were left out, first at {place}."
+        message = f"Spells that end before they begin were left out, first at {exits.first_place(is_reversed)}."
         collector.warn("spells_reversed", message, int(is_reversed.sum()))
-    return Spells(records.patients(), start, np.where(np.isnan(end), np.inf, end)).where(~is_reversed)
+    return spells.where(~is_reversed)

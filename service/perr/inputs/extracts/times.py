@@ -126,7 +126,8 @@ def _read_coarse_dates(
         elif found.any() and (found[written].all() or (each in births and format.times is None)):
             column.values = cells.without(column.values, ~written)
             rewrite_as_dates(column, last=each.field == "exit")
-            advice = " If each row is one month, name that column as both `entry` and `exit`." * (each in spells)
+            lacks_exit = each.field == "entry" and not any(other.field == "exit" for other in spells)
+            advice = " If each row is one month, name that column as `exit` too." * lacks_exit
             collector.warn(
                 "coarse_dates",
                 f"Some cells give only a month or a year, first at {column.first_place(found)}. Each was taken as "

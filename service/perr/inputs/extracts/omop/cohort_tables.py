@@ -17,6 +17,7 @@ from perr.inputs.extracts.observed_cohort import observed_cohort
 from perr.inputs.extracts.omop.person import COVARIATE_NAMES, person_covariates, whole_numbers
 from perr.inputs.extracts.patient_values import PatientValues
 from perr.inputs.extracts.patients import Roster
+from perr.inputs.extracts.recorded_spells import without_reversed
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.identifiers import find_patients, read_ids
 from perr.inputs.parsing.layout import Layout
@@ -111,7 +112,6 @@ def _read_values(
         if times.kind != "date":
             collector.add(column, ~np.isnan(days), "must be a date, such as 2020-12-31")
     first, last, day, *death_days = times.values
-    collector.add(columns[1], last < first, "is before the period's start")
     deaths = np.full(len(ids), np.nan)
     for table, days in zip(death, death_days, strict=True):
         dead = find_patients(table.fields["person_id"], ids, format, collector)
@@ -119,7 +119,7 @@ def _read_values(
     collector.raise_problems()
 
     known = period_person >= 0
-    spells = Spells(period_person[known], first[known], last[known])
+    spells = without_reversed(Spells(period_person, first, last).where(known), columns[1].where(known), collector)
     treatments, outcomes = (rows[role][relevant] & (person >= 0) for role in ("treatment", "outcome"))
     first_treatment = np.full(len(ids), np.nan)
     np.fmin.at(first_treatment, person[treatments], day[treatments])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -24,12 +24,17 @@ _LEAVE_OUT = "mend them, or leave such rows out with a `min` or `max` in `where`
 RowTest = Callable[[np.ndarray, Floats], Flags]
 
 
-def _warn(
-    records: Records, field: str, test: RowTest, code: str, message: Callable[[str], str], collector: ProblemCollector
-) -> None:
-    count, place = records.find(field, test)
-    if count:
-        collector.warn(code, message(place), None if records.selection.needs == "first and last" else count)
+@dataclass(frozen=True)
+class _Rows:
+    records: Records
+    collector: ProblemCollector
+
+    def warn(self, code: str, field: str, test: RowTest, message: Callable[[str], str]) -> None:
+        """Warn of the rows that pass the test. `message` takes the place of the first."""
+        count, place = self.records.find(field, test)
+        if count:
+            is_counted = self.records.selection.needs != "first and last"  # A database gives few of those rows.
+            self.collector.warn(code, message(place), count if is_counted else None)
 
 
 def without_stray_dates(
@@ -46,14 +51,14 @@ def without_stray_dates(
     if math.isfinite(last) and are_few(late):
         as_written = partial(stray_dates_message, effect="They were taken as written.")
         for records in main:
-            _warn(records, "time", lambda _, days: after(days, last), STRAY_DATES, as_written, collector)
+            _Rows(records, collector).warn(STRAY_DATES, "time", lambda _, days: after(days, last), as_written)
         for records in gathered.of(plan.observation):
             for field in ("entry", "exit")[: 1 + ends_matter]:
-                _warn(records, field, lambda _, days: after(days, last), STRAY_DATES, _cut_message, collector)
+                _Rows(records, collector).warn(STRAY_DATES, field, lambda _, days: after(days, last), _cut_message)
         spells = Spells(spells.person, spells.start, np.where(late, last, spells.end))
     if early.any() and are_few(early):
         for records in gathered.of(plan.observation):
-            _warn(records, "entry", lambda _, days: before(days, first), STRAY_DATES, _cut_message, collector)
+            _Rows(records, collector).warn(STRAY_DATES, "entry", lambda _, days: before(days, first), _cut_message)
         spells = Spells(spells.person, np.where(early, first, spells.start), spells.end)
     return replace(values, spells=spells.where(spells.start <= spells.end))
 
@@ -71,18 +76,16 @@ def warn_of_placeholders(
     first, last = YEAR_1901_TO_2199
     real = (first, last + _CENTURY * (np.median(observed.start) > last - _CENTURY))
 
-    def warn(records: Records, field: str, remedy: str, of_patients: Flags = included) -> None:
+    def look_for(records: Records, field: str, remedy: str, of_patients: Flags = included) -> None:
         if field in records.columns and outside(records.columns[field].distinct_values, real).any():
-            _warn(
-                records,
+            _Rows(records, collector).warn(
+                "placeholder_dates",
                 field,
                 lambda patient, days: of_patients[patient] & outside(days, real),
-                "placeholder_dates",
                 lambda place: (
                     f"Dates before 1901 or after 2199 were taken as written, first at {place}. If they "
                     f"stand for no date, {remedy}."
                 ),
-                collector,
             )
 
     for field, days, side in (("entry", observed.start, "from"), ("exit", observed.end, "to")):
@@ -95,24 +98,22 @@ def warn_of_placeholders(
                     if records.selection.settings.span
                     else f"give `period.{side}`"
                 )
-                warn(records, own, remedy, reached)
+                look_for(records, own, remedy, reached)
     for records in gathered.of(*plan.main_parts, *plan.history_parts):
-        warn(records, "time", _LEAVE_OUT)
+        look_for(records, "time", _LEAVE_OUT)
     for records in gathered.of(*plan.streams.values()):
-        warn(records, "end", "list them in the format option `missing`")
+        look_for(records, "end", "list them in the format option `missing`")
     if births is None:
         return
     for records in gathered.of(*plan.main_parts):
-        _warn(
-            records,
+        _Rows(records, collector).warn(
+            "dated_before_birth",
             "time",
             lambda patient, days: included[patient] & (days < births[patient]) & (days >= first),
-            "dated_before_birth",
             lambda place: (
                 f"Some rows are dated before the patient's birth, first at {place}. They were taken as "
                 f"written. If they are wrong, {_LEAVE_OUT}."
             ),
-            collector,
         )
     _warn_of_great_ages(observed, births, plan, gathered, collector)
 

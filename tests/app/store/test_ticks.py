@@ -2,6 +2,7 @@
 
 import io
 import json
+import ssl
 import threading
 from datetime import UTC, date, datetime, timedelta
 from itertools import pairwise
@@ -9,6 +10,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 import sqlalchemy as sa
+import trustme
 
 from perr.app import intake, scheduling
 from perr.app.processes.child import Context
@@ -169,6 +171,11 @@ def test_a_retry_after_midnight_gives_the_same_job(database, post, monkeypatch):
     assert (earlier.extract != later.extract, earlier.extract_fingerprint) == (True, later.extract_fingerprint)
 
 
+def test_a_job_whose_today_was_hashed_as_a_date_is_found_again_on_that_day(post):
+    as_released = READING | {"extract": changed(period={"to": str(date.today())})}
+    assert post(intake.submit_analysis, as_released, "night").id == post(intake.submit_analysis, READING, "night").id
+
+
 def test_a_delivery_is_stored_with_the_jobs_end_or_not_at_all(database, post, monkeypatch):
     cancelled = post(intake.submit_analysis, READING | {"webhook": "alerts"})
     jobs.cancel_job(database, CALLER, intake.ANALYSIS, cancelled.id)
@@ -207,10 +214,33 @@ def test_retries_wait_longer_each_time_and_end_after_a_day(database, post):
     assert deliveries.count_due(database) == {"alerts": 1}
 
 
-def test_an_answer_that_never_ends_is_given_up(settings, database, post, monkeypatch):
+def attempted(settings, database):
+    """The one delivery, after an attempt."""
+    update(database, tables.deliveries, next_attempt_at=LONG_AGO)
+    webhook_sender.WebhookSender(settings, database, threading.Event()).send_due()
+    wait_until(lambda: "webhook" not in [thread.name for thread in threading.enumerate()], "the attempt ends")
+    return rows(database, tables.deliveries)[0]
+
+
+def test_an_answer_that_never_ends_is_given_up_and_a_lost_webhook_gets_nothing(settings, database, post, monkeypatch):
     monkeypatch.setattr(webhook_sender, "ANSWER_SECONDS", 0.5)
     post(intake.submit_analysis, READING | {"webhook": "slow"})
     fail_next(database)
-    webhook_sender.WebhookSender(settings, database, threading.Event()).send_due()
-    wait_until(lambda: "webhook" not in [thread.name for thread in threading.enumerate()], "the attempt ends")
-    assert rows(database, tables.deliveries)[0].last_error == "The receiver did not answer within 0.5 s."
+    assert attempted(settings, database).last_error == "The receiver did not answer within 0.5 s."
+    settings.webhooks["slow"].tenants[:] = ["another"]
+    assert "no longer names" in attempted(settings, database).last_error
+
+
+def test_a_receivers_certificate_must_come_from_a_trusted_ca(settings, database, post, monkeypatch, tmp_path):
+    authority, tls, secure = trustme.CA(), ssl.SSLContext(ssl.PROTOCOL_TLS_SERVER), Receiver()
+    authority.issue_cert("127.0.0.1").configure_cert(tls)
+    authority.cert_pem.write_to_path(tmp_path / "ca.pem")
+    secure.socket = tls.wrap_socket(secure.socket, server_side=True)
+    settings.webhooks = parse_webhooks(secure.setting([CALLER.tenant]).replace("http:", "https:"))
+    monkeypatch.setattr(webhook_sender, "_system_certificates", webhook_sender._system_certificates.__wrapped__)
+    post(intake.submit_analysis, READING | {"webhook": "alerts"})
+    fail_next(database)
+    with secure:
+        assert "certificate is not trusted" in attempted(settings, database).last_error
+        monkeypatch.setenv("SSL_CERT_FILE", str(tmp_path / "ca.pem"))
+        assert (attempted(settings, database).status, len(secure.arrivals)) == ("delivered", 1)

@@ -15,7 +15,7 @@ from perr_api.backend import Services
 
 NOT_MODIFIED: dict[int | str, dict[str, Any]] = {304: {"description": "It still has the ETag in `If-None-Match`"}}
 # Raise it when stored results are shown in a new way, so that no client keeps its older copy.
-_EDITION = 2
+_EDITION = 3
 
 
 class CachedResponder:

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from perr.reporting import ReportView
 from perr_cli import design_flags as flags
 
 _OMOP = "OMOP"
@@ -38,6 +39,9 @@ def analyse(
     ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the whole result as JSON, and nothing else.")] = False,
     report: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the HTML report here.")] = None,
+    summary: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the report's first page, the summary, here.")
+    ] = None,
     label: Annotated[str | None, typer.Option(metavar="TEXT", help="The study's name, for the report.")] = None,
     export: Annotated[
         Path | None, typer.Option(metavar="DIR", help="Write the matched sets and episodes here, as CSV.")
@@ -102,7 +106,11 @@ def analyse(
     chosen_extract = None if extract is None else read_options(extract, Extract, "extract").with_format(file_format)
     with design_flags.named_in_errors():
         design_checks.check_design(chosen_design, covariates=None, limits=settings)
-    io.check_outputs(report, export, inputs=[Path(text) for text in (*files, streams, design, format, extract) if text])
+    asked: dict[ReportView, Path | None] = {"full": report, "summary": summary}
+    pages = {view: path for view, path in asked.items() if path}
+    io.check_outputs(
+        list(pages.values()), export, inputs=[Path(text) for text in (*files, streams, design, format, extract) if text]
+    )
 
     with progress_bar("reading"):
         if chosen_extract:
@@ -121,21 +129,23 @@ def analyse(
         raise
 
     # Files come first, since printing ends the command if its reader has gone, as `head` does.
-    if report:
+    for view, path in pages.items():
         from perr.reporting.page import render_report
 
         is_named = chosen_design.treatment_name or chosen_design.outcome_name
         study = label or (None if is_named else _named_after(files[0]))
         with progress_bar("report"):
-            io.write(report, [render_report(done.result, label=study, mask_below=settings.mask_below).encode()])
+            io.write(
+                path, [render_report(done.result, label=study, mask_below=settings.mask_below, view=view).encode()]
+            )
     if export:
         io.write_exports(export, cohort, chosen_design, done)
     if as_json:
         typer.echo(done.result.model_dump_json(indent=2).encode())
     else:
         print_result(done.result)
-    if report:
-        typer.echo(f"Wrote {report}", err=True)
+    for path in pages.values():
+        typer.echo(f"Wrote {path}", err=True)
     if export:
         typer.echo(f"Wrote patient-level CSV files to {export}", err=True)
 

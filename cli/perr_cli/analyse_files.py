@@ -38,9 +38,9 @@ def load_cohort(
         )
 
 
-def check_outputs(report: Path | None, export: Path | None, inputs: list[Path]) -> None:
+def check_outputs(pages: list[Path], export: Path | None, inputs: list[Path]) -> None:
     """Fail before the work rather than after it, and never write over an input."""
-    outputs = [report] if report else []
+    outputs = list(pages)
     if export:
         outputs += [export / name for name in (_MATCHES_FILE, *_EPISODE_FILES.values())]
     read = {os.path.realpath(path) for path in inputs}
@@ -48,6 +48,8 @@ def check_outputs(report: Path | None, export: Path | None, inputs: list[Path]) 
         place = file_place(printable(str(path)))
         if os.path.realpath(path) in read:
             raise place.refusal("is one of the input files; choose another name")
+        if list(map(os.path.realpath, outputs)).count(os.path.realpath(path)) > 1:
+            raise place.refusal("is named for two outputs; choose another name for one")
         with file_errors(path, "written"):
             if path.is_dir():
                 raise place.refusal("is a folder; name a file")

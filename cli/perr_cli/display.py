@@ -11,10 +11,10 @@ from rich.text import Text
 
 from perr.cohort.reading import Reading
 from perr.errors import printable
-from perr.method.estimators import reported_fits
 from perr.method.progress import Progress
-from perr.reporting.estimates import answers, grouped_checks, reported_warnings
-from perr.reporting.notebook import in_words
+from perr.reporting.estimates import grouped_checks, reported_warnings
+from perr.reporting.opening import opening, outcome_rows
+from perr.reporting.view import View, build_view
 from perr.result import Diagnostic, Estimate, Notice, Result
 from perr.result.wording import ratio, sureness
 from perr_cli.facts import facts
@@ -69,16 +69,18 @@ def progress_bar(first_stage: str) -> Iterator[Progress]:
 
 
 def print_result(result: Result) -> None:
-    screen = _Screen()
-    for answer in answers(result):
-        heading, finding, verdict = in_words(answer)
-        screen.say(heading, "bold")
-        screen.say(finding, indent=2)
-        screen.say(verdict, _STYLES[answer.verdict.status], indent=2)
+    screen, view = _Screen(), build_view(result, 0)
+    for paragraph in opening(view):
+        screen.say(paragraph.heading, "bold")
+        for line in paragraph.lines:
+            screen.say(line, indent=2)
+        if paragraph.verdict:
+            screen.say(paragraph.verdict_line, _STYLES[paragraph.verdict.status], indent=2)
         screen.say()
-    if result.recommendation:
-        screen.say(result.recommendation.summary, "bold")
-    screen.console.print(_estimates(result, screen))
+    if rows := outcome_rows(view):
+        screen.say(f"Other outcomes, whose {view.confidence} intervals do not allow for their number", "bold")
+        screen.labelled([("", "", f"{name}: {found}. {words}") for name, found, words in rows])
+    screen.console.print(_estimates(view, screen))
     screen.labelled([(label, "dim", words) for label, words in facts(result)])
     for title, checks in grouped_checks(result):
         screen.say()
@@ -137,17 +139,23 @@ def _warning_rows(warnings: Sequence[Notice]) -> list[tuple[str, str, str]]:
     ]
 
 
-def _estimates(result: Result, screen: _Screen) -> Table:
-    level = f"{100 * result.provenance.design.confidence_level:g}% CI"
+def _estimates(view: View, screen: _Screen) -> Table:
+    level, main = f"{view.confidence} CI", view.recommended.estimator if view.recommended else None
     table = Table("Estimator", box=box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True)
     for heading in ("HR", level, "p", "Prior HR", "Post HR"):
         table.add_column(heading, justify="right", overflow="fold")
-    for estimator, fit in reported_fits(result):
-        name, perr, prior, post = estimator.label, fit.perr, getattr(fit, "prior", None), getattr(fit, "post", None)
-        is_headline = estimator.key == result.headline.estimator
+    for key, line in view.estimators.items():
+        perr = line.perr
         p = "-" if perr.p is None else "<0.001" if perr.p < 0.001 else f"{perr.p:.3f}"
-        row = (f"{name} (headline)" if is_headline else name, _hr(perr), _interval(perr), p, _hr(prior), _hr(post))
-        table.add_row(*map(screen.text, row), style="bold" if is_headline else None)
+        row = (
+            line.name + " (use this)" * (key == main),
+            _hr(perr),
+            _interval(perr),
+            p,
+            _hr(line.prior),
+            _hr(line.post),
+        )
+        table.add_row(*map(screen.text, row), style="bold" if key == main else None)
     return table
 
 

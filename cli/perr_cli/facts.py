@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from perr.method.estimators import reported_fits
 from perr.reporting.estimates import nothing_matched_on
 from perr.result import Estimate, Result, Subgroups
-from perr.result.wording import Words, avoided, level, percent, plain, ratio, sureness, with_interval
+from perr.result.wording import Words, percent, plain, ratio, signal_span, sureness, with_interval
 
 Facts = Iterator[tuple[str, str]]
 
@@ -20,20 +20,21 @@ def facts(result: Result) -> Facts:
 
 
 def _of_matching(result: Result) -> Facts:
-    matching, edt = result.matching, result.edt
+    matching, edt, comparator = result.matching, result.edt, Words.of(result).comparator
+    others = f"on {comparator}" if comparator else "controls"
     matched = (
         f"{matching.treated:,} of {matching.eligible_treated:,} treated patients, with {matching.controls:,} "
-        f"{'weighted ' * matching.weighted}controls, from a cohort of {result.cohort.patients:,}"
+        f"{'weighted ' * (matching.weighted and not comparator)}{others}, from a cohort of {result.cohort.patients:,}"
     )
-    yield "Matched", matched + ". Nothing was matched on" * nothing_matched_on(result)
+    yield "Compared" if comparator else "Matched", matched + ". Nothing was matched on" * nothing_matched_on(result)
     if result.deaths:
-        yield "Deaths", f"{result.deaths.treated:,} treated and {result.deaths.control:,} controls, in the post period"
-    found = "found" if edt.detected else "not found" if edt.testable else "could not be tested"
-    if edt.delta:
+        yield "Deaths", f"{result.deaths.treated:,} treated and {result.deaths.control:,} {others}, in the post period"
+    found = "signs found" if edt.detected else "no sign" if edt.testable else "could not be tested"
+    if edt.delta and not comparator:
         found += f"; δ = {Words.of(result).duration(edt.delta)}{' (given)' * edt.delta_given}"
         if edt.theta and edt.theta.hr is not None:
             found += f", θ = {ratio(edt.theta.hr)}{' (given)' * edt.theta_given}"
-    yield "EDT", f"Event-dependent treatment {found}"
+    yield "EDT", f"Event-dependent treatment: {found}"
 
 
 def _of_within_patient(result: Result) -> Facts:
@@ -41,24 +42,24 @@ def _of_within_patient(result: Result) -> Facts:
     if ours is None or ours.perr.hr is None:
         return
     yield "Within-patient", f"{ours.treated:,} treated patients, with a washout of {words.duration(ours.washout)}"
-    if ours.events_avoided:
-        yield (
-            "In numbers",
-            " ".join(avoided(ours.events_avoided, words, level(result.provenance.design.confidence_level))),
-        )
+    if ours.death_ratio and ours.death_ratio.hr is not None:
+        yield "Death rate", f"{with_interval(ours.death_ratio)} times that of those they were compared with"
+    for signal in ours.start_model.signals if ours.start_model else []:
+        spans = [f"{signal_span(span, ours.step, words)}, {with_interval(span)}" for span in signal.spans[::-1]]
+        yield "Signal", f"HR of starting with a record of {plain(signal.name)}: {'; '.join(spans)}"
 
 
 def _of_other_runs(result: Result) -> Facts:
     placebo, grid = result.placebo, result.sensitivity
     if placebo and placebo.hr is not None and placebo.coverage is not None:
-        mean = f"For {placebo.draws} made-up treatments that do nothing, the paper's HR averaged {ratio(placebo.hr)}"
-        yield "Placebo", f"{mean}, and {percent(placebo.coverage)} of its intervals held 1"
+        mean = f"For {placebo.draws} made-up treatments that do nothing, the published method's HR averaged"
+        yield "Placebo", f"{mean} {ratio(placebo.hr)}, and {percent(placebo.coverage)} of its intervals held 1"
     spread = result.matching.stability.headline if result.matching.stability else None
     if spread and spread.median is not None and spread.min is not None and spread.max is not None:
-        median = f"Over {spread.repeats} matchings the paper's HR had median {ratio(spread.median)}"
+        median = f"Over {spread.repeats} matchings the published method's HR had median {ratio(spread.median)}"
         yield "Repeats", f"{median}, from {ratio(spread.min)} to {ratio(spread.max)}"
     if grid:
-        yield from _range([row.perr for row in grid.corrected], "designs the paper's")
+        yield from _range([row.perr for row in grid.corrected], "designs the published method's")
         yield from _range([row.perr for row in grid.within_patient], "washouts the within-patient")
 
 
@@ -69,7 +70,7 @@ def _range(estimates: Sequence[Estimate], of_what: str) -> Facts:
 
 def _of_subgroups(subgroups: Subgroups) -> Facts:
     def both(texts: list[str]) -> str:
-        return "; ".join(f"{name} {text}" for name, text in zip(("paper's", "within-patient"), texts, strict=False))
+        return "; ".join(f"{name} {text}" for name, text in zip(("published", "within-patient"), texts, strict=False))
 
     tests = (subgroups.paper_difference, subgroups.within_patient_difference)
     found = both([sureness(test.p, None) or "not testable" for test in tests if test])

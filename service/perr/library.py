@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeAlias, get_args
 
 from pydantic import ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -21,6 +21,7 @@ from perr.inputs.readers.arrow import as_arrow
 from perr.inputs.table_file import TableFile, file_errors, opened
 from perr.json_input import parse_json, validated
 from perr.limits import Limits
+from perr.reporting import ReportView
 from perr.result import Result as StoredResult
 
 if TYPE_CHECKING:
@@ -191,7 +192,12 @@ def analyse(
 
 
 def report(
-    result: "Result", path: PathLike | None = None, *, label: str | None = None, mask_below: int | None = None
+    result: "Result",
+    path: PathLike | None = None,
+    *,
+    label: str | None = None,
+    mask_below: int | None = None,
+    view: ReportView = "full",
 ) -> str:
     """The report, as the text of an HTML page that needs nothing else.
 
@@ -200,6 +206,7 @@ def report(
         path: A file to save the page in as well.
         label: A title for the study.
         mask_below: Counts above 0 and below this are masked. 0 masks nothing. None takes `PERR_MASK_BELOW`.
+        view: `full`, or `summary` for only the one page with which that opens.
 
     Example:
         >>> result = perr.analyse(perr.read_cohort(*perr.example_tables()))
@@ -209,7 +216,10 @@ def report(
     from perr.reporting.page import render_report
 
     _require(result, StoredResult, "result", "analyse")
-    page = render_report(result, label=label, mask_below=_limits().mask_below if mask_below is None else mask_below)
+    if view not in get_args(ReportView):
+        raise refusal("view", "must be full or summary")
+    below = _limits().mask_below if mask_below is None else mask_below
+    page = render_report(result, label=label, mask_below=below, view=view)
     if path is not None:
         _save(path, page.encode())
     return page

@@ -9,11 +9,13 @@ import perr
 from perr.analysis import analyse
 from perr.design import Design
 from perr.result import Result
-from perr.simulation.example import EXAMPLE_DESIGN, example_cohort
+from perr.simulation.example import EXAMPLE_DESIGN, example_cohort, example_with_streams
+from perr.simulation.example_streams import ADMISSIONS, NEGATIVE_CONTROLS
 from perr.simulation.raw_tables import raw_tables
 from perr.simulation.replicate import draw_replicate
 from perr.simulation.scenarios import scenarios
 from tests.method.cohorts import cohort_of, patient, random_patients, result_of
+from tests.method.hospital import analysed, hospital
 from tests.support.reference import case, design_of, payload_of
 from tests.support.releases import record_of
 
@@ -47,6 +49,40 @@ def _hospital(name, **changes):
         cohort, optional_times={"death_time": np.where(cohort.exit - cohort.entry < 200, cohort.exit, np.nan)}
     )
     return analyse(cohort, Design.model_validate(design.model_dump() | {"placebo_draws": 0} | changes)).result
+
+
+NAMES = {"treatment_name": "palliative care", "outcome_name": "emergency visits", "time_unit": "days"}
+
+
+def _scenario(name, **changes):
+    cohort, design = draw_replicate(scenarios()[f"hospital/{name}"], 0, 0)
+    return analysed(cohort, design, **NAMES | changes)
+
+
+def _evaluation():
+    """With other outcomes, costs and negative controls, of which one has no events."""
+    cohort = example_with_streams()
+    admissions = cohort.streams[ADMISSIONS]
+    streams = {"falls": admissions.where(admissions.times < 0), "burns": admissions.where(admissions.times < 0)}
+    costs = {"name": ADMISSIONS, "not_at_risk": {"during_events": True}, "amount": "given", "amount_name": "cost"}
+    return analysed(
+        replace(cohort, streams=cohort.streams | streams),
+        EXAMPLE_DESIGN,
+        other_outcomes=[costs, "falls"],
+        negative_controls=[*NEGATIVE_CONTROLS, "burns"],
+    )
+
+
+def _two_drugs():
+    folder, random = case("extensions/two-drugs"), np.random.default_rng(0)
+    patients = payload_of(folder)["patients"]
+    for each in patients:
+        for drug in ("treatment", "comparator"):
+            if each[f"{drug}_start"] is not None:
+                each[f"{drug}_end"] = each[f"{drug}_start"] + int(random.exponential(120)) + 1
+    names = NAMES | {"treatment_name": "torsemide", "comparator_name": "furosemide"}
+    design = design_of(folder) | names | {"on_treatment": {"grace": 30}, "subgroups": ["z"], "sensitivity": {}}
+    return analyse(cohort_of(patients), Design.model_validate(design)).result
 
 
 def _nobody_matched():
@@ -112,6 +148,12 @@ STATES = {
     "no-theta": lambda: _quiet_before_treatment(edt={"delta": 20}),
     "high-users": lambda: _hospital("high-users"),
     "deaths": lambda: _hospital("death", headline="within_patient", time_unit="days"),
+    "evaluation": _evaluation,
+    "two-drugs": _two_drugs,
+    "two-readings": lambda: _scenario("terminal-decline"),
+    "signals": lambda: _scenario("coded-decline/signals"),
+    "harm": lambda: analysed(*hospital("plain", hr=1.5), **NAMES),
+    "costs": lambda: reference("extensions/stopping-with-costs", **NAMES),
     "stays": lambda: reference("hospital-stays"),
     "weighted": lambda: reference("uneven-sets"),
     "nobody-matched": _nobody_matched,

@@ -41,7 +41,7 @@ class LabelRecorder(RendererAgg):
             self.labels[id(mtext)] = (s, mtext.get_window_extent(self))
 
 
-OTHER_LAYOUTS = ["widest", "seconds", "small", "untestable", "high-users", "nobody-matched"]
+OTHER_LAYOUTS = ["widest", "seconds", "small", "untestable", "high-users", "nobody-matched", "evaluation", "two-drugs"]
 
 
 @pytest.mark.parametrize("state", ["example", *(pytest.param(each, marks=pytest.mark.slow) for each in OTHER_LAYOUTS)])
@@ -109,10 +109,24 @@ def test_the_forest_and_the_gaps_draw_the_result():
     result = result_in("example")
     (axes,) = drawn("example", "forest").axes
     (diamond,) = [line for line in axes.lines if line.get_marker() == "D"]
-    assert diamond.get_xdata()[0] == pytest.approx(result.headline.log_hr)
+    assert diamond.get_xdata()[0] == pytest.approx(result.recommendation.estimate.log_hr)
     (axes,) = drawn("example", "edt").axes
     assert [bar.get_height() for bar in axes.containers[0]] == [gap.z for gap in result.edt.gaps]
     assert axes.patches[-1].get_x() == -result.edt.delta
+
+
+def test_no_estimate_is_marked_as_the_main_one_where_neither_can_be_used():
+    assert "D" not in [line.get_marker() for line in drawn("two-readings", "forest").axes[0].lines]
+
+
+def test_the_outcomes_and_the_controls_are_drawn_where_they_lie():
+    result = result_in("evaluation")
+    main, (admissions, _, *controls, _) = result.recommendation.estimate, result.outcomes
+    expected = [main, admissions.within_patient, admissions.amount.ratio, *(each.within_patient for each in controls)]
+    assert marks(drawn("evaluation", "outcomes").axes[0], 0) == pytest.approx([each.log_hr for each in expected])
+    _, dots, diamond = drawn("evaluation", "negative-controls").axes[0].lines
+    assert dots.get_xydata().tolist() == [[each.log_hr, each.se] for each in result.calibration.controls]
+    assert diamond.get_xydata().tolist() == [[main.log_hr, main.se]]
 
 
 def marks(axes, side):
@@ -126,9 +140,9 @@ def test_the_within_patient_figures_draw_the_result():
     recency = [each.log_hr for each in ours.start_model.recency]
     assert marks(drawn("example", "start-model").axes[0], 1) == pytest.approx(recency)
     levels = [level for each in result.subgroups for level in each.levels]
-    in_levels = [each.log_hr for level in levels for each in (level.paper, level.within_patient) if each.hr]
+    in_levels = [each.log_hr for level in levels for each in (level.within_patient, level.paper) if each.hr]
     assert marks(drawn("example", "subgroups").axes[0], 0) == pytest.approx(in_levels)
-    washouts = drawn("example", "sensitivity").axes[-1].lines[-1].get_ydata()
+    washouts = drawn("example", "sensitivity").axes[0].lines[-1].get_ydata()
     assert washouts == pytest.approx([each.perr.log_hr for each in result.sensitivity.within_patient])
 
 

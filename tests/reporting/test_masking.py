@@ -29,7 +29,8 @@ def patient_counts(result, mask_below):
     checks = {check.code: check.value for check in view.checks.values() if check.code in COUNTING_CHECKS}
     notes = [note for note in view.warnings if note.counted]
     levels = [[level.treated for level in each.levels] for each in view.subgroups]
-    return view.flow, checks, notes, view.within_patient.treated, levels, view.deaths, methods_paragraphs(view)
+    sizes = view.within_patient.treated, view.within_patient.on_comparator
+    return view.flow, checks, notes, sizes, levels, view.deaths, methods_paragraphs(view)["The published PERR method"]
 
 
 @pytest.mark.parametrize("seed", [*range(16), *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(16, 60))])
@@ -147,7 +148,8 @@ def test_a_small_cell_takes_its_period_with_it():
         return parse(render_report(result_of(patients)))
 
     one, four = page(1), page(4)
-    assert one.find("events") == four.find("events")  # With both figures and their text alternatives.
+    assert one.find("incidence") == four.find("incidence")
+    assert one.find("answer").all("figure") == four.find("answer").all("figure")
     assert one.find("check-events_per_cell") == four.find("check-events_per_cell")
     rows = four.find("incidence").rows()
     assert rows["Treated, post"] == ["<5", "masked", "masked"]
@@ -181,8 +183,8 @@ def test_a_rare_level_or_flag_leaves_no_trace_in_the_balance():
 
 
 def test_every_kind_of_value_has_a_rule():
-    view = build_view(result_in("example"), 5)
-    shown = {CHECKS[code].kind for code, check in view.checks.items() if check.value not in (None, "masked")}
+    checks = [check for state in ("example", "costs") for check in build_view(result_in(state), 5).checks.values()]
+    shown = {CHECKS[check.code].kind for check in checks if check.value not in (None, "masked")}
     assert shown == set(get_args(ValueKind))
 
 

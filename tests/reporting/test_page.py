@@ -1,27 +1,16 @@
 import json
 import re
 from datetime import datetime, timedelta, timezone
-from functools import cache
 
 import pytest
 
 from perr.design import Design
-from perr.reporting.answer import title
 from perr.reporting.estimates import all_checks
 from perr.reporting.page import render_report
-from perr.reporting.view import build_view
 from perr.result import Result
+from tests.reporting.pages import page, section, written
 from tests.reporting.reading import parse
 from tests.reporting.results import AWKWARD_LEVELS, AWKWARD_NAME, STATES, result_in
-
-
-@cache
-def page(state):
-    return parse(render_report(result_in(state)))
-
-
-def section(state, id):
-    return page(state).find(id).text
 
 
 @pytest.mark.parametrize("state", STATES)
@@ -39,7 +28,7 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
     (style,) = page(state).all("style")
     assert not re.search(r"url\(|@import", style.children[0])
     assert all(svg.attributes["aria-label"] for svg in page(state).all("svg"))
-    assert not re.search(r"\b(None|nan|inf)\b|`|\.\.| \.", page(state).all("body")[0].text)
+    assert not re.search(r"\b(None|nan|inf|function)\b|`|\.\.| \.", page(state).all("body")[0].text)
 
 
 @pytest.mark.parametrize(
@@ -47,32 +36,32 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
     [
         (
             "example",
-            ["Found, and corrected", "unusually common", "triggered it"],
-            ["was detected", "calendar time", "run 5 times", "As a placebo test", "each level of sex and age"],
+            ["and corrected for", "unusually common", "reads that as their bringing it on"],
+            ["5%). It was.", "calendar time", "run 5 times", "As a placebo test", "each level of sex and age"],
         ),
         (
             "no-dependence",
-            ["Not found", "No correction was made"],
-            ["not detected", "no interval is reported", "supplied with the data"],
+            ["No sign", "No correction was made"],
+            ["It was not.", "no interval is reported", "supplied with the data"],
         ),
         (
             "delayed",
-            ["Found, and corrected", "unusually rare", "delayed it"],
+            ["and corrected for", "unusually rare", "their delaying it"],
             ["θ, was estimated as", "as were treated", "included 704 patients"],
         ),
         (
             "delta-given",
-            ["Not found; corrected as asked", "20 time units given"],
+            ["No sign; corrected as asked", "20 time units given"],
             ["specified in the design", "θ, was estimated"],
         ),
         (
             "theta-given",
-            ["Found, and corrected", "just before treatment"],
+            ["and corrected for", "just before treatment"],
             ["specified as 0.25.", "treated patients were kept"],
         ),
         (
             "turned-off",
-            ["Found, but not corrected", "turns the correction off"],
+            ["but not corrected for", "turns the correction off"],
             ["By design, no correction", "Efron", "1 time unit earlier"],
         ),
         (
@@ -80,7 +69,7 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
             ["Could not be tested", "not ruled out", "Do not rely on it"],
             ["was not ruled out", "No correction"],
         ),
-        ("no-theta", ["so the paper’s estimate is uncorrected"], ["θ, could not be estimated, so no correction"]),
+        ("no-theta", ["so the estimate is uncorrected"], ["θ, could not be estimated, so no correction"]),
         (
             "widest",
             ["97.5% confidence interval"],
@@ -91,88 +80,60 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
             ["could not be estimated", "The controls have no events in the post period"],
             ["no covariates were matched on"],
         ),
-        ("seconds", ["Nothing was matched on"], ["not been peer reviewed"]),
-        ("high-users", ["cannot say reliably", "Use neither estimate"], ["test for a run-up"]),
-        ("deaths", ["fewer events", "for each 100"], ["Death ended follow-up", "was the within-patient estimate"]),
+        ("seconds", [], ["not been peer reviewed"]),
+        ("high-users", ["cannot say reliably", "No estimate can be used"], ["test for a run-up"]),
+        ("deaths", ["fewer events", "for each 100"], ["the end of observation and death"]),
         ("stays", [], ["not at risk during an event"]),
         ("weighted", [], ["each control was weighted"]),
-        ("nobody-matched", ["Nobody could be matched"], ["No treated patient could be matched", "7.14 weeks"]),
+        ("nobody-matched", [], ["No treated patient could be matched", "7.14 weeks"]),
     ],
 )
 def test_the_opening_and_the_methods_say_what_happened(state, opening, methods):
-    assert [phrase for phrase in opening if phrase not in section(state, "answer")] == []
+    said = section(state, "answer") + section(state, "before")
+    assert [phrase for phrase in opening if phrase not in said] == []
     assert [phrase for phrase in [*methods, "arXiv:2412.17879"] if phrase not in section(state, "methods")] == []
-
-
-@pytest.mark.parametrize(
-    ("estimate", "status", "expected"),
-    [
-        ((0.65, 0.5, 0.85), "pass", "associated with an event rate 35% lower"),
-        ((2.5, 1.2, 5.2), "warn", "2.5 times as high"),
-        ((0.8, 0.64, 1.001), "pass", "do not show whether"),
-        ((1.01, 0.93, 1.095), "pass", "rules out a change beyond 10%"),
-        ((0.65, 0.5, 0.85), "fail", "cannot say reliably"),
-        ((0.65, None, None), "warn", "cannot say reliably"),
-    ],
-)
-def test_the_title_follows_the_interval_and_the_verdict_of_the_recommended_estimate(estimate, status, expected):
-    result = result_in("delayed").model_copy(deep=True)
-    ours = result.estimates.within_patient
-    ours.perr.hr, ours.perr.ci_low, ours.perr.ci_high = estimate
-    ours.verdict.status, result.recommendation.use = status, "within_patient"
-    assert expected in title(build_view(result, 5))
 
 
 def test_the_numbers_are_those_of_the_result():
     result = result_in("example")
     fits, cell = result.estimates, result.incidence.treated.post
 
-    def written(estimate):
-        return f"{estimate.hr:.2f} ({estimate.ci_low:.2f} to {estimate.ci_high:.2f})"
-
     rows = page("example").find("estimates").rows()
     assert rows["PERR, all events"][:3] == [written(fits.ag.prior), written(fits.ag.post), written(fits.ag.perr)]
     assert rows["Within-patient PERR"][2] == written(fits.within_patient.perr)
-    assert f"from {fits.ag.perr.hr:.2f} to {fits.corrected.perr.hr:.2f}" in section("example", "answer")
+    assert f"from {fits.ag.perr.hr:.2f} to {fits.corrected.perr.hr:.2f}" in section("example", "dependence")
     assert page("example").find("incidence").rows()["Treated, post"] == [
         f"{cell.events:,}",
         f"{cell.person_time / 365.25:.0f}",
         f"{cell.rate:.2f}",
     ]
     spread = result.matching.stability.headline
-    assert page("example").find("stability").rows()["The paper’s estimate"] == [
+    assert page("example").find("stability").rows()["The published PERR method"] == [
         f"{spread.median:.2f}",
         f"{spread.min:.2f} to {spread.max:.2f}",
         "5",
     ]
-    assert len(page("example").all("svg")) == 11
+    assert len(page("example").all("svg")) == 9
 
     ours, placebo = fits.within_patient, result.placebo
     assert f"It is {written(ours.run_up)}" in section("example", "run-up")
-    assert f"would be {ours.if_hidden_indication.hr:.2f}, against {ours.perr.hr:.2f}" in section(
-        "example", "indication"
-    )
-    assert f"{ours.events_avoided.per_100_treated:.0f} fewer emergency visits" in section("example", "avoided")
+    assert f"{ours.events_avoided.per_100_treated:.0f} fewer emergency visits" in section("example", "results")
     assert f"averaged {placebo.hr:.2f}" in section("example", "placebo")
     assert f"{placebo.coverage:.0%} of the intervals" in section("example", "placebo")
     by_sex = result.subgroups[0]
     women = by_sex.levels[0]
     assert page("example").find("subgroup-levels").rows()["sex: F"] == [
         str(women.treated),
-        written(women.paper),
         written(women.within_patient),
+        written(women.paper),
     ]
-    assert f"p = {by_sex.within_patient_difference.p:#.2g} for the within-patient one" in section(
-        "example", "subgroups"
-    )
+    assert f"p = {by_sex.within_patient_difference.p:#.2g} by the within-patient one" in section("example", "subgroups")
 
 
 def test_deaths_and_longer_washouts_are_those_of_the_result():
     result = result_in("deaths")
-    assert page("deaths").find("deaths").rows() == {
-        "Treated": [f"{result.matching.treated:,}", str(result.deaths.treated)],
-        "Controls": [f"{result.matching.controls:,}", str(result.deaths.control)],
-    }
+    rows = page("deaths").find("incidence").rows()
+    assert [rows[f"{group}, post"][3] for group in ("Treated", "Controls")] == [str(died) for _, died in result.deaths]
     cell = result.incidence.treated.post
     assert page("deaths").find("incidence").rows()["Treated, post"][2] == f"{cell.rate * 365.25:#.3g}"
 
@@ -182,20 +143,78 @@ def test_deaths_and_longer_washouts_are_those_of_the_result():
     assert [row[1][:4] for row in rows.values()] == [f"{trial.perr.hr:.2f}" for trial in trials]
 
 
-@pytest.mark.parametrize("state", ["example", "deaths", "nobody-matched"])
-def test_it_opens_with_both_estimates_each_with_its_own_verdict(state):
-    result, said = result_in(state), {"pass": "No check raised", "warn": "Read with caution", "fail": "Do not rely"}
+@pytest.mark.parametrize("state", ["example", "deaths", "nobody-matched", "two-readings"])
+def test_each_method_is_given_with_its_own_verdict(state):
+    result = result_in(state)
     ours = result.estimates.within_patient
     for approach, estimate, verdict in (
         ("paper", result.paper_estimate, result.paper_verdict),
         ("within_patient", ours.perr, ours.verdict),
     ):
         card = section(state, f"answer-{approach}")
-        assert ("Not estimable" if estimate.hr is None else f"{estimate.hr:.2f} ({estimate.ci_low:.2f} to") in card
-        assert said[verdict.status] in card
+        assert ("not estimable" if estimate.hr is None else written(estimate)) in card
+        assert verdict.summary in card
         assert ("Use this" in card) == (result.recommendation.use == approach)
         assert ("not peer reviewed" in card) == (approach == "within_patient")
-    assert section(state, "recommendation") == result.recommendation.summary
+
+
+def test_advice_comes_with_the_fields_that_it_would_change():
+    marked = page("two-readings").find("check-lasting_change").attributes["data-fields"]
+    assert marked == "within_patient.signals compare_with negative_controls"
+    assert [each.attributes.get("data-fields") for each in page("seconds").find("notes").all("li")].count(
+        "matching.exact matching.bands"
+    ) == 1
+
+
+def test_a_check_with_nothing_to_look_at_is_not_shown():
+    assert [each.relevant for each in result_in("example").diagnostics if each.code == "negative_controls"] == [False]
+    assert page("example").find("check-negative_controls") is None
+
+
+def test_a_comparator_study_speaks_of_one_treatment_against_the_other():
+    document, ours = page("two-drugs"), result_in("two-drugs").estimates.within_patient
+    for id in (
+        "answer",
+        "effect",
+        "subgroups",
+        "before",
+        "robustness",
+        "patients",
+        "methods",
+        "results",
+        "assumptions",
+    ):
+        shown = document.find(id)
+        text = " ".join([shown.text, *(svg.attributes["aria-label"] for svg in shown.all("svg"))])
+        assert not re.findall(r"(?<!negative )control|untreated|at random|placebo|correct|matche|δ", text.lower()), id
+    assert f"{ours.on_comparator} patients who started furosemide" in section("two-drugs", "question")
+    assert "only while on treatment and for 30 days after, and until any switch" in section("two-drugs", "question")
+    assert "had they started furosemide instead" in section("two-drugs", "methods")
+    assert {"Torsemide, prior", "Furosemide, post"} < document.find("incidence").rows().keys()
+
+
+def test_each_signal_has_its_hazard_ratios_of_starting():
+    diagnoses, visits = result_in("signals").estimates.within_patient.start_model.signals
+    rows = [[cell.text for cell in row.all("td")] for row in page("signals").find("signals").all("tbody")[0].all("tr")]
+    assert [value for _, value in rows] == [written(span) for each in (diagnoses, visits) for span in each.spans[::-1]]
+    spans = ["at the start", "1 to 10 days before", "11 to 50 days before", "51 to 150 days before"]
+    assert [when for when, _ in rows[:5]] == [*spans, "151 days or more before"]
+    assert "records of diagnoses, records of visits" in section("signals", "methods")
+
+
+def test_one_table_holds_every_outcome_amount_and_control():
+    result, table = result_in("evaluation"), page("evaluation").find("outcome-table")
+    rows, admissions = table.rows(), result.outcomes[0]
+    assert len(rows) == len(result.outcomes) + 2
+    assert rows["Admissions"][:3] == list(
+        map(written, (admissions.within_patient, admissions.paper, admissions.if_change_lasts))
+    )
+    assert rows["Cost for admissions"][0] == written(admissions.amount.ratio)
+    assert rows["Falls"] == ["not estimable", "not estimable", "–", "Do not rely on it"]
+    assert rows["Eye tests"][-1] == "Negative control"
+    assert "do not allow for the number of outcomes" in table.text
+    assert "Falls. It has too few events." in section("evaluation", "outcome-notes")
+    assert written(result.calibration.calibrated) in section("evaluation", "calibration")
 
 
 def test_every_check_of_either_estimate_is_shown_with_what_its_rule_asks_for():
@@ -230,17 +249,7 @@ def test_the_risk_set_estimator_is_not_reported_and_ours_is_absent_when_skipped(
 
 
 def test_numeric_times_are_never_called_days():
-    for id in (
-        "effect",
-        "dependence",
-        "robustness",
-        "run-up",
-        "indication",
-        "events",
-        "patients",
-        "assumptions",
-        "methods",
-    ):
+    for id in ("answer", "effect", "before", "robustness", "patients", "assumptions", "methods", "results"):
         assert not re.search(r"\bdays?\b|year", section("seconds", id))
     assert "864,000 time units" in section("seconds", "methods")
 
@@ -249,16 +258,15 @@ def test_users_text_stays_text():
     label = '</title><script>alert("x")</script> {{ 7 * 7 }}'
     document = parse(render_report(result_in("widest"), label=label + "\x00", analysis_id="<i>id"))
     assert not document.all("script")
-    assert f"Did {AWKWARD_LEVELS[0]} trigger or delay {AWKWARD_NAME[:100]}?" in document.find("dependence").text
+    assert f"Did {AWKWARD_NAME[:100]} change the rate of {AWKWARD_LEVELS[0]}?" in document.find("answer").text
     assert f"<i>site: {AWKWARD_LEVELS[0]}" in document.find("subgroup-levels").rows()
     assert document.all("title")[0].text.startswith(label)
     assert label in document.find("answer").text
     assert "<i>id" in document.find("provenance").text
-    rows = document.find("whole-balance").rows()
+    rows = document.find("balance").rows()
     assert len(rows) > 200
     assert {f"{AWKWARD_NAME}: {AWKWARD_LEVELS[level]}" for level in (0, 2, 3)} <= set(rows)
     assert not set("\x00\x07\u202e\ufffe") & set(document.text)
-    assert len(document.find("balance").rows()) == 20
 
 
 def test_provenance_is_enough_to_repeat_the_analysis():

@@ -4,12 +4,13 @@ from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 from anyio import to_thread
-from fastapi import Path, Response
+from fastapi import Path, Query, Response
 
 from perr.app import outputs
 from perr.app.store import results
 from perr.app.store.lookup import Row
 from perr.errors import NotFoundError
+from perr.reporting import ReportView
 from perr.result import Result
 from perr_api.access import UnmaskedKey
 from perr_api.backend import Backend, Services
@@ -32,8 +33,12 @@ FIGURES = (
     "start-rates",
     "horizons",
     "subgroups",
+    "outcomes",
+    "negative-controls",
+    "windows",
 )
 FigureName = Annotated[str, Path(json_schema_extra={"enum": list(FIGURES)})]
+ViewQuery = Annotated[ReportView, Query(description="`summary` is the one page with which the full report opens")]
 
 _RESPONSES = NOT_MODIFIED | documented(404, 409)
 _IMAGE_TYPES = {"svg": "image/svg+xml", "png": "image/png"}
@@ -62,13 +67,16 @@ async def get_result(caller: UnmaskedKey, job: FoundAnalysis, backend: Services,
 
 
 @router.get("/v1/analyses/{id}/report", **_as("text/html"))
-async def get_report(job: FoundAnalysis, backend: Services, cached: Cached) -> Response:
+async def get_report(job: FoundAnalysis, backend: Services, cached: Cached, view: ViewQuery = "full") -> Response:
     """One self-contained page, with small counts masked."""
     results.require_success(job)
     return await cached.respond(
         "report",
         job.id,
-        lambda: _drawn(backend, job, outputs.report, label=job.label, analysis_id=job.id, finished_at=job.finished_at),
+        lambda: _drawn(
+            backend, job, outputs.report, label=job.label, analysis_id=job.id, finished_at=job.finished_at, view=view
+        ),
+        varies_with=view,
         media_type="text/html",
         headers=_INERT,
     )

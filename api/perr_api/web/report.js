@@ -11,6 +11,9 @@ import { outcome } from "./problems.js";
 const FIGURES = [
   ["forest", "The estimates"],
   ["around-start", "Event rates around the start"],
+  ["outcomes", "All outcomes"],
+  ["negative-controls", "Negative controls"],
+  ["windows", "The design’s windows"],
   ["horizons", "The effect over time"],
   ["subgroups", "Subgroups"],
   ["start-model", "Starting after an event"],
@@ -75,6 +78,7 @@ export function reportWithDownloads(job, cohort, access, signal) {
       "Downloads",
       actions(
         save("Report (HTML)", "report", "report.html"),
+        save("One-page summary (HTML)", "report?view=summary", "summary.html"),
         button("Print, or save as PDF", () => frame.contentWindow.print()),
         access.kind !== "masked" && save("Every number (JSON)", "result", "result.json"),
       ),

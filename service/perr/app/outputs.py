@@ -25,6 +25,7 @@ from perr.app.stored_results import open_result
 from perr.design import Design
 from perr.method.disclosure import without_sparse_summaries
 from perr.method.summaries.episodes import EpisodeModel
+from perr.reporting import ReportView
 from perr.reporting.masking.counts import Mask
 from perr.result import Result, with_extract_screened
 from perr.simulation.example import EXAMPLE_DESIGN, EXAMPLE_LABEL, example_payload
@@ -38,7 +39,9 @@ def result_for(caller: Caller, stored: str, mask_below: int) -> Result:
     return without_sparse_summaries(with_extract_screened(result), mask_below, by_subtraction=True)
 
 
-def report(context: Context, *, result: str, label: str | None, analysis_id: str, finished_at: datetime) -> bytes:
+def report(
+    context: Context, *, result: str, label: str | None, analysis_id: str, finished_at: datetime, view: ReportView
+) -> bytes:
     from perr.reporting.page import render_report  # The server itself never loads matplotlib.
 
     return render_report(
@@ -46,6 +49,7 @@ def report(context: Context, *, result: str, label: str | None, analysis_id: str
         label=label,
         analysis_id=analysis_id,
         finished_at=finished_at,
+        view=view,
         mask_below=context.settings.mask_below,
     ).encode()
 

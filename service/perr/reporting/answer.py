@@ -1,143 +1,166 @@
-"""The top of the report, in a clinician's words."""
+"""The answer, in a clinician's words. The report, the command line and a notebook all open with it."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 
-from perr.method.summaries.headline import finding
-from perr.reporting.estimates import ReportedEstimate
+from perr.method.summaries.headline import finding, what_would_settle_it
+from perr.reporting.estimates import TRUST, ReportedEstimate
+from perr.reporting.masking.checks import MaskedDiagnostic
+from perr.reporting.masking.outcomes import AmountLine, OutcomeLine
 from perr.reporting.view import View
-from perr.result import Estimate
-from perr.result.wording import avoided, capital, change, ratio, sentence, with_interval
-
-_CONCERNS = {"fail": "Checks that fail", "warn": "Checks that warn", "not_evaluated": "Not evaluated"}
+from perr.result import Estimate, conclusion_of
+from perr.result.wording import avoided, change, number, saved, sentence, with_interval
 
 
 @dataclass(frozen=True)
-class Statement:
+class Answer:
     title: str
-    detail: str
+    status: str
+    trust: str
+    why: str
+    main: ReportedEstimate | None = None
+    meaning: list[str] = field(default_factory=list)  # What the main number comes to
+    rivals: list[tuple[str, Estimate]] = field(default_factory=list)  # With no main number, the readings at stake
 
 
-@dataclass(frozen=True)
-class Card:
-    answer: ReportedEstimate
-    meaning: str
-    basis: str
-    trust: Statement
-
-
-def _direction(estimate: Estimate) -> str | None:
-    """What the interval shows; None without one."""
-    if estimate.ci_low is None or estimate.ci_high is None:
-        return None
-    return "lower" if estimate.ci_high < 1 else "higher" if estimate.ci_low > 1 else "unclear"
-
-
-def title(view: View) -> str:
-    """What the recommended estimate found."""
-    answer, words = view.recommended, view.words
-    if all(each.estimate.hr is None for each in view.answers):
-        return f"The effect of {words.treatment} could not be estimated"
-    if answer is None or answer.verdict.status == "fail" or _direction(answer.estimate) is None:
-        return f"This analysis cannot say reliably whether {words.treatment} changed the {words.rate}"
-    return finding(answer.estimate, view.design, None, with_figures=False)
-
-
-def cards(view: View) -> list[Card]:
-    return [
-        Card(answer, _meaning(answer.estimate), _basis(answer, view), _trust(answer, view)) for answer in view.answers
-    ]
-
-
-def _meaning(estimate: Estimate) -> str:
-    if estimate.ci_low is None or estimate.ci_high is None:
-        return sentence(estimate.reason) if estimate.reason else ""
-    return f"The data fit a rate anywhere from {change(estimate.ci_low)} to {change(estimate.ci_high)}."
-
-
-def _basis(answer: ReportedEstimate, view: View) -> str:
-    if answer.estimate.hr is None:
-        return ""
-    if answer.approach == "within_patient" and view.within_patient:
-        treated = view.within_patient.treated.prose or "the"
-        return f"It compares {treated} treated patients with their own past, and with those not yet treated."
-    treated, controls = view.flow.sizes["treated"].prose or "the", view.flow.sizes["control"].prose or "their"
-    compared = (
-        f"It compares {treated} treated patients with {controls} {'matched ' * (not view.nothing_matched_on)}controls"
-    )
-    return f"{compared}, before and after." + " Nothing was matched on." * view.nothing_matched_on
-
-
-def _trust(answer: ReportedEstimate, view: View) -> Statement:
-    titles = {"pass": "No check raised a concern", "warn": "Read with caution", "fail": "Do not rely on it"}
-    verdict = answer.verdict
-    own = [check for check in view.checks.values() if answer.approach in check.applies_to]
-    parts = ["It still rests on assumptions that data cannot check."] if verdict.status == "pass" else []
-    for status, heading in _CONCERNS.items():
-        # That the correction dropped nobody when there was none is no news.
-        named = [
-            check.title[0].lower() + check.title[1:]
-            for check in own
-            if check.status == status and (view.corrected or check.code != "correction_dropped")
-        ]
-        if named and (status != "not_evaluated" or verdict.status == "pass"):
-            parts.append(f"{heading}: {'; '.join(named)}.")
-    if verdict.concerns:
-        parts.insert(0, sentence(view.checks[verdict.concerns[0]].message.split(". ")[0]))
-    return Statement(titles[verdict.status], " ".join(parts))
-
-
-def in_numbers(view: View) -> Statement | None:
-    """The events avoided or added, if the estimate that gives them is recommended and shows an effect."""
-    answer, ours = view.recommended, view.within_patient
-    if answer is None or answer.approach != "within_patient" or _direction(answer.estimate) not in ("lower", "higher"):
-        return None
-    return (
-        Statement(*avoided(ours.events_avoided, view.words, view.confidence)) if ours and ours.events_avoided else None
-    )
-
-
-def dependence(view: View) -> Statement:
-    """Whether events triggered or delayed treatment, and what was done about it."""
-    edt, treatment, events = view.edt, view.words.treatment, view.words.events
-    if not edt.testable:
-        title = "Could not be tested"
-        found = f"The time just before {treatment} could not be compared, so this bias is not ruled out."
-    elif not edt.detected:
-        title = "Not found"
-        found = f"The paper’s test found no clear sign that {events} triggered or delayed the start of {treatment}."
-    else:
-        more = (edt.gaps[-1].z or 0) > 0
-        within = [gap.z or 0 for gap in edt.gaps if -gap.end < (edt.delta or 0)]
-        one_way = all((z > 0) == more for z in within)
-        when = f"in the {view.duration(edt.delta)}" if edt.delta and one_way and not edt.delta_given else "just"
-        title = "Found, and corrected" if view.corrected else "Found, but not corrected"
-        found = (
-            f"{capital(events)} were unusually {'common' if more else 'rare'} {when} before {treatment}, which "
-            f"suggests that they {'triggered' if more else 'delayed'} it."
+def answer(view: View) -> Answer:
+    main = view.recommended
+    if main is None:
+        return _no_answer(view)
+    found = main.estimate
+    lasting = view.within_patient.if_change_lasts if view.within_patient else None
+    meaning = [f"The data fit a rate {_range(found)}."]
+    if conclusion_of(found) == "unclear" and lasting and lasting.ci_low is not None:
+        meaning.append(f"If a change just before the start lasted, they fit one {_range(lasting)}.")
+    if in_numbers := events_avoided(view, view.outcomes[0]):
+        meaning.append(in_numbers)
+    if conclusion_of(found) == "higher":
+        meaning.append(harm_caveat(view))
+    if view.calibration:
+        meaning.append(
+            f"Calibrated by the negative controls, the hazard ratio is {with_interval(view.calibration.calibrated)}."
         )
-    if view.corrected and not edt.detected:
-        title += "; corrected as asked"
-    return Statement(title, f"{found} {_what_changed(view)}")
+    why = [first_sentences(view.recommendation.summary)] if view.recommendation else []
+    why += [first_sentences(each.message) for each in _concerns(view, main)[:1]]
+    if main.approach == "within_patient":
+        why.append("The method is this software’s own, and is not peer reviewed.")
+    title = finding(found, view.design, lasting, with_figures=False)
+    return Answer(title, main.verdict.status, TRUST[main.verdict.status], " ".join(why), main, meaning)
 
 
-def _what_changed(view: View) -> str:
-    edt = view.edt
-    if not view.corrected:
-        if edt.delta == 0:
-            return "The design turns the correction off."
-        if edt.delta:
-            return "The strength of the dependence could not be estimated, so the paper’s estimate is uncorrected."
-        return "No correction was made."
-    before, after = view.estimators["ag"].perr, view.estimators["corrected"].perr
-    action = "Correcting for this"
-    if edt.delta and edt.delta_given:
-        action = f"Correcting over the {view.duration(edt.delta)} given in the design"
-    if before.hr is None:
-        return f"{action} gave {'no' if after.hr is None else 'the'} estimate; there is no uncorrected one."
-    if after.hr is None:
-        return f"{action} left no estimate. Uncorrected, the hazard ratio is {with_interval(before)}."
-    if ratio(before.hr) == ratio(after.hr):
-        return f"{action} left the paper’s hazard ratio at {ratio(after.hr)}."
-    directions = {_direction(before), _direction(after)}
-    turned = ", which changes the conclusion" if len(directions) == 2 and None not in directions else ""
-    return f"{action} moved the paper’s hazard ratio from {ratio(before.hr)} to {ratio(after.hr)}{turned}."
+def _range(estimate: Estimate) -> str:
+    return f"from {change(estimate.ci_low or 1)} to {change(estimate.ci_high or 1)}"
+
+
+def _no_answer(view: View) -> Answer:
+    words, first, ours = view.words, view.answers[0], view.within_patient
+    if first.estimate.hr is None:
+        reasons = dict.fromkeys(sentence(each.estimate.reason or "") for each in view.answers if each.estimate.reason)
+        return Answer(
+            f"The effect of {words.treatment} could not be estimated", "fail", "No estimate", " ".join(reasons)
+        )
+    whether = f"whether {words.treatment} changed the {words.rate}{words.against}"
+    concerns, rivals = _concerns(view, first), []
+    has_failed = first.verdict.status == "fail"
+    if ours and ours.if_change_lasts and not has_failed and "lasting_change" in first.verdict.concerns:
+        concerns = [view.checks["lasting_change"]]
+        moved = change_before_start(view)
+        rivals = [
+            (f"If the {moved} before the start passed", ours.perr),
+            ("If it lasted", ours.if_change_lasts),
+        ]
+    if view.calibration:
+        rivals = rivals or [("Before calibration", view.calibration.uncalibrated)] * (not has_failed)
+        rivals.append(
+            ("Calibrated by the negative controls" + ", and no safer" * has_failed, view.calibration.calibrated)
+        )
+    why = [first_sentences(each.message, 2) for each in concerns[:1]]
+    why += [what_would_settle_it(view.design) for each in concerns[:1] if each.code == "lasting_change"]
+    if any(conclusion_of(estimate) == "higher" for _, estimate in rivals):
+        why.append(harm_caveat(view))
+    return Answer(
+        title=f"This analysis cannot say reliably {whether}",
+        status="fail" if has_failed else "warn",
+        trust="No estimate can be used as it stands",
+        why=" ".join(why),
+        rivals=rivals,
+    )
+
+
+def _concerns(view: View, estimate: ReportedEstimate) -> list[MaskedDiagnostic]:
+    """Failures first, then those that hang over both methods."""
+    checks = [view.checks[code] for code in estimate.verdict.concerns]
+    return sorted(checks, key=lambda each: (each.status != "fail", len(each.applies_to) == 1))
+
+
+def first_sentences(text: str, count: int = 1) -> str:
+    return " ".join(re.split(r"(?<=\.) (?=[A-Z])", text)[:count])
+
+
+def change_before_start(view: View) -> str:
+    """Whether it was a rise or a fall."""
+    found = view.within_patient.change_before_start if view.within_patient else None
+    return "fall" if found and (found.hr or 1) < 1 else "rise"
+
+
+def harm_caveat(view: View) -> str:
+    return f"Anything else that began when {view.words.treatment} did, such as a worsening, is counted as its effect."
+
+
+def events_avoided(view: View, line: OutcomeLine) -> str:
+    """A sentence, if the within-patient estimate, which gives them, shows the same clear effect as the one to use."""
+    if not (line.events_avoided and _both_show_an_effect(line)):
+        return ""
+    source = "The estimate" if line.approach == "within_patient" else "The within-patient estimate"
+    return f"{source} means {avoided(line.events_avoided, line.name, view.words, view.confidence)}."
+
+
+def _both_show_an_effect(line: OutcomeLine) -> bool:
+    return conclusion_of(line.estimates["within_patient"]) == conclusion_of(line.estimate) != "unclear"
+
+
+def outcome_in_words(line: OutcomeLine) -> str:
+    """A few words for a table's row."""
+    if line.estimate.hr is None:
+        return sentence(line.estimate.reason or "It has no estimate")
+    doubt = f" In doubt: {line.doubts[0]}." if line.doubts else ""
+    if line.status == "fail":
+        return doubt.strip()
+    said = _effect_in_words(line.estimate)
+    if line.events_avoided and _both_show_an_effect(line):
+        count = line.events_avoided.per_100_treated
+        said += f": {number(abs(count), 2)} {'fewer' if count >= 0 else 'more'} for each 100 treated"
+    return f"{said}.{doubt}"
+
+
+def amount_in_words(line: AmountLine) -> str:
+    if line.masked:
+        return "It rests on too few patients to be shown."
+    if line.ratio.hr is None:
+        return sentence(line.ratio.reason or "It has no estimate")
+    said = [] if line.saving is None else [f"{saved(line.saving)}."]
+    return " ".join(said + ["A few events hold most of the total."] * line.concentrated)
+
+
+def _effect_in_words(estimate: Estimate) -> str:
+    return "No clear change" if conclusion_of(estimate) == "unclear" else sentence(change(estimate.hr or 1))[:-1]
+
+
+def deaths_in_words(view: View) -> str:
+    ours, others = view.within_patient, view.words.comparator
+    if ours and ours.death_ratio and ours.death_ratio.hr is not None:
+        whom = f"those on {others}" if others else "those they were compared with"
+        rate = {
+            "lower": "at a lower rate than",
+            "higher": "at a higher rate than",
+            "unclear": "at no clearly different rate from",
+        }
+        said = f"The treated died {rate[conclusion_of(ours.death_ratio)]} {whom}."
+        return f"{said} That describes the groups, and is not the treatment’s effect."
+    if view.deaths is None:
+        return ""
+    if not view.anyone_matched:
+        return "They could not be compared."
+    treated, control = view.deaths["treated"], view.deaths["control"]
+    whom = f"those on {others}" if others else "their controls"
+    return f"After the start, among the treated: {treated}; among {whom}: {control}."

@@ -1,10 +1,10 @@
 """For each figure, how to read it and, for those who cannot see it, what it shows."""
 
 from perr.reporting.masking.subgroups import MaskedSubgroups
+from perr.reporting.question import follow_up
 from perr.reporting.view import View
 from perr.result import Difference
 from perr.result.wording import (
-    GROUP_NAMES,
     PERIOD_NAMES,
     capital,
     fixed,
@@ -23,6 +23,13 @@ def describe_figure(view: View, name: str) -> str:
         case "forest":
             rows = "; ".join(f"{row.name} {with_interval(row.perr)}" for row in view.estimators.values())
             return f"Forest plot of hazard ratios with {view.confidence} intervals. {rows}."
+        case "outcomes":
+            rows = "; ".join(f"{line.name} {with_interval(line.estimate)}" for line in view.outcomes)
+            return f"Forest plot of every outcome, with {view.confidence} intervals. {capital(rows)}."
+        case "negative-controls":
+            return "The hazard ratios of the negative controls and of the main outcome, against their standard errors."
+        case "windows":
+            return f"A diagram of the periods before and after the start. The effect is for {follow_up(view)}."
         case "horizons" if ours:
             rows = "; ".join(f"{view.duration(each.horizon)}: {with_interval(each)}" for each in ours.by_horizon)
             return f"The within-patient hazard ratio by time from the start of {words.treatment}. {rows}."
@@ -30,7 +37,7 @@ def describe_figure(view: View, name: str) -> str:
             return " ".join(["Forest plot of hazard ratios in subgroups.", *map(subgroup_tests, view.subgroups)])
         case "around-start" if ours:
             return (
-                f"The {words.rate} of the treated and of their weighted comparators around the start of "
+                f"The {words.rate} of the treated and of those they are compared with, around the start of "
                 f"{words.treatment}, with a washout of {view.duration(ours.washout)} before it."
             )
         case "start-model" if ours and ours.start_model:
@@ -53,23 +60,23 @@ def describe_figure(view: View, name: str) -> str:
         case "event-rates":
             periods = [
                 f"{PERIOD_NAMES[period]}: "
-                + listed([f"{GROUP_NAMES[group].lower()} {cell.rate}" for group, cell in events.cells.items()])
+                + listed([f"{view.group_names[group]} {cell.rate}" for group, cell in events.cells.items()])
                 for period, events in view.events.items()
             ]
             crude = " Before weighting:" * view.weighted
             return f"{capital(words.events)} around the index, {words.rate_unit}.{crude} {'. '.join(periods)}."
         case "first-event":
-            return f"Kaplan-Meier curves of the share of treated patients and controls with any {words.events}."
+            return f"Kaplan-Meier curves of the share of each group with any {words.events}."
         case "balance":
             largest = fixed(max(line.imbalance for line in view.balance))
-            return f"Standardised differences before and after matching. After it, the largest shown is {largest}."
+            return f"Standardised differences before and after {view.balanced_by}. The largest after is {largest}."
     return f"Hazard ratios under other designs. {sensitivity_range(view)}"
 
 
 def sensitivity_range(view: View) -> str:
     parts = []
     for name, estimates in (
-        ("paper’s", [row.perr for row in view.other_designs]),
+        ("published method’s", [row.perr for row in view.other_designs]),
         ("within-patient", [perr for _, perr in view.other_washouts]),
     ):
         if values := [estimate.hr for estimate in estimates if estimate.hr is not None]:
@@ -82,23 +89,38 @@ def subgroup_tests(subgroups: MaskedSubgroups) -> str:
         return sureness(difference.p, None) or "no test is possible"
 
     ours = subgroups.within_patient_difference
-    tests = [f"{tested(subgroups.paper_difference)} for the paper’s estimate"]
-    tests += [f"{tested(ours)} for the within-patient one"] if ours else []
+    tests = [f"{tested(subgroups.paper_difference)} by the published method"]
+    tests += [f"{tested(ours)} by the within-patient one"] if ours else []
     return f"Difference by {subgroups.covariate}: {', and '.join(tests)}."
 
 
 def caption(view: View, name: str) -> tuple[str, str]:
     """A title, and how to read the figure."""
-    treatment, events = view.words.treatment, view.words.events
-    merged = f" Steps with only a few {events} are merged." if view.mask_below else ""
-    weighted = " Controls are weighted." * view.weighted
-    shaded = "rows are the two answers, and the diamond is the headline" if view.within_patient else "row is the answer"
+    treatment, events, comparator = view.words.treatment, view.words.events, view.words.comparator
+    others = f"those on {comparator}" if comparator else "their controls"
+    weighted = f" {capital(others)} are weighted." * view.weighted
     captions = {
         "forest": (
             "The effect, by method",
-            f"Each mark is an estimate, and its line the {view.confidence} confidence interval. Left of 1 "
-            f"means fewer {events} with {treatment}. A line that crosses 1 is also compatible with no effect. "
-            f"The shaded {shaded}.",
+            f"Each mark is an estimate, and its line the {view.confidence} confidence interval. Left of 1 means fewer "
+            f"{events} with {treatment}{view.words.against}. "
+            + ("The diamond is the one to use. " if view.recommended else "")
+            + "Hollow marks are not to be relied on. The last rows are the published method’s simpler forms.",
+        ),
+        "outcomes": (
+            "All outcomes",
+            "Each has the estimate that its own checks recommend. A hollow mark is not to be relied on. The intervals "
+            "do not allow for the number of outcomes: among many, one may miss 1 by chance.",
+        ),
+        "negative-controls": (
+            "The negative controls",
+            f"{capital(treatment)} cannot affect these outcomes, so with no bias about {view.confidence} of them fall "
+            "between the dashed lines. A main outcome that lies among them may show only the same bias.",
+        ),
+        "windows": (
+            "The design’s windows",
+            "The post period is set against the prior period, in the treated and in those they are compared with."
+            + f" The washout is skipped, since {events} in it may have led to {treatment}." * bool(view.within_patient),
         ),
         "horizons": (
             "The effect over time",
@@ -111,42 +133,38 @@ def caption(view: View, name: str) -> tuple[str, str]:
             "test of difference, not by which lines cross 1. Levels that are too small to estimate are in the table.",
         ),
         "around-start": (
-            f"{capital(events)} around the start",
-            "Comparators are the patients who had not yet started, weighted to resemble the treated. The two lines "
-            f"should keep one ratio before the washout, and any change in it after the start is the effect.{merged}",
+            "Rates around the start",
+            "The effect is how far the gap between the lines changes from before to after. The within-patient "
+            "method skips the shaded time.",
         ),
         "start-model": (
             f"Who starts {treatment}",
-            f"The rate of starting for patients with one recent event, against those with none, with {view.confidence} "
-            f"intervals. Marks above 1 mean that {events} trigger {treatment}, and marks below that they delay it. "
-            "They should be back near 1 at the right, or the washout may be too short.",
+            f"The {f'chance of starting it rather than {comparator}' if comparator else 'rate of starting'} for "
+            f"patients with one recent event, against those with none. Marks above 1 mean that starts follow "
+            f"{events}, whether or not these cause them. They should be back near 1 at the right, or the washout may "
+            "be too short.",
         ),
         "start-rates": (
             "The rate of starting",
             f"How fast the patients who have not yet started {treatment} do so. A fall is the sign of a hidden "
-            "indication, though it has other causes too." + " Steps with few starts are merged." * bool(merged),
+            "indication, though it has other causes too."
+            + " Steps with few starts are merged."
+            * bool(view.mask_below),
         ),
         "edt": (
-            f"The paper’s test of {events} just before the start",
-            "Each bar is a stretch of time (a gap) before the index. It compares the treated with their "
-            "controls, against the same comparison earlier on. Dependence is declared only if the bar next "
-            f"to the index passes a dotted line: upwards if {events} trigger {treatment}, downwards if they "
-            "delay it." + " The shaded stretch, δ, is how long an event is taken to act." * bool(view.edt.delta),
+            f"The published method’s test of {events} just before the start",
+            f"Each bar is a stretch of time (a gap) before the start. It compares the treated with {others}, against "
+            "the same comparison earlier on. The test is positive only if the last bar passes a dotted line."
+            + " The shaded stretch, δ, is how long an event is taken to act."
+            * bool(view.edt.delta and not comparator),
         ),
         "event-rates": (
-            f"{capital(events)} around the index",
-            "The groups may differ throughout; what counts is whether their ratio changes at the index. A "
-            f"peak or dip in the treated just before it points to event-dependent treatment.{weighted}{merged}",
-        ),
-        "first-event": (
-            "Time to the first event",
-            f"Kaplan-Meier curves: the higher the curve, the more patients have had any {events}. Each period "
-            f"starts afresh. The distance between the curves is not itself the effect of {treatment}.{weighted}"
-            + merged.replace("merged", "merged into a slope"),
+            "Rates around the start",
+            f"The groups may differ throughout. What counts is how their gap changes at the start.{weighted}",
         ),
         "balance": (
-            "How alike the matched groups are",
-            "Right of 0, the treated have more of the characteristic than the controls. Filled marks "
+            "How alike the groups are",
+            f"Right of 0, the treated have more of the characteristic than {others}. Filled marks "
             "inside the shaded band (±0.1) are well balanced. Some imbalance is expected, and does no harm "
             f"if its effect on {events} is the same in both periods.{weighted}",
         ),
@@ -154,8 +172,7 @@ def caption(view: View, name: str) -> tuple[str, str]:
             "The estimates under other designs",
             f"Each mark is the analysis run again with other choices, with its {view.confidence} interval. "
             "The dashed line and the band are that estimate and its interval under the main design. Marks that stay "
-            "near the line mean that the choices matter little. Where no dependence is found, the paper’s estimate "
-            "is uncorrected. A cross on the axis is a design with no estimate.",
+            "near the line mean that the choices matter little. A cross on the axis is a design with no estimate.",
         ),
     }
     return captions[name]

@@ -1,18 +1,20 @@
-"""The two answers of a result, as the report, the command line and a notebook all open with them."""
+"""The two answers of a result, and its checks, in the order in which every reader gets them."""
 
 from dataclasses import dataclass
 
 from perr.design import Approach
 from perr.method.estimators import ESTIMATORS
-from perr.method.summaries.headline import caveats, finding
 from perr.result import Diagnostic, Estimate, EstimatorKey, Notice, Result, Verdict
-from perr.result.wording import sentence
 
-_TITLES = {"paper": "The paper’s estimate", "within_patient": "The within-patient estimate"}
-_SOURCES = {
-    "paper": "The PERR method of Ma and colleagues",
-    "within_patient": "This software’s own method, not peer reviewed",
+METHOD_NAMES: dict[Approach, str] = {
+    "paper": "the published PERR method",
+    "within_patient": "the within-patient method",
 }
+_SOURCES: dict[Approach, str] = {
+    "paper": "That of Ma and colleagues",
+    "within_patient": "This software’s own, not peer reviewed",
+}
+TRUST = {"pass": "Passed its checks", "warn": "Read with caution", "fail": "Do not rely on it"}
 _GRAVEST_FIRST = ("fail", "warn", "not_evaluated", "pass")
 
 
@@ -22,12 +24,11 @@ class ReportedEstimate:
     estimator: EstimatorKey
     estimate: Estimate
     verdict: Verdict
-    summary: str
-    is_headline: bool
+    is_recommended: bool
 
     @property
-    def title(self) -> str:
-        return _TITLES[self.approach]
+    def name(self) -> str:
+        return METHOD_NAMES[self.approach]
 
     @property
     def source(self) -> str:
@@ -35,25 +36,30 @@ class ReportedEstimate:
 
 
 def answers(result: Result) -> list[ReportedEstimate]:
-    """The headline comes first. There is only one if the result has no within-patient estimate."""
-
-    def answer(approach: Approach, estimator: EstimatorKey, estimate: Estimate, verdict: Verdict) -> ReportedEstimate:
-        is_headline = estimator == result.headline.estimator
-        design, ours = result.provenance.design, result.estimates.within_patient
-        said = " ".join([sentence(finding(estimate, design, ours)), *caveats(estimate, design, ours)])
-        summary = result.headline.summary if is_headline else said
-        return ReportedEstimate(approach, estimator, estimate, verdict, summary, is_headline)
-
-    found = [answer("paper", result.paper_estimator, result.paper_estimate, result.paper_verdict)]
+    """The recommended one comes first, and failing that the within-patient one, if it has a number."""
+    # A result that is older than recommendations has one estimate.
+    use = result.recommendation.use if result.recommendation else "paper"
+    found: list[tuple[Approach, EstimatorKey, Estimate, Verdict]] = [
+        ("paper", result.paper_estimator, result.paper_estimate, result.paper_verdict)
+    ]
     if ours := result.estimates.within_patient:
-        found.append(answer("within_patient", "within_patient", ours.perr, ours.verdict))
-    return sorted(found, key=lambda each: not each.is_headline)
+        found.insert(0, ("within_patient", "within_patient", ours.perr, ours.verdict))
+    both = [
+        ReportedEstimate(approach, key, estimate, verdict, approach == use and is_usable(estimate, verdict))
+        for approach, key, estimate, verdict in found
+    ]
+    return sorted(both, key=lambda each: (not each.is_recommended, each.estimate.hr is None))
+
+
+def is_usable(estimate: Estimate, verdict: Verdict) -> bool:
+    return verdict.status != "fail" and estimate.ci_low is not None
 
 
 def all_checks(result: Result) -> list[Diagnostic]:
-    """Those behind either verdict, each once."""
+    """Those behind either verdict that had something to look at, each once."""
     ours = result.estimates.within_patient
-    return list({each.code: each for each in [*result.diagnostics, *(ours.diagnostics if ours else [])]}.values())
+    every = [*result.diagnostics, *(ours.diagnostics if ours else [])]
+    return list({each.code: each for each in every if each.relevant}.values())
 
 
 def grouped_checks(result: Result) -> list[tuple[str, list[Diagnostic]]]:
@@ -61,9 +67,9 @@ def grouped_checks(result: Result) -> list[tuple[str, list[Diagnostic]]]:
     checks = sorted(all_checks(result), key=lambda each: _GRAVEST_FIRST.index(each.status))
     if result.estimates.within_patient is None:
         return [("Checks", checks)]
-    groups = [("Checks of both estimates", [each for each in checks if len(each.applies_to) > 1])]
+    groups = [("Checks of both methods", [each for each in checks if len(each.applies_to) > 1])]
     groups += [
-        (f"Checks of {answer.title.lower()}", [each for each in checks if each.applies_to == [answer.approach]])
+        (f"Checks of {answer.name}", [each for each in checks if each.applies_to == [answer.approach]])
         for answer in answers(result)
     ]
     return groups
@@ -76,5 +82,6 @@ def reported_warnings(result: Result) -> list[Notice]:
 
 
 def nothing_matched_on(result: Result) -> bool:
-    options = result.provenance.design.matching
-    return bool(result.matching.treated) and not (options.variables or options.use_given_sets)
+    design = result.provenance.design
+    has_given_sets = design.matching.use_given_sets and not design.has_comparator
+    return bool(result.matching.treated) and not (design.matching.variables or has_given_sets)

@@ -1,7 +1,7 @@
 """Each reported estimator's sentences in a manuscript's methods."""
 
 from perr.result import Estimate, EstimatorKey, Result
-from perr.result.wording import Words, interval, level, listed, plain, ratio, setting
+from perr.result.wording import Words, interval, level, listed, plain, ratio, setting, stream_in_words
 
 
 def estimator_methods(result: Result) -> dict[EstimatorKey, str]:
@@ -12,7 +12,9 @@ def estimator_methods(result: Result) -> dict[EstimatorKey, str]:
         "ag": "The PERR on all events was that interaction in an Andersen-Gill model, with "
         f"{result.provenance.design.ties.capitalize()}’s method for ties and robust standard errors clustered on "
         "the patient.",
-        "corrected": " ".join([*_detection(result), *_correction(result)]),
+        "corrected": " ".join(
+            [*_detection(result), *([] if result.provenance.design.has_comparator else _correction(result))]
+        ),
         "within_patient": _within_patient(result),
     }
 
@@ -28,14 +30,15 @@ def _detection(result: Result) -> list[str]:
     options, edt = result.provenance.design.edt, result.edt
     gaps = "one sub-period" if options.gaps == 1 else f"each of {options.gaps} sub-periods"
     width = Words.of(result).duration(options.gap_width)
+    between = " that differed between the groups" * result.provenance.design.has_comparator
     if not edt.testable:
         finding = "That sub-period could not be estimated, so event-dependent treatment was not ruled out."
     else:
-        finding = f"Event-dependent treatment was {'detected' if edt.detected else 'not detected'}."
+        finding = "It was." if edt.detected else "It was not."
     return [
-        f"We tested for event-dependent treatment with a treatment interaction for {gaps} of "
-        f"{width} before the index, and declared it present if the sub-period "
-        f"next to the index was significant (two-sided Wald test at {level(options.alpha)}).",
+        f"We looked for signs of event-dependent treatment{between} with a treatment interaction for {gaps} of "
+        f"{width} before the index, and asked whether the sub-period next to the index was significant (two-sided "
+        f"Wald test at {level(options.alpha)}).",
         finding,
     ]
 
@@ -46,7 +49,7 @@ def _correction(result: Result) -> list[str]:
         return ["By design, no correction was applied." if edt.delta_given else "No correction was applied."]
     source = "specified in the design" if edt.delta_given else "the unbroken run of significant sub-periods"
     words = Words.of(result)
-    lasting = f"The time for which an event affects {words.treatment}, δ, was {words.duration(edt.delta)} ({source})"
+    lasting = f"An event was taken to affect {words.treatment} for δ = {words.duration(edt.delta)} ({source})"
     if not result.estimates.corrected or edt.theta is None or edt.theta.hr is None:
         return [f"{lasting}, but the size of that effect, θ, could not be estimated, so no correction was applied."]
     theta = (
@@ -79,14 +82,32 @@ def _within_patient(result: Result) -> str:
     words = Words.of(result)
     same = f" with the same {listed([plain(name) for name in design.matching.exact])}" if design.matching.exact else ""
     covariates = [plain(name) for name in dict.fromkeys([*design.matching.bands, *design.within_patient.adjust])]
-    terms = listed([f"how recent and how frequent their {words.events} were", "time since entry", *covariates])
+    signals = (
+        [f"records of {stream_in_words(each.name)}" for each in found.start_model.signals] if found.start_model else []
+    )
+    terms = [f"how recent and how frequent their {words.events} were", *signals, "time since entry", *covariates]
+    if words.comparator:
+        others = (
+            f"the patients{same} who started {words.comparator} at about that time. Those were weighted by a model of "
+            f"which treatment was started, with terms for {listed([*terms, 'the time of the start'])}."
+        )
+    else:
+        others = (
+            f"{'a random sample of the' if found.sampled else 'all'} patients{same} who had not yet started. Those "
+            f"were weighted by a Cox model of starting {words.treatment}, with terms for {listed(terms)}. Their "
+            f"{words.events} after starting it themselves were rescaled by the estimate (g-estimation)."
+        )
+        if share := design.within_patient.untreated_share:
+            others += f" The cohort held {level(share)} of the never-treated, who were weighted up to match."
+    second_reading = (
+        " As a second reading, we divided the estimate by the change in the treated’s rate just before the start, "
+        "which gives the effect if that change lasted."
+    )
     return (
-        "The within-patient estimator is the software’s own, and has not been peer reviewed. It compares each treated "
-        f"patient’s change in the {words.rate}, from before a washout of "
-        f"{words.duration(found.washout)} to after the start, with that of "
-        f"{'a random sample of the' if found.sampled else 'all'} patients{same} who were still untreated at that time. "
-        f"Those were weighted by a Cox model of starting {words.treatment}, with terms for {terms}. Their "
-        f"{words.events} after starting it themselves were rescaled by the estimate (g-estimation), and the interval "
-        "used each patient’s influence with Student’s t. To test for a run-up, we made the same comparison just "
-        "before the washout, where it should give 1."
+        "This method is the software’s own, and has not been peer reviewed. It compares each treated patient’s change "
+        f"in the {words.rate}, from before a washout of {words.duration(found.washout)} to after the start, with that "
+        f"of {others} The interval used each patient’s influence with Student’s t. To test for a run-up, we made the "
+        "same comparison just before the washout, where it should give 1."
+        + second_reading
+        * (found.if_change_lasts is not None)
     )

@@ -17,10 +17,12 @@ from perr.reporting.plots.first_event import draw_first_event
 from perr.reporting.plots.fonts import FONT, add_fallback_fonts
 from perr.reporting.plots.forest import draw_forest, draw_horizons
 from perr.reporting.plots.gaps import draw_gaps
+from perr.reporting.plots.outcomes import draw_negative_controls, draw_outcomes
 from perr.reporting.plots.rates import draw_around_start, draw_event_rates, draw_start_rates
 from perr.reporting.plots.sensitivity import draw_sensitivity
 from perr.reporting.plots.start_model import draw_start_model
 from perr.reporting.plots.subgroups import draw_subgroups
+from perr.reporting.plots.windows import draw_windows
 from perr.reporting.svg import tidy_svg
 from perr.reporting.view import View, build_view
 from perr.result import Result
@@ -37,6 +39,9 @@ PLOTS: dict[str, Callable[[View], Figure]] = {
     "start-rates": draw_start_rates,
     "horizons": draw_horizons,
     "subgroups": draw_subgroups,
+    "outcomes": draw_outcomes,
+    "negative-controls": draw_negative_controls,
+    "windows": draw_windows,
 }
 FIGURES = tuple(PLOTS)
 

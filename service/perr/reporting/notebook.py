@@ -4,11 +4,13 @@ import textwrap
 from html import escape
 from typing import TYPE_CHECKING
 
-from perr.method.estimators import fits_in, reported_fits
-from perr.reporting.estimates import ReportedEstimate, answers, nothing_matched_on, reported_warnings
+from perr.method.estimators import fits_in
+from perr.reporting.estimates import reported_warnings
+from perr.reporting.opening import Paragraph, opening, outcome_rows
+from perr.reporting.view import View, build_view
 from perr.result import Estimate
 from perr.result import Result as StoredResult
-from perr.result.wording import level, with_interval
+from perr.result.wording import with_interval
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,40 +58,34 @@ class Result(StoredResult):
         return _as_html(self)
 
 
-def in_words(answer: ReportedEstimate) -> tuple[str, str, str]:
-    """Its heading, what it found, and its verdict."""
-    return (
-        f"{answer.title}{' (headline)' * answer.is_headline}. {answer.source}.",
-        answer.summary,
-        f"Verdict: {answer.verdict.status}. {answer.verdict.summary}",
-    )
-
-
-def _rows(result: Result) -> list[tuple[str, str]]:
-    heading = ("Estimator", f"HR ({level(result.provenance.design.confidence_level)} CI)")
-    return [heading] + [
-        (each.label + " (headline)" * (each.key == result.headline.estimator), with_interval(fit.perr))
-        for each, fit in reported_fits(result)
+def _tables(view: View) -> list[list[tuple[str, ...]]]:
+    main = view.recommended.estimator if view.recommended else None
+    estimators: list[tuple[str, ...]] = [
+        ("Estimator", f"HR ({view.confidence} CI)"),
+        *(
+            (line.name + " (use this)" * (key == main), with_interval(line.perr))
+            for key, line in view.estimators.items()
+        ),
     ]
+    outcomes = outcome_rows(view)
+    return [estimators] + [[("Outcome", f"Ratio ({view.confidence} CI)", ""), *outcomes]] * bool(outcomes)
 
 
 def _remarks(result: Result) -> str:
-    remarks = ["Nothing was matched on."] * nothing_matched_on(result)
-    if codes := dict.fromkeys(each.code for each in reported_warnings(result)):
-        remarks.append(f"See `warnings` for: {', '.join(codes)}.")
-    return " ".join(remarks)
+    codes = dict.fromkeys(each.code for each in reported_warnings(result))
+    return f"See `warnings` for: {', '.join(codes)}." if codes else ""
 
 
 def _as_text(result: Result) -> str:
-    parts = []
-    for heading, *lines in map(in_words, answers(result)):
-        indented = (textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent="  ") for line in lines)
-        parts.append("\n".join([heading, *indented]))
-    if result.recommendation:
-        parts.append(textwrap.fill(result.recommendation.summary, _WIDTH))
-    rows = _rows(result)
-    width = max(len(label) for label, _ in rows)
-    parts.append("\n".join(f"  {label:{width}}  {value}" for label, value in rows))
+    view, parts = build_view(result, 0), []
+    for paragraph in opening(view):
+        lines = (
+            textwrap.fill(line, _WIDTH, initial_indent="  ", subsequent_indent="  ") for line in paragraph.all_lines
+        )
+        parts.append("\n".join([textwrap.fill(paragraph.heading, _WIDTH), *lines]))
+    for rows in _tables(view):
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        parts.append("\n".join(("  " + "  ".join(map(str.ljust, row, widths))).rstrip() for row in rows))
     return "\n\n".join(filter(None, [*parts, textwrap.fill(_remarks(result), _WIDTH)]))
 
 
@@ -97,13 +93,12 @@ def _as_html(result: Result) -> str:
     def row(cells: tuple[str, ...], tag: str) -> str:
         return "<tr>" + "".join(f'<{tag} style="text-align: left">{escape(cell)}</{tag}>' for cell in cells) + "</tr>"
 
-    opening = "".join(
-        "<p><b>{}</b><br>{}<br>{}</p>".format(*map(escape, in_words(answer))) for answer in answers(result)
-    )
-    if result.recommendation:
-        opening += f"<p><b>{escape(result.recommendation.summary)}</b></p>"
-    heading, *rows = _rows(result)
-    table = (
+    def paragraph(each: Paragraph) -> str:
+        return f"<p><b>{escape(each.heading)}</b>{''.join(f'<br>{escape(line)}' for line in each.all_lines)}</p>"
+
+    view = build_view(result, 0)
+    tables = (
         f"<table><thead>{row(heading, 'th')}</thead><tbody>{''.join(row(each, 'td') for each in rows)}</tbody></table>"
+        for heading, *rows in _tables(view)
     )
-    return f"<div>{opening}{table}<p>{escape(_remarks(result))}</p></div>"
+    return f"<div>{''.join([*map(paragraph, opening(view)), *tables])}<p>{escape(_remarks(result))}</p></div>"

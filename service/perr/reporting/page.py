@@ -2,28 +2,47 @@
 
 import itertools
 import json
+import math
 import re
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import partial
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from perr.method.estimators import ESTIMATORS
-from perr.reporting import answer
+from perr.method.summaries.headline import what_would_settle_it
+from perr.reporting import ReportView
+from perr.reporting.answer import amount_in_words, answer, deaths_in_words, outcome_in_words
 from perr.reporting.captions import caption, sensitivity_range, subgroup_tests
+from perr.reporting.dependence import dependence
+from perr.reporting.estimates import TRUST
+from perr.reporting.explanations import explanations
 from perr.reporting.extract import extract_in_words
-from perr.reporting.figures import FIGURES, inline_figure
+from perr.reporting.figures import inline_figure
 from perr.reporting.methods import CITATION, methods_paragraphs
-from perr.reporting.plots.balance import least_balanced
 from perr.reporting.plots.canvas import NothingToDrawError
+from perr.reporting.question import question
+from perr.reporting.results_paragraph import results_paragraph
 from perr.reporting.view import View, build_view
 from perr.result import Result, Stability, wording
+from perr.result.design_fields import design_fields_in
+
+_LARGEST_TYPE, _CHARACTERS_ON_A_PAGE, _ROW_AS_CHARACTERS = 10.2, 2700, 70
 
 
 def _with_code(message: str) -> Markup:
     """Messages put the names of options between backticks."""
     return Markup(re.sub(r"`([^`]+)`", r"<code>\1</code>", str(escape(message))))
+
+
+def _printed_size(summary: Markup) -> float:
+    """The size of type, in points, at which the summary fits one page. Text takes room as its square."""
+    text = Markup(re.sub("<svg.*?</svg>", "", summary, flags=re.DOTALL))
+    title = re.findall("<h1>(.*)</h1>", text)[0]
+    load = len(text.striptags()) + 3 * len(title) + _ROW_AS_CHARACTERS * text.count("<li")
+    return round(_LARGEST_TYPE * min(1, math.sqrt(_CHARACTERS_ON_A_PAGE / load)), 1)
 
 
 _templates = Environment(
@@ -34,11 +53,18 @@ _templates = Environment(
     lstrip_blocks=True,
     auto_reload=False,
 )
-_templates.globals["say"] = wording
-_templates.filters["with_code"] = _with_code
-_SPREAD_NAMES = {"headline": "The paper’s estimate"} | {
+_SPREAD_NAMES = {"headline": "The published PERR method"} | {
     key: each.label for key, each in ESTIMATORS.items() if key in Stability.model_fields
 }
+_WRITERS = (
+    *(question, answer, explanations, outcome_in_words, amount_in_words, deaths_in_words),
+    *(dependence, sensitivity_range, subgroup_tests, methods_paragraphs, results_paragraph, design_fields_in),
+    *(what_would_settle_it, math.exp),
+)
+_templates.globals |= {each.__name__: each for each in _WRITERS}
+_templates.globals |= {"say": wording, "trust": TRUST, "spread_names": _SPREAD_NAMES, "citation": CITATION}
+_templates.globals["printed_size"] = _printed_size
+_templates.filters["with_code"] = _with_code
 
 
 @dataclass(frozen=True)
@@ -57,35 +83,25 @@ def render_report(
     analysis_id: str | None = None,
     finished_at: datetime | None = None,
     mask_below: int = 5,
+    view: ReportView = "full",
 ) -> str:
     """Counts from 1 to `mask_below` − 1 are masked. A `finished_at` with no zone is taken as UTC."""
-    view = build_view(result, mask_below)
+    shown = build_view(result, mask_below)
     if finished_at and finished_at.tzinfo:
         finished_at = finished_at.astimezone(UTC)
     return _templates.get_template("report.html").render(
-        view=view,
-        words=view.words,
-        label=wording.plain(label or "", 300) or _study_name(view),
+        view=shown,
+        words=shown.words,
+        is_whole=view == "full",
+        label=wording.plain(label or "", 300) or _study_name(shown),
         analysis_id=wording.plain(analysis_id or ""),
         finished=finished_at.strftime("%Y-%m-%d %H:%M UTC") if finished_at else None,
-        title=answer.title(view),
-        cards=answer.cards(view),
-        in_numbers=answer.in_numbers(view),
-        dependence=answer.dependence(view),
-        exhibits={name: _exhibit(view, name) for name in FIGURES},
+        exhibit=partial(_exhibit, shown),
         figure_numbers=itertools.count(1),
-        main_balance=least_balanced(view.balance),
-        sensitivity_range=sensitivity_range(view),
-        subgroup_tests=subgroup_tests,
-        extract=extract_in_words(
-            view.provenance.extract or {}, "days" if view.time_kind == "date" else view.design.time_unit
-        ),
-        extract_json=_as_json(view.provenance.extract),
-        spread_names=_SPREAD_NAMES,
-        methods=methods_paragraphs(view),
-        citation=CITATION,
+        extract=extract_in_words(shown.provenance.extract or {}, shown.words.unit if shown.words.year else None),
+        extract_json=_as_json(shown.provenance.extract),
         # A result without a recommendation is older than some defaults, which did not apply to it.
-        design_json=_as_json(view.design.model_dump(mode="json", exclude_unset=view.recommendation is None)),
+        design_json=_as_json(shown.design.model_dump(mode="json", exclude_unset=shown.recommendation is None)),
     )
 
 

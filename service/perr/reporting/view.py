@@ -12,10 +12,12 @@ from perr.reporting.masking.checks import MaskedDiagnostic, mask_checks
 from perr.reporting.masking.counts import Count, Mask
 from perr.reporting.masking.events import PeriodEvents, mask_deaths, mask_events
 from perr.reporting.masking.flow import Flow, mask_flow
+from perr.reporting.masking.outcomes import OutcomeLine, mask_outcomes
 from perr.reporting.masking.subgroups import MaskedSubgroups, mask_subgroups
 from perr.reporting.masking.warnings import MaskedNotice, mask_warnings
 from perr.reporting.masking.within_patient import WithinPatient, mask_within_patient
 from perr.result import (
+    CalibratedEstimate,
     Edt,
     Estimate,
     EstimatorKey,
@@ -28,7 +30,7 @@ from perr.result import (
     TimeKind,
     with_extract_screened,
 )
-from perr.result.wording import Group, Period, Words, level
+from perr.result.wording import Group, Period, Words, capital, level
 
 
 @dataclass(frozen=True)
@@ -52,6 +54,8 @@ class View:
     estimators: dict[str, EstimatorLine]
     methods: dict[EstimatorKey, str]
     edt: Edt
+    outcomes: list[OutcomeLine]  # The main one first
+    calibration: CalibratedEstimate | None
     placebo: Placebo | None
     stability: Stability | None
     other_designs: list[SensitivityRow]
@@ -90,9 +94,17 @@ class View:
 
     @property
     def recommended(self) -> ReportedEstimate | None:
-        """The headline, where the result recommends nothing."""
-        use = self.recommendation.use if self.recommendation else self.answers[0].approach
-        return next((answer for answer in self.answers if answer.approach == use), None)
+        return self.answers[0] if self.answers[0].is_recommended else None
+
+    @property
+    def group_names(self) -> dict[Group, str]:
+        if self.words.comparator:
+            return {"treated": capital(self.words.treatment), "control": capital(self.words.comparator)}
+        return {"treated": "Treated", "control": "Controls"}
+
+    @property
+    def balanced_by(self) -> str:
+        return "weighting" if self.design.has_comparator else "matching"
 
     def duration(self, value: float) -> str:
         return self.words.duration(value)
@@ -105,14 +117,17 @@ def build_view(result: Result, mask_below: int) -> View:
     balance = mask_balance(result, flow, mask)
     checks = mask_checks(result, flow, events, balance, mask)
     grid, first, last = result.sensitivity, result.cohort.first_day, result.cohort.last_day
+    both, ours = answers(result), mask_within_patient(result, flow, mask)
     return View(
-        answers=answers(result),
+        answers=both,
         recommendation=result.recommendation,
         paper=result.paper_estimate,
-        within_patient=mask_within_patient(result, flow, mask),
-        estimators=_estimators(result),
+        within_patient=ours,
+        estimators=_estimators(result, both),
         methods=estimator_methods(result),
         edt=result.edt,
+        outcomes=mask_outcomes(result, both, ours, mask),
+        calibration=result.calibration,
         placebo=result.placebo,
         stability=result.matching.stability,
         other_designs=grid.corrected if grid else [],
@@ -135,10 +150,12 @@ def build_view(result: Result, mask_below: int) -> View:
     )
 
 
-def _estimators(result: Result) -> dict[str, EstimatorLine]:
+def _estimators(result: Result, answers: list[ReportedEstimate]) -> dict[str, EstimatorLine]:
+    """Those that give an answer come first."""
+    first = {answer.estimator: position for position, answer in enumerate(answers)}
     return {
         each.key: EstimatorLine(
             each.key, each.label, each.gloss, fit.perr, getattr(fit, "prior", None), getattr(fit, "post", None)
         )
-        for each, fit in reported_fits(result)
+        for each, fit in sorted(reported_fits(result), key=lambda pair: first.get(pair[0].key, len(first)))
     }

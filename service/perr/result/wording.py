@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from typing import Literal, Self
 
 from perr.design import DAYS_IN, Design
-from perr.result import Estimate, EventsAvoided, Horizon, Result, TimeKind
+from perr.result import Estimate, EventsAvoided, Horizon, Result, Saving, SignalSpan, TimeKind
 
 Group = Literal["treated", "control"]
 Period = Literal["prior", "post"]
 GROUPS: tuple[Group, ...] = ("treated", "control")
 PERIODS: tuple[Period, ...] = ("prior", "post")
-GROUP_NAMES: dict[Group, str] = {"treated": "Treated", "control": "Controls"}
 PERIOD_NAMES: dict[Period, str] = {"prior": "Prior period", "post": "Post period"}
 
 # Persian and Indic scripts need the joiners. Other invisible characters could reorder the text around them.
@@ -128,7 +127,7 @@ class Words:
     @classmethod
     def of_design(cls, design: Design, time_kind: TimeKind) -> Self:
         unit = "days" if time_kind == "date" else design.time_unit
-        events = plain(design.outcome_name or (design.outcome or "events").replace("_", " "))
+        events = plain(design.outcome_name or stream_in_words(design.outcome or "events"))
         return cls(
             treatment=plain(design.treatment_name or "treatment"),
             comparator=plain(design.comparator_name or "the comparator treatment") if design.has_comparator else None,
@@ -138,8 +137,17 @@ class Words:
             year=DAYS_IN["years"] / DAYS_IN[unit] if unit else None,
         )
 
+    @property
+    def against(self) -> str:
+        """What follows a statement about the treatment, where the comparison is with another."""
+        return f", against {self.comparator}" if self.comparator else ""
+
     def duration(self, value: float) -> str:
         return f"{length(value)} {self.unit.removesuffix('s') if length(value) == '1' else self.unit}"
+
+    def about(self, value: float) -> str:
+        """A measured duration."""
+        return self.duration(round(value) if value >= 10 else float(_rounded(value)))
 
     @property
     def rate_unit(self) -> str:
@@ -149,6 +157,10 @@ class Words:
     def rate_time(self) -> float:
         """The person-time that a rate is given per."""
         return self.year or 1.0
+
+
+def stream_in_words(name: str) -> str:
+    return plain(name.replace("_", " "))
 
 
 def length(value: float) -> str:
@@ -175,16 +187,37 @@ def sentence(text: str) -> str:
     return capital(text) + ("" if text.endswith((".", "?", "!")) else ".")
 
 
-def avoided(found: EventsAvoided, words: Words, confidence: str) -> tuple[str, str]:
+def avoided(found: EventsAvoided, events: str, words: Words, confidence: str) -> str:
     """The events avoided or added, and for whom, with the interval."""
 
     def amount(value: float) -> str:
         return f"{number(abs(value), 2)} {'fewer' if value >= 0 else 'more'}"
 
-    whom = f"for each 100 treated patients over a mean of {words.duration(float(_rounded(found.mean_follow_up)))}"
+    whom = f"for each 100 treated patients over a mean of {words.about(found.mean_follow_up)}"
     if found.ci_low is not None and found.ci_high is not None:
         whom += f" ({confidence} CI: {amount(found.ci_high)} to {amount(found.ci_low)})"
-    return f"{amount(found.per_100_treated)} {words.events}", whom
+    return f"{amount(found.per_100_treated)} {events} {whom}"
+
+
+def saved(found: Saving) -> str:
+    """The amount saved or added, with its interval."""
+
+    def amount(value: float) -> str:
+        return f"{number(float(f'{abs(value):.3g}'), 2)} {'less' if value >= 0 else 'more'}"
+
+    ends = (
+        "" if found.ci_low is None or found.ci_high is None else f" ({amount(found.ci_high)} to {amount(found.ci_low)})"
+    )
+    return f"{amount(found.per_treated)} for each treated patient{ends}"
+
+
+def signal_span(span: SignalSpan, step: float, words: Words) -> str:
+    """When a signal's record came, counted back from a start."""
+    if span.start is None:
+        return f"{words.duration(-span.end)} or more before"
+    if span.end == 0:
+        return "at the start"
+    return f"{length(-span.end)} to {words.duration(max(-span.start - step, -span.end))} before"
 
 
 def both_readings(estimate: Estimate, if_change_lasts: Estimate) -> str:

@@ -1,5 +1,3 @@
-from types import SimpleNamespace
-
 import pytest
 
 from perr.method.summaries.headline import finding
@@ -21,7 +19,7 @@ NAMES = {"treatment_name": "home care", "outcome_name": "ED visits"}
 )
 def test_a_finding_in_words(low, high, names, opening):
     estimate = Estimate(hr=(low * high) ** 0.5, ci_low=low, ci_high=high)
-    assert finding(estimate, design_with(**names), SimpleNamespace(if_change_lasts=estimate)).startswith(opening)
+    assert finding(estimate, design_with(**names), estimate).startswith(opening)
 
 
 @pytest.mark.parametrize(
@@ -34,7 +32,7 @@ def test_a_finding_in_words(low, high, names, opening):
 )
 def test_what_is_ruled_out_is_so_on_both_readings(second, opening):
     estimate = Estimate(hr=1, ci_low=0.95, ci_high=1.05)
-    assert finding(estimate, design_with(), SimpleNamespace(if_change_lasts=second)).startswith(opening)
+    assert finding(estimate, design_with(), second).startswith(opening)
 
 
 def test_a_design_without_matching_variables_says_so():

@@ -34,8 +34,8 @@ from perr.result.wording import effect_over_time
 _NO_OVERLAP = Condition("no_overlap", "if the treated themselves hold over three quarters of the weight")
 _STEP_OVER_GAP = Condition("step_over_gap", "if a step is longer than a gap")
 _MANY_SOON_TREATED = 0.25
-_FEWEST_IN_A_GROUP = 20
-_FEW_ON_COMPARATOR = Condition("few_on_comparator", f"with under {_FEWEST_IN_A_GROUP} on a comparator treatment")
+FEWEST_IN_A_GROUP = 20
+_FEW_ON_COMPARATOR = Condition("few_on_comparator", f"with under {FEWEST_IN_A_GROUP} on a comparator treatment")
 
 
 def _needing_a_model(
@@ -80,7 +80,7 @@ STARTERS_EVENTS = Check(
 
 
 def _starters(inputs: CheckInputs, model: FittedStarts, _: Support) -> Measurement:
-    are_few = inputs.design.has_comparator and model.on_comparator < _FEWEST_IN_A_GROUP
+    are_few = inputs.design.has_comparator and model.on_comparator < FEWEST_IN_A_GROUP
     return Measurement(int(model.sets.is_case.sum()), holds=_FEW_ON_COMPARATOR.when(are_few))
 
 
@@ -91,7 +91,7 @@ STARTERS = Check(
     kind="starters",
     applies_to=WITHIN_PATIENT,
     take=_needing_a_model(_starters),
-    warn=(Bound(low=_FEWEST_IN_A_GROUP), _FEW_ON_COMPARATOR),
+    warn=(Bound(low=FEWEST_IN_A_GROUP), _FEW_ON_COMPARATOR),
     fail=(Bound(low=10),),
     if_passed="There are enough treated patients for the interval to hold.",
     advice="With so few patients in a group the interval may be too narrow.",

@@ -15,20 +15,17 @@ _NARROW = 0.25  # An interval within this of 1 is a finding, not a lack of one.
 def headline(strategy: PaperFit, within_patient: WithinPatientEstimates | None, design: Design) -> Headline:
     ours = within_patient if design.headline == "within_patient" else None
     estimate = ours.perr if ours else strategy.headline
-    summary = finding(estimate, design, within_patient)
+    summary = finding(estimate, design, within_patient.if_change_lasts if within_patient else None)
     if estimate.hr is not None:
         basis = "by the within-patient estimator, which is not peer reviewed" if ours else _basis(strategy, design)
         summary = " ".join([f"{summary}, {basis}.", *caveats(estimate, design, within_patient)])
     return Headline(**dict(estimate), estimator="within_patient" if ours else strategy.estimator, summary=summary)
 
 
-def finding(
-    estimate: Estimate, design: Design, ours: WithinPatientEstimates | None, *, with_figures: bool = True
-) -> str:
-    """What an estimate says, given the second reading in `ours`. It has no full stop unless there is no estimate."""
+def finding(estimate: Estimate, design: Design, if_change_lasts: Estimate | None, *, with_figures: bool = True) -> str:
+    """What an estimate says, given the second reading. It has no full stop unless there is no estimate."""
     words = Words.of_design(design, "number")
-    treatment, rate = words.treatment, words.rate
-    against = f", against {words.comparator}" if words.comparator else ""
+    treatment, rate, against = words.treatment, words.rate, words.against
     if estimate.hr is None:
         return f"The effect of {treatment} could not be estimated. {estimate.reason}"
     if estimate.ci_low is None or estimate.ci_high is None:
@@ -40,7 +37,7 @@ def finding(
     if conclusion_of(estimate) != "unclear":
         a_rate = f"an {rate}" if rate == "event rate" else f"a {rate}"
         return capital(f"{treatment} was associated with {a_rate} {change(estimate.hr)}{against}{figures}")
-    if (reach := max(_reach(estimate), _reach(ours.if_change_lasts if ours else None))) <= _NARROW:
+    if (reach := max(_reach(estimate), _reach(if_change_lasts))) <= _NARROW:
         beyond = f"a change beyond {math.ceil(100 * reach)}%"
         return f"The interval rules out {beyond} in the {rate} with {treatment}{against}{figures}"
     return f"The data do not show whether {treatment} raised or lowered the {rate}{against}{figures}"
@@ -73,13 +70,17 @@ def second_reading(ours: WithinPatientEstimates | None, design: Design) -> str:
     words = Words.of_design(design, "number")
     moved = "rose" if (ours.change_before_start.hr or 1) > 1 else "fell"
     more = f", relative to its course before {words.comparator}" if words.comparator else ""
+    return (
+        f"Just before {words.treatment} began, the {words.rate} {moved}{more}. "
+        f"{both_readings(ours.perr, ours.if_change_lasts)} {what_would_settle_it(design)}"
+    )
+
+
+def what_would_settle_it(design: Design) -> str:
     remedies = [f"{'another' if design.signals else 'a'} signal of worsening"]
     remedies += ["a comparator treatment"] * (not design.has_comparator)
     remedies += ["negative controls"] * (not design.negative_controls)
-    return (
-        f"Just before {words.treatment} began, the {words.rate} {moved}{more}. "
-        f"{both_readings(ours.perr, ours.if_change_lasts)} {capital(listed(remedies, 'or'))} could settle which."
-    )
+    return f"{capital(listed(remedies, 'or'))} could settle which."
 
 
 def _basis(strategy: PaperFit, design: Design) -> str:

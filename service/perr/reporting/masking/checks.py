@@ -10,7 +10,7 @@ from perr.reporting.masking.balance import BalanceLine
 from perr.reporting.masking.counts import WITHHELD, Mask
 from perr.reporting.masking.events import PeriodEvents
 from perr.reporting.masking.flow import Flow
-from perr.reporting.masking.treated import eligible_is_safe, mask_starters
+from perr.reporting.masking.treated import eligible_is_safe, mask_starters, rests_on_few
 from perr.result import Diagnostic, Result, Status
 from perr.result.wording import Period, fixed, number, percent, plain, ratio, sureness
 
@@ -26,6 +26,7 @@ class MaskedDiagnostic:
     sureness: str  # The p and the standard errors that its rule asks for
     rule: str
     message: str
+    fields: list[str]
 
 
 @dataclass(frozen=True)
@@ -40,8 +41,7 @@ class _Values:
 
     def written(self, kind: str | None, value: float) -> str:
         result, flow, mask = self.result, self.flow, self.mask
-        ours = result.estimates.within_patient
-        too_few = flow.too_few or mask.small(ours.treated if ours else 0)
+        too_few = flow.too_few or rests_on_few(result, mask)
         match kind:
             case "cell_events":
                 return self._count(value, safe=not value or self._cells_are_shown)
@@ -128,5 +128,6 @@ def mask_checks(
             sureness=values.how_sure(check, value),
             rule=check.rule,
             message=plain(check.message, 2000),
+            fields=check.fields,
         )
     return masked

@@ -6,6 +6,7 @@ reader sees them, so they hold nothing that subtraction could bring out.
 
 from dataclasses import dataclass
 
+from perr.method.diagnostics.within_patient import FEWEST_IN_A_GROUP
 from perr.reporting.estimates import all_checks
 from perr.reporting.masking.counts import WITHHELD, Count, Mask, about
 from perr.result import AttritionRow, Result
@@ -99,6 +100,8 @@ def _group_sizes(result: Result, mask: Mask) -> tuple[_Term, _Term]:
         return _Term(mask.show(treated), None), _HIDDEN
     if mask.small(controls) or _a_status_narrows_a_count(result, mask):
         return _HIDDEN, _HIDDEN
+    if result.provenance.design.has_comparator:  # It has no sets, so neither size tells of the other.
+        return _term(treated, mask), _term(controls, mask)
     design = result.provenance.design.matching
     # Sets × ratio, less the controls, counts the sets that are short of one.
     whole = controls // treated
@@ -112,6 +115,9 @@ def _group_sizes(result: Result, mask: Mask) -> tuple[_Term, _Term]:
 def _a_status_narrows_a_count(result: Result, mask: Mask) -> bool:
     """Whether a check's status would tell of a masked count: of 15 pairs, only 1 passes a limit of 10%."""
     treated, most = result.matching.treated, mask.below - 1
+    ours, others = result.estimates.within_patient, result.matching.controls
+    if ours and ours.on_comparator and mask.small(others - ours.on_comparator) and others - most < FEWEST_IN_A_GROUP:
+        return True
     for check in all_checks(result):
         if check.value is None:
             continue
@@ -141,9 +147,10 @@ def _dropped(result: Result, mask: Mask, *, sizes_exact: bool) -> list[_Term]:
     rows, matching = result.attrition, result.matching
     terms = [_term(row.dropped, mask) for row in rows]
     corrected = [position for position, row in enumerate(rows) if row.stage == "correction"]
+    has_given_sets = result.provenance.design.matching.use_given_sets and not result.provenance.design.has_comparator
     broken = [position for position, row in enumerate(rows) if row.code in _BROKEN_SETS]
 
-    for linked in (corrected, broken if result.provenance.design.matching.use_given_sets else []):
+    for linked in (corrected, broken if has_given_sets else []):
         small = [mask.small(rows[position].dropped) for position in linked]
         # Beside a small row, a larger one is a multiple of it. In pairs, two small ones say nothing.
         in_pairs = matching.treated == matching.controls and not {rows[each].code for each in linked} >= _SUMMED

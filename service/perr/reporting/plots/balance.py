@@ -25,7 +25,7 @@ NEGLIGIBLE = 0.1
 _ROW, _LONGEST_LABEL = 0.24, 2.2
 
 
-def least_balanced(lines: list[BalanceLine]) -> list[BalanceLine]:
+def _least_balanced(lines: list[BalanceLine]) -> list[BalanceLine]:
     """At most MOST_ROWS lines, in their own order."""
     # A covariate that separates the groups completely has no standardised difference.
     sizes = [(line.smd_after is None and line.treated != line.control, line.imbalance) for line in lines]
@@ -37,7 +37,7 @@ def draw_balance(view: View) -> Figure:
     drawable = [line for line in view.balance if line.smd_before is not None or line.smd_after is not None]
     if not drawable or not view.anyone_matched:
         raise NothingToDrawError(_why_empty(view))
-    lines = least_balanced(drawable)
+    lines = _least_balanced(drawable)
     labels = [_label(line) for line in lines]
     height = max(len(lines), 3) * _ROW
     partial = len(lines) < len(drawable)
@@ -62,8 +62,9 @@ def draw_balance(view: View) -> Figure:
     axes.grid(axis="y", color=RULE, linewidth=0.5)
     plain_ticks(axes, x=5)
     axes.set_xlabel("Standardised difference" + f"\n(the {len(lines)} largest of {len(drawable):,})" * partial)
-    before = "Before matching" + ": masked" * lines[0].before_masked
-    legend(figure, [key(before, MUTED, "o", hollow=True), key("After matching", BLUE, "o")])
+    how = view.balanced_by
+    before = f"Before {how}" + ": masked" * lines[0].before_masked
+    legend(figure, [key(before, MUTED, "o", hollow=True), key(f"After {how}", BLUE, "o")])
     return figure
 
 

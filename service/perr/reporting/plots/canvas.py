@@ -1,7 +1,7 @@
 """What the figures share: size, colours, axes and legends."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Literal
 
 from matplotlib.artist import Artist
@@ -10,7 +10,9 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, MaxNLocator
 
-from perr.result.wording import GROUP_NAMES, GROUPS, setting
+from perr.reporting.plots.fonts import fitted
+from perr.reporting.view import View
+from perr.result.wording import GROUPS, Group, setting
 
 # Narrow enough that the type stays readable when a phone shrinks the figure.
 WIDTH = 5.4
@@ -31,14 +33,14 @@ class NothingToDrawError(Exception):
     """Says why a figure is empty, in words for the reader."""
 
 
-def sheet(height: float) -> Figure:
-    return Figure(figsize=(WIDTH, height))
+def sheet(height: float, width: float = WIDTH) -> Figure:
+    return Figure(figsize=(width, height))
 
 
 def panel(figure: Figure, *, left: float, right: float, top: float, height: float) -> Axes:
     """Axes placed in inches from the figure's edges. A layout engine would double the drawing time."""
-    full = figure.get_figheight()
-    return figure.add_axes((left / WIDTH, 1 - (top + height) / full, 1 - (left + right) / WIDTH, height / full))
+    full, width = figure.get_figheight(), figure.get_figwidth()
+    return figure.add_axes((left / width, 1 - (top + height) / full, 1 - (left + right) / width, height / full))
 
 
 def placeholder(message: str) -> Figure:
@@ -53,9 +55,15 @@ def key(label: str, colour: str, marker: str = "", line: LineStyle = "", *, holl
     return Line2D([], [], label=label, color=colour, marker=marker, linestyle=line, markerfacecolor=face)
 
 
-def group_keys(others: str) -> list[Line2D]:
-    names = GROUP_NAMES | {"control": others}
-    return [key(names[group], GROUP_COLOURS[group], line=GROUP_LINES[group]) for group in GROUPS]
+def group_keys(names: Mapping[Group, str]) -> list[Line2D]:
+    return [
+        key(fitted(names[group], SMALL_TYPE, 1.6), GROUP_COLOURS[group], line=GROUP_LINES[group]) for group in GROUPS
+    ]
+
+
+def matched_group_keys(view: View) -> list[Line2D]:
+    names = view.group_names
+    return group_keys(names | {"control": names["control"] + ", weighted" * view.weighted})
 
 
 def legend(figure: Figure, keys: Sequence[Artist], columns: int = 3) -> None:

@@ -11,8 +11,8 @@ from perr.reporting.plots.canvas import (
     RULE,
     SMALL_TYPE,
     NothingToDrawError,
-    group_keys,
     legend,
+    matched_group_keys,
     panel,
     plain_ticks,
     sheet,
@@ -62,5 +62,5 @@ def draw_first_event(view: View) -> Figure:
         else:
             axes.tick_params(labelleft=False)
     figure.text(0.54, 0.04, f"Time from the start of the period ({view.words.unit})", ha="center")
-    legend(figure, group_keys("Controls" + ", weighted" * view.weighted))
+    legend(figure, matched_group_keys(view))
     return figure

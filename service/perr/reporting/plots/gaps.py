@@ -1,4 +1,4 @@
-"""The test for event-dependent treatment: the paper's Figure 1."""
+"""The test for event-dependent treatment: Figure 1 of Ma and colleagues."""
 
 from matplotlib.artist import Artist
 from matplotlib.figure import Figure
@@ -47,7 +47,7 @@ def draw_gaps(view: View) -> Figure:
         Patch(color=_PALE, label="Not significant"),
         key(f"Threshold, ±{fixed(threshold)}", INK, line=":"),
     ]
-    if edt.delta:
+    if edt.delta and not view.words.comparator:
         axes.axvspan(-edt.delta, 0, color=WASH, linewidth=0, zorder=0)
         keys.append(Patch(color=WASH, label=f"δ = {view.duration(edt.delta)}" + ", given" * edt.delta_given))
     if untested := [(gap.start + gap.end) / 2 for gap in edt.gaps if gap.z is None]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from perr.reporting.masking.steps import RateStep
 from perr.reporting.masking.within_patient import Rates
@@ -22,6 +21,7 @@ from perr.reporting.plots.canvas import (
     NothingToDrawError,
     group_keys,
     legend,
+    matched_group_keys,
     panel,
     plain_ticks,
     sheet,
@@ -30,7 +30,8 @@ from perr.reporting.plots.fonts import fitted
 from perr.reporting.view import View
 from perr.result.wording import PERIOD_NAMES, PERIODS, Group, Period, capital
 
-_HEIGHT = 2.15
+_HEIGHT = 1.8
+_NARROW = 4.6  # It shares the summary's width with the answer.
 Span = tuple[float, float]
 
 
@@ -40,8 +41,8 @@ def draw_event_rates(view: View) -> Figure:
     rates = {period: events.rates for period, events in view.events.items()}
     span = -(view.design.prior_window or math.inf), view.design.post_window or math.inf
     figure, axes = _both_sides(view, rates, span, PERIOD_NAMES)
-    axes.set_xlabel(f"Time from the index ({view.words.unit})")
-    legend(figure, group_keys("Controls" + ", weighted" * view.weighted))
+    axes.set_xlabel(f"Time from the start ({view.words.unit})", size=SMALL_TYPE)
+    legend(figure, matched_group_keys(view))
     return figure
 
 
@@ -52,8 +53,11 @@ def draw_around_start(view: View) -> Figure:
     span = -math.inf, view.design.post_window or math.inf
     figure, axes = _both_sides(view, found.rates, span, {"prior": "Before", "post": "After"})
     axes.axvspan(-found.washout, 0, color=WASH, linewidth=0, zorder=0)
-    axes.set_xlabel(f"Time from the start of {fitted(view.words.treatment, 10, 1.7)} ({view.words.unit})")
-    legend(figure, [*group_keys("Comparators, weighted"), Patch(color=WASH, label="Washout")])
+    axes.set_xlabel(f"Time from the start ({view.words.unit})", size=SMALL_TYPE)
+    names = view.group_names
+    if not view.words.comparator:
+        names["control"] = "Similar patients"
+    legend(figure, group_keys(names))
     return figure
 
 
@@ -77,8 +81,8 @@ def _both_sides(view: View, rates: Rates, span: Span, names: dict[Period, str]) 
     masked = [name for name in PERIODS if rates[name] is None]
     if not drawn:
         raise NothingToDrawError(MASKED if masked else "There is no follow-up to draw.")
-    figure = sheet(_HEIGHT + 1.1)
-    axes = panel(figure, left=0.95, right=0.32, top=0.55, height=_HEIGHT)
+    figure = sheet(_HEIGHT + 0.96, _NARROW)
+    axes = panel(figure, left=0.85, right=0.3, top=0.48, height=_HEIGHT)
     _draw_steps(axes, drawn, span)
     first = max(span[0], min(steps[0].start for _, steps in drawn))
     last = min(span[1], max(steps[-1].end for _, steps in drawn))
@@ -87,7 +91,7 @@ def _both_sides(view: View, rates: Rates, span: Span, names: dict[Period, str]) 
     for name, x, side in zip(PERIODS, (0, 1), ("left", "right"), strict=True):
         title = names[name] + ": masked" * (name in masked)
         axes.text(x, 1.03, title, transform=axes.transAxes, ha=side, color=MUTED, size=SMALL_TYPE)
-    events = fitted(capital(view.words.events), SMALL_TYPE, _HEIGHT)
+    events = fitted(capital(view.words.events), SMALL_TYPE, _HEIGHT + 0.4)
     axes.set_ylabel(f"{events}\n{view.words.rate_unit}", size=SMALL_TYPE)
     return figure, axes
 
@@ -106,4 +110,4 @@ def _draw_steps(axes: Axes, drawn: Sequence[tuple[Group, list[RateStep]]], span:
         )
     axes.set_ylim(0, 1.08 * max(step.rate for _, steps in drawn for step in steps) or 1)
     axes.grid(axis="y", color=RULE, linewidth=0.5)
-    plain_ticks(axes, x=6, y=5)
+    plain_ticks(axes, x=6 if max(abs(steps[-1].end) for _, steps in drawn) < 1e5 else 3, y=5)

@@ -55,16 +55,18 @@ def draw_sensitivity(view: View) -> Figure:
         (title, label, main, series)
         for title, label, main, series in (
             (
-                "The paper’s, with δ searched for",
+                "Published PERR method" + ", with δ searched for" * (not view.words.comparator),
                 f"Gap width ({unit})",
                 view.paper,
                 _series(view, "gap_width", windows),
             ),
-            ("The paper’s, with δ given", f"δ ({unit})", view.paper, _series(view, "delta", windows)),
-            ("Within-patient", f"Washout ({unit})", ours, washouts),
+            ("Published PERR method, with δ given", f"δ ({unit})", view.paper, _series(view, "delta", windows)),
+            ("Within-patient method", f"Washout ({unit})", ours, washouts),
         )
         if any(estimate.hr is not None for one in series for estimate in one.estimates.values())
     ]
+    if view.answers[0].approach == "within_patient":
+        panels.sort(key=lambda each: each[3] is not washouts)
     keys = _keys(view, windows)
     top = 0.38 + 0.2 * ((len(keys) + 1) // 2)
     figure = sheet(top + len(panels) * (_PANEL + _BETWEEN) - 0.27)

@@ -39,7 +39,6 @@ def draw_start_model(view: View) -> Figure:
     axes.set_yticks(*scale.ticks())
     plain_ticks(axes, x=6)
     words = view.words
-    latest = f"the last of their {fitted(words.events, 10, 1.4)}" if view.design.outcome_name else "the last event"
-    axes.set_xlabel(f"Time since {latest} ({words.unit})")
+    axes.set_xlabel(f"Time since the last event ({words.unit})")
     axes.set_ylabel(f"Hazard ratio of starting\n{fitted(words.treatment, SMALL_TYPE, 2.1)}", size=SMALL_TYPE)
     return figure

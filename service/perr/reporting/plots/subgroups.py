@@ -23,7 +23,7 @@ from perr.result.wording import with_interval
 
 _MOST_LEVELS = 30
 _LINE, _LEFT, _RIGHT = 0.18, 1.45, 1.6
-_STYLES = (("The paper’s", VERMILION, "s"), ("Within-patient", BLUE, "o"))
+_STYLES = {"paper": ("Published PERR method", VERMILION, "s"), "within_patient": ("Within-patient method", BLUE, "o")}
 
 
 def draw_subgroups(view: View) -> Figure:
@@ -33,21 +33,22 @@ def draw_subgroups(view: View) -> Figure:
         (each, level)
         for each in view.subgroups
         for level in each.levels
-        if any(estimate.hr is not None for estimate in _estimates(level))
+        if any(estimate.hr is not None for estimate in _estimates(view, level))
     ]
     if not estimated:
         raise NothingToDrawError("Every level is too small to estimate.")
     rows = estimated[:_MOST_LEVELS]
-    per_level = len(_estimates(rows[0][1]))
+    per_level = len(view.answers)
     headings = len({each.covariate for each, _ in rows})
     lines = len(rows) * (per_level + 0.5) + headings * 1.4
-    partial = len(rows) < len(estimated)
-    figure = sheet(lines * _LINE + 0.9 + 0.2 * partial)
+    note = f"the first {len(rows)} of {len(estimated):,} levels" * (len(rows) < len(estimated))
+    styles = [_STYLES[answer.approach] for answer in view.answers]
+    figure = sheet(lines * _LINE + 0.9 + 0.2 * bool(note))
     axes = panel(figure, left=_LEFT, right=_RIGHT, top=0.35, height=lines * _LINE)
-    scale = ratio_axis(axes, [estimate for _, level in rows for estimate in _estimates(level)], view.confidence)
+    scale = ratio_axis(
+        axes, [estimate for _, level in rows for estimate in _estimates(view, level)], view.confidence, note=note
+    )
     axes.set_ylim(lines, 0)
-    if partial:
-        axes.set_xlabel(f"{axes.get_xlabel()}\n(the first {len(rows)} of {len(estimated):,} levels)")
     inch = 1 / (WIDTH - _LEFT - _RIGHT)
     left, right = -(_LEFT - 0.08) * inch, 1 + (_RIGHT - 0.08) * inch
 
@@ -63,13 +64,13 @@ def draw_subgroups(view: View) -> Figure:
             write(left, y + 0.6, fitted(each.covariate, SMALL_TYPE, WIDTH * 0.8), weight="bold")
             y, heading = y + 1.4, each
         write(left, y + per_level / 2, fitted(level.level, SMALL_TYPE, _LEFT - 0.15))
-        for line, (estimate, (_, colour, marker)) in enumerate(zip(_estimates(level), _STYLES, strict=False)):
+        for line, (estimate, (_, colour, marker)) in enumerate(zip(_estimates(view, level), styles, strict=True)):
             draw_estimate(axes, y + line + 0.5, estimate, scale, colour, marker)
             write(right, y + line + 0.5, with_interval(estimate), "right")
         y += per_level + 0.5
-    legend(figure, [key(*style, line="-") for style in _STYLES[:per_level]])
+    legend(figure, [key(*style, line="-") for style in styles])
     return figure
 
 
-def _estimates(level: LevelLine) -> list[Estimate]:
-    return [level.paper] if level.within_patient is None else [level.paper, level.within_patient]
+def _estimates(view: View, level: LevelLine) -> list[Estimate]:
+    return [getattr(level, answer.approach) for answer in view.answers]

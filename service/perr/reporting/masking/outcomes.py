@@ -1,0 +1,129 @@
+"""Every outcome of a result, the main one first, with no amount or total that rests on a few patients."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from perr.design import Approach, Design, OutcomeDesign
+from perr.reporting.estimates import ReportedEstimate, all_checks, is_usable
+from perr.reporting.masking.counts import Mask
+from perr.reporting.masking.within_patient import WithinPatient, events_behind
+from perr.result import AmountEstimates, Diagnostic, Estimate, EventsAvoided, Outcome, Result, Saving, Verdict
+from perr.result.outcomes import Role
+from perr.result.wording import Words, plain, stream_in_words
+
+_TOO_FEW_EVENTS = {"paper": "events_per_cell", "within_patient": "starters_events"}
+
+
+@dataclass(frozen=True)
+class AmountLine:
+    name: str
+    ratio: Estimate  # Empty if it is masked
+    status: str
+    saving: Saving | None = None
+    masked: bool = False
+    concentrated: bool = False
+
+
+@dataclass(frozen=True)
+class OutcomeLine:
+    """What cannot be relied on has no events avoided and no saving."""
+
+    name: str
+    role: Role | Literal["main"]
+    estimates: dict[Approach, Estimate]
+    approach: Approach  # The one to use or, where neither can be, the one to show
+    status: str  # Its verdict, or "fail" where neither can be used
+    if_change_lasts: Estimate | None
+    events_avoided: EventsAvoided | None
+    amount: AmountLine | None
+    doubts: list[str]  # The titles of that approach's checks that fail or warn
+    notes: list[str]  # A warning's count is left out: those of two streams may differ by a few.
+
+    @property
+    def estimate(self) -> Estimate:
+        return self.estimates[self.approach]
+
+
+def mask_outcomes(
+    result: Result, answers: list[ReportedEstimate], shown: WithinPatient | None, mask: Mask
+) -> list[OutcomeLine]:
+    design, ours, first = result.provenance.design, result.estimates.within_patient, answers[0]
+    status = _within_patient_status(ours.verdict if ours else None, first.is_recommended)
+    too_few = shown is not None and shown.too_few
+    main = OutcomeLine(
+        name=Words.of(result).events,
+        role="main",
+        estimates={answer.approach: answer.estimate for answer in answers},
+        approach=first.approach,
+        status=first.verdict.status if first.is_recommended else "fail",
+        if_change_lasts=ours.if_change_lasts if ours else None,
+        events_avoided=shown.events_avoided if shown and status != "fail" else None,
+        amount=_amount(ours.amount if ours else None, design, Words.of(result).events, status, mask, too_few=too_few),
+        doubts=_doubts(all_checks(result), first.approach),
+        notes=[],
+    )
+    entries = {each.name: each for each in (*design.negative_controls, *design.other_outcomes)}
+    return [main, *(_line(each, entries[each.name], mask, too_few=too_few) for each in result.outcomes)]
+
+
+def _within_patient_status(verdict: Verdict | None, either_is_recommended: bool) -> str:
+    return verdict.status if verdict and either_is_recommended else "fail"
+
+
+def _doubts(checks: list[Diagnostic], approach: Approach) -> list[str]:
+    return [
+        each.title[0].lower() + each.title[1:]
+        for status in ("fail", "warn")
+        for each in checks
+        if each.status == status and approach in each.applies_to
+    ]
+
+
+def _line(outcome: Outcome, entry: OutcomeDesign, mask: Mask, *, too_few: bool) -> OutcomeLine:
+    advice, ours = outcome.recommendation, outcome.within_patient
+    failed = {each.code for each in outcome.concerns if each.status == "fail"}
+    given: dict[Approach, Estimate | None] = {"within_patient": ours, "paper": outcome.paper}
+    # An interval on a handful of events says little but how many they were.
+    estimates = {
+        approach: Estimate(reason="It has too few events.") if _TOO_FEW_EVENTS[approach] in failed else estimate
+        for approach, estimate in given.items()
+        if estimate
+    }
+    verdict = (
+        advice.verdict if advice.estimate and advice.verdict and is_usable(advice.estimate, advice.verdict) else None
+    )
+    approach = next(iter(estimates)) if advice.use == "neither" or outcome.role == "negative_control" else advice.use
+    status = _within_patient_status(outcome.within_patient_verdict, verdict is not None)
+    too_few = too_few or mask.small(outcome.within_patient_treated)
+    avoided = outcome.events_avoided if status != "fail" and not too_few else None
+    if avoided and ours and mask.small(events_behind(avoided, ours, outcome.within_patient_treated)):
+        avoided = None
+    has_events = _TOO_FEW_EVENTS["within_patient"] not in failed
+    return OutcomeLine(
+        name=stream_in_words(outcome.name),
+        role=outcome.role,
+        estimates=estimates,
+        approach=approach,
+        status=verdict.status if verdict else "fail",
+        if_change_lasts=outcome.if_change_lasts if has_events else None,
+        events_avoided=avoided,
+        amount=_amount(outcome.amount, entry, stream_in_words(outcome.name), status, mask, too_few=too_few),
+        doubts=_doubts(outcome.concerns, approach),
+        notes=[plain(each.message, 2000) for each in outcome.warnings],
+    )
+
+
+def _amount(
+    found: AmountEstimates | None, asked: Design | OutcomeDesign, events: str, status: str, mask: Mask, *, too_few: bool
+) -> AmountLine | None:
+    if found is None:
+        return None
+    name = f"{plain(asked.amount_name or ('days' if asked.amount == 'days' else 'amounts'))} for {events}"
+    if too_few or mask.small(found.patients):
+        return AmountLine(name, Estimate(), "fail", masked=True)
+    if found.ratio.ci_low is None:
+        status = "fail"
+    elif found.concentrated and status == "pass":
+        status = "warn"
+    saving = None if status == "fail" else found.saving
+    return AmountLine(name, found.ratio, status, saving, concentrated=found.concentrated)

@@ -1,0 +1,130 @@
+"""The one page with which the report opens, and the same answer in a terminal and a notebook."""
+
+import re
+
+import pytest
+
+import perr
+from perr.reporting.answer import answer
+from perr.reporting.page import render_report
+from perr.reporting.view import build_view
+from perr.result import Estimate
+from perr_cli.display import print_result
+from tests.reporting.pages import page, section, written
+from tests.reporting.reading import parse
+from tests.reporting.results import STATES, result_in
+
+RATIO = r"\d+\.\d+(?= \(|, 95% CI)"
+HARM = "Anything else that began when palliative care did, such as a worsening, is counted as its effect."
+
+
+def test_the_summary_is_the_reports_first_part_and_nothing_else():
+    summary = parse(perr.report(result_in("evaluation"), view="summary"))
+    assert summary.all("main")[0].text == section("evaluation", "answer").replace(" See the checks", "")
+    assert not summary.all("a")
+    with pytest.raises(perr.InvalidInputError, match="full or summary"):
+        perr.report(result_in("evaluation"), view="short")
+
+
+@pytest.mark.parametrize(
+    ("state", "use"), [("example", "within_patient"), ("harm", "paper"), ("two-drugs", "within_patient")]
+)
+def test_the_recommended_estimate_is_the_first_and_the_main_one_everywhere(state, use, capsys):
+    result = result_in(state)
+    assert result.recommendation.use == use
+    print_result(result)
+    in_a_notebook = perr.Result.model_construct(**dict(result))
+    texts = [section(state, id) for id in ("answer", "effect", "results", "estimates")]
+    texts += [
+        " ".join(capsys.readouterr().out.split()),
+        " ".join(str(in_a_notebook).split()),
+        in_a_notebook._repr_html_(),
+    ]
+    if use == "paper":  # Its row of the table has the prior and the post ratio first.
+        del texts[3]
+    assert {re.search(RATIO, text)[0] for text in texts} == {f"{result.recommendation.estimate.hr:.2f}"}
+    name = "published PERR" if use == "paper" else "within-patient"
+    assert f"the main result is that of the {name} method" in section(state, "methods")
+
+
+@pytest.mark.parametrize("state", STATES)
+def test_every_summary_says_who_was_compared_with_whom_and_for_how_long(state):
+    who, against, time = (each.text for each in page(state).find("question").all("dd"))
+    assert "who started" in who
+    assert against.startswith("The same change in")
+    assert ("only while on treatment" in time) == (result_in(state).provenance.design.on_treatment is not None)
+    assert not re.search(r"triggered|triggers", page(state).text)
+
+
+@pytest.mark.parametrize("state", ["high-users", "two-readings"])
+def test_with_no_usable_estimate_there_is_no_main_number_and_no_events_avoided(state, capsys):
+    result = result_in(state)
+    assert result.recommendation.use == "neither"
+    assert result.estimates.within_patient.events_avoided
+    print_result(result)
+    for text in (page(state).text, " ".join(capsys.readouterr().out.split())):
+        assert "cannot say reliably" in text
+        assert not re.search("for each 100|use this", text.lower())
+
+
+def test_two_readings_that_differ_are_both_given_with_what_would_settle_them():
+    ours, shown = result_in("two-readings").estimates.within_patient, section("two-readings", "main-answer")
+    assert (
+        f"If the rise before the start passed {written(ours.perr)} If it lasted {written(ours.if_change_lasts)}"
+        in shown
+    )
+    assert "A signal of worsening, a comparator treatment or negative controls could settle which." in shown
+    assert "also died sooner" in section("two-readings", "reading-lasting_change")
+    assert written(ours.death_ratio) in section("two-readings", "death-ratio")
+
+
+def test_each_rival_reading_has_its_hazard_ratio():
+    result = result_in("evaluation")
+    ours = result.estimates.within_patient
+    for code, expected in {
+        "paper": written(result.paper_estimate),
+        "lasting_change": written(ours.if_change_lasts),
+        "earlier_change": f"{ours.perr.hr * ours.run_up.hr:.2f}",
+        "hidden_indication": f"{ours.if_hidden_indication.hr:.2f}",
+        "negative_controls": written(result.calibration.calibrated),
+    }.items():
+        assert page("evaluation").find(f"reading-{code}").all("p")[1].text == expected
+    assert written(result.calibration.calibrated) in section("evaluation", "main-answer")
+    assert "Records of admissions are far commoner" in section("evaluation", "reading-other")
+
+
+def test_other_outcomes_and_the_saving_are_on_the_first_page():
+    admissions, shown = result_in("evaluation").outcomes[0], section("evaluation", "other-outcomes")
+    assert f"{admissions.events_avoided.per_100_treated:.0f} fewer for each 100 treated" in shown
+    assert f"{round(admissions.amount.saving.per_treated, -1):,.0f} less for each treated patient" in shown
+    assert written(admissions.amount.ratio) in shown
+    assert "A few events hold most of the total" in section("costs", "other-outcomes")
+
+
+def test_a_harm_always_comes_with_what_else_is_counted_in_it():
+    in_a_notebook = " ".join(str(perr.Result.model_construct(**dict(result_in("harm")))).split())
+    assert all(HARM in text for text in (section("harm", "main-answer"), section("harm", "results"), in_a_notebook))
+    assert HARM not in page("example").text
+
+
+@pytest.mark.parametrize(
+    ("estimate", "lasting", "status", "expected"),
+    [
+        ((0.65, 0.5, 0.85), None, "pass", "associated with an event rate 35% lower"),
+        ((2.5, 1.2, 5.2), None, "warn", "2.5 times as high"),
+        ((0.8, 0.64, 1.001), None, "pass", "do not show whether"),
+        ((1.01, 0.93, 1.095), (1, 0.855, 1.1), "pass", "rules out a change beyond 15%"),
+        ((1.01, 0.93, 1.095), (0.9, 0.7, 1.1), "pass", "do not show whether"),
+        ((1.01, 0.93, 1.095), None, "pass", "do not show whether"),
+        ((0.65, 0.5, 0.85), None, "fail", "cannot say reliably"),
+        ((0.65, None, None), None, "warn", "cannot say reliably"),
+    ],
+)
+def test_the_title_follows_both_readings_and_the_verdict(estimate, lasting, status, expected):
+    result = result_in("delayed").model_copy(deep=True)
+    ours = result.estimates.within_patient
+    ours.perr.hr, ours.perr.ci_low, ours.perr.ci_high = estimate
+    ours.if_change_lasts = lasting and Estimate(hr=lasting[0], ci_low=lasting[1], ci_high=lasting[2])
+    ours.verdict.status, result.recommendation.use = status, "within_patient"
+    assert expected in answer(build_view(result, 5)).title
+    assert expected in render_report(result, view="summary")

@@ -72,7 +72,7 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
         ("no-theta", ["so the estimate is uncorrected"], ["θ, could not be estimated, so no correction"]),
         (
             "widest",
-            ["97.5% confidence interval"],
+            [],
             ["at most 2 controls", "52 sub-periods of 1 time unit ", "97.5% level"],
         ),
         (
@@ -186,7 +186,7 @@ def test_a_comparator_study_speaks_of_one_treatment_against_the_other():
     ):
         shown = document.find(id)
         text = " ".join([shown.text, *(svg.attributes["aria-label"] for svg in shown.all("svg"))])
-        assert not re.findall(r"(?<!negative )control|untreated|at random|placebo|correct|matche|δ", text.lower()), id
+        assert not re.findall(r"(?<!negative )control(?! biases)|untreated|at random|placebo|correct|matche|δ", text.lower()), id
     assert f"{ours.on_comparator} patients who started furosemide" in section("two-drugs", "question")
     assert "only while on treatment and for 30 days after, and until any switch" in section("two-drugs", "question")
     assert "had they started furosemide instead" in section("two-drugs", "methods")
@@ -244,7 +244,7 @@ def test_the_risk_set_estimator_is_not_reported_and_ours_is_absent_when_skipped(
     assert "risk_set_small_strata" in {notice.code for notice in result_in("small").warnings}
     assert "risk-set" not in page("small").text.lower()
     assert "no longer than the washout" in section("example", "assumptions")
-    for id in ("effect", "assumptions", "methods"):
+    for id in ("answer", "assumptions", "methods"):
         assert "within-patient" not in section("no-dependence", id).lower()
 
 

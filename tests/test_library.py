@@ -91,16 +91,16 @@ def test_a_result_shows_itself(result):
     assert frame[frame.headline].hr.tolist() == [result.headline.hr]
     assert frame.loc["cox", "ci_high"] == result.estimates.cox.perr.ci_high
     assert repr(result) == str(result)
-    assert len(str(result).splitlines()) < 25
+    assert len(str(result).splitlines()) < 35
     assert f"{result.headline.hr:.2f} ({result.headline.ci_low:.2f} to" in str(result)
     marked = result.model_copy(deep=True)
-    marked.headline.summary = "<script>"
+    marked.paper_verdict.summary = "<script>"
     assert "<script>" not in marked._repr_html_()
     assert marked._repr_html_().count("<tr>") == len(frame.drop("risk_set")) + 1
     for shown in (" ".join(str(result).split()), html.unescape(result._repr_html_())):
         assert result.paper_verdict.summary in shown
         assert result.estimates.within_patient.verdict.summary in shown
-        assert result.recommendation.summary in shown
+        assert "What was compared" in shown
         assert "not peer reviewed" in shown
 
 

@@ -42,11 +42,13 @@ def write(tmp_path):
 
 def test_json_is_the_result_alone_and_files_are_written(tmp_path):
     report, export = tmp_path / "new" / "report.html", tmp_path / "export"
-    done = run(*FILES, *DESIGN, "--json", "--report", report, "--export", export)
+    done = run(*FILES, *DESIGN, "--json", "--report", report, "--summary", tmp_path / "one.html", "--export", export)
     result = json.loads(done.stdout)
     assert_matches_reference(result, CASE)
     assert result["provenance"]["cohort_sha256"][:12] in report.read_text()
     assert "<title>Analysis of patients.csv" in report.read_text()
+    assert "PERR summary</title>" in (tmp_path / "one.html").read_text()
+    assert "two outputs" in str(run(*FILES, "--report", report, "--summary", report).exception)
     matches = (export / "matches.csv").read_text().splitlines()
     assert len(matches) == 1 + result["matching"]["treated"] + result["matching"]["controls"]
     for model in ("cox", "ag", "corrected"):
@@ -59,14 +61,15 @@ def test_the_table_shows_the_estimates_the_verdict_and_the_warnings():
     shown, headline = words(done.stdout), result["headline"]
     ours = result["estimates"]["within_patient"]
     opening = shown[: shown.index("Estimator")]
-    assert f"{headline['summary']} Verdict: {result['verdict']['status']}." in opening
+    assert all(
+        f"Verdict: {each['status']}. {each['summary']}" in opening for each in (result["verdict"], ours["verdict"])
+    )
     assert "not peer reviewed" in opening
-    assert f"(hazard ratio {ours['perr']['hr']:.2f}," in opening
-    assert opening.endswith(f"{ours['verdict']['summary']} {result['recommendation']['summary']} ")
-    assert all(check["title"] in shown for check in result["diagnostics"] + ours["diagnostics"])
+    assert f"(hazard ratio {result['recommendation']['estimate']['hr']:.2f}," in opening
+    assert all((check["title"] in shown) == check["relevant"] for check in result["diagnostics"] + ours["diagnostics"])
     assert "Risk-set" not in shown
-    assert "\n\nThe within-patient estimate" in done.stdout
-    assert "Corrected PERR (headline) {hr:.2f} {ci_low:.2f} to {ci_high:.2f}".format(**headline) in shown
+    assert shown.count("(use this)") == 1
+    assert "{hr:.2f} {ci_low:.2f} to {ci_high:.2f}".format(**headline) in shown
     assert result["warnings"][0]["message"] in shown
     assert "1,500 rows: id, entry, exit, treatment_start, z (number), match_set" in words(done.stderr)
 
@@ -75,7 +78,7 @@ def test_what_cannot_be_estimated_is_shown_with_its_reason(write):
     files = write("p.csv", "id,exit,treatment_start,[red]x\na,9,4,\nb,9,,\n"), write("e.csv", "id,time\na,1\n")
     reason = json.loads(run(*files, "--json").stdout)["headline"]["reason"]
     shown = words(run(*files).stdout)
-    assert "PERR, all events (headline) - - - - -" in shown
+    assert "PERR, all events - - - - -" in shown
     assert reason in shown
     assert "`[red]x` has no values" in shown
 

@@ -12,11 +12,11 @@ from perr.reporting.page import render_report
 from tests.reporting.results import result_in
 
 BROWSER = shutil.which("chromium") or shutil.which("google-chrome")
-STATES = ("example", "widest", "high-users", "small", "seconds")
+STATES = ("example", "widest", "high-users", "small", "evaluation", "two-drugs")
 MEASURE = """function measure(frame) {
   const page = frame.contentDocument;
   page.querySelectorAll("details").forEach(each => each.open = true);
-  const edge = page.documentElement.clientWidth, boxes = [...page.querySelectorAll("table, .card, dd")];
+  const edge = page.documentElement.clientWidth, boxes = [...page.querySelectorAll("table, .verdict, .rows li, dd")];
   const clipped = boxes.filter(
     box => box.getBoundingClientRect().right > edge || box.scrollWidth > box.clientWidth + 1);
   return [page.querySelectorAll("table").length > 2, page.documentElement.scrollWidth, clipped.map(box => box.id)];

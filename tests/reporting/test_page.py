@@ -186,7 +186,9 @@ def test_a_comparator_study_speaks_of_one_treatment_against_the_other():
     ):
         shown = document.find(id)
         text = " ".join([shown.text, *(svg.attributes["aria-label"] for svg in shown.all("svg"))])
-        assert not re.findall(r"(?<!negative )control(?! biases)|untreated|at random|placebo|correct|matche|δ", text.lower()), id
+        assert not re.findall(
+            r"(?<!negative )control(?! biases)|untreated|at random|placebo|correct|matche|δ", text.lower()
+        ), id
     assert f"{ours.on_comparator} patients who started furosemide" in section("two-drugs", "question")
     assert "only while on treatment and for 30 days after, and until any switch" in section("two-drugs", "question")
     assert "had they started furosemide instead" in section("two-drugs", "methods")

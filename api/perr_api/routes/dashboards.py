@@ -20,7 +20,7 @@ from perr_api.backend import Services
 from perr_api.caching import NOT_MODIFIED, Cached
 from perr_api.problems import documented
 from perr_api.routes.common import Cursor, Label, responds_with, router_for
-from perr_api.routes.results import FigureName, get_figure_png, get_figure_svg, get_report
+from perr_api.routes.results import FigureName, ViewQuery, get_figure_png, get_figure_svg, get_report
 from perr_api.schemas import LatestAnalysis, NewerJob, PreviousRun
 
 router = router_for("dashboards")
@@ -66,9 +66,9 @@ async def get_latest(caller: UnmaskedKey, job: Latest, backend: Services, cached
 
 
 @router.get("/v1/latest/report", **responds_with("text/html", _RESPONSES))
-async def get_latest_report(job: Latest, backend: Services, cached: Cached) -> Response:
+async def get_latest_report(job: Latest, backend: Services, cached: Cached, view: ViewQuery = "full") -> Response:
     """That analysis's report, at an address that a dashboard can embed."""
-    return await get_report(job, backend, cached)
+    return await get_report(job, backend, cached, view)
 
 
 @router.get("/v1/latest/figures/{name}.svg", **responds_with("image/svg+xml", _RESPONSES))

@@ -6,6 +6,7 @@ import { button, folded, h, note } from "./dom.js";
 import { choiceField, Entries } from "./fields.js";
 import { actions } from "./navigation.js";
 import { whetherHeld } from "./patient_data.js";
+import { printInPlaceOfThePage } from "./printing.js";
 import { outcome } from "./problems.js";
 
 const FIGURES = [
@@ -69,6 +70,7 @@ export function reportWithDownloads(job, cohort, access, signal) {
     ),
   );
 
+  printInPlaceOfThePage(frame, signal);
   loading.run("Drawing the report…", async () =>
     showReport(frame, loaded, await getText(`${path}/report`, { signal })),
   );

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from perr.reporting.answer import amount_in_words, answer, outcome_in_words
-from perr.reporting.estimates import TRUST
+from perr.reporting.estimates import METHOD_NAMES, TRUST
 from perr.reporting.explanations import explanations
 from perr.reporting.question import question
 from perr.reporting.view import View
@@ -30,10 +30,11 @@ def opening(view: View) -> list[Paragraph]:
     found, asked = answer(view), question(view)
     if main := found.main:
         figures = f"hazard ratio {ratio(main.estimate.hr or 1)}, {view.confidence} CI {interval(main.estimate)}"
-        first = Paragraph(f"{found.title} ({figures}).", [" ".join(found.meaning), found.why], main.verdict)
+        first = Paragraph(f"{found.title} ({figures}).", [" ".join([*found.meaning, found.why])], main.verdict)
     else:
         rivals = [f"{name}: {with_interval(estimate)}." for name, estimate in found.rivals]
         first = Paragraph(f"{found.title}.", [f"{found.trust}. {found.why}", *rivals])
+    always = ["other", *["lasting_change"] * bool(view.within_patient and view.within_patient.readings_differ)]
     rows = [
         f"{each.title} {each.detail}".strip()
         + (
@@ -43,14 +44,14 @@ def opening(view: View) -> list[Paragraph]:
         )
         + f" {each.judgement}."
         for each in explanations(view)
-        if each.code not in ("paper", "within_patient")
+        if each.code in always or (each.status in ("warn", "fail") and each.code not in METHOD_NAMES)
     ]
     others = [
         Paragraph(f"{capital(each.name)}: {with_interval(each.estimate)}. {each.source}.", [], each.verdict)
         for each in view.answers
         if not each.is_recommended
     ]
-    compared = Paragraph("What was compared", [asked.who, asked.against, asked.time])
+    compared = Paragraph("What was compared", [f"{asked.who} {asked.against} {asked.time}"])
     return [first, compared, *others, Paragraph("What else could explain this?", rows)]
 
 

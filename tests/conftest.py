@@ -12,7 +12,7 @@ from tests.inputs.extracts.hospital import in_sqlite
 from tests.support.deployment import embedded, full_stack
 from tests.support.receiver import Receiver
 from tests.support.requests import ALLOW_ENDLESS
-from tests.support.servers import Postgres
+from tests.support.servers import MARIADB, MariaDb, Postgres
 
 # Settings name their tenants, so the tests that need a source or a webhook each take one of these.
 _NAMED_TENANTS = [f"tenant-{uuid.uuid4().hex}" for _ in range(100)]
@@ -21,6 +21,14 @@ _NAMED_TENANTS = [f"tenant-{uuid.uuid4().hex}" for _ in range(100)]
 @pytest.fixture(scope="session")
 def postgres():
     with Postgres() as server:
+        yield server
+
+
+@pytest.fixture(scope="session")
+def mariadb():
+    if not MARIADB:
+        pytest.skip("needs MariaDB's server (Debian: mariadb-server)")
+    with MariaDb() as server:
         yield server
 
 

@@ -45,14 +45,14 @@ def store_extracted_cohort(
 ) -> StoredCohort:
     with opened_form(context.body, content_type) as form:
         names = [name for name in form.names if name not in ("extract", "format")]
-        form.check(files=names, fields=["extract"])
+        form.check(files=names, fields=["extract"], repeatable=[name for name in names if name != "archive"])
         extract = form.extract()
         if not names or ("archive" in names and len(names) > 1):
             raise refusal("body", "needs either a file for each table, under the table's name, or one zip as `archive`")
         if names == ["archive"]:
             cohort = extract_from_zip(extract, form.file("archive"), context.settings)
         else:
-            table_files = table_files_of_sources({name: form.file(name) for name in names})
+            table_files = table_files_of_sources({name: form.files(name) for name in names})
             cohort = extract_from_table_files(extract, table_files, context.settings)
     return store_cohort(context, caller, cohort, idempotency_key)
 

@@ -44,6 +44,18 @@ def test_tables_or_a_zip_give_the_librarys_cohort(post, tmp_path):
         assert (stored["sha256"], stored["extract"], stored["attrition"][0]["before"]) == (expected.sha256, EXTRACT, 9)
 
 
+def test_a_table_sent_several_times_is_read_as_its_parts(embedded_service, tenant, tmp_path):
+    header, *rows = TABLES["encounters"].splitlines(keepends=True)
+    files = [(name, (f"{name}.csv", text)) for name, text in TABLES.items() if name != "encounters"]
+    files += [("encounters", ("data.csv", header + "".join(part))) for part in (rows[:2], rows[2:])]
+    client = embedded_service.client_for(embedded_service.new_key(tenant))
+    stored = client.post("/v1/cohorts/extract", data={"extract": json.dumps(EXTRACT)}, files=files).json()
+    assert (stored["sha256"], stored["warnings"]) == (
+        (whole := perr.extract(EXTRACT, in_folder(tmp_path))).sha256,
+        [each.model_dump() for each in whole.warnings],
+    )
+
+
 def test_faults_of_an_upload(post):
     assert places(post(fields={"format": "{}"}, **TABLES)) == ["extract"]
     assert places(post(archive=zipped(), patients=TABLES["patients"])) == ["body"]

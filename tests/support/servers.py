@@ -1,4 +1,4 @@
-"""Throwaway Postgres and Redis servers on loopback. The system's binaries come first, then those of the wheels."""
+"""Throwaway Postgres, MariaDB and Redis servers on loopback. The system's binaries come before the wheels'."""
 
 import importlib.util
 import os
@@ -15,6 +15,7 @@ from pathlib import Path
 from urllib.parse import quote
 
 import psycopg
+import pymysql
 import redis
 
 FROM_WHEELS = os.environ.get("PERR_TEST_SERVERS") == "wheels"
@@ -154,6 +155,56 @@ def _system_postgres():
     on_path = shutil.which("initdb")
     candidates = [*([Path(on_path).resolve()] if on_path else []), *Path("/usr/lib/postgresql").glob("*/bin/initdb")]
     return next((path.parent for path in candidates if (path.parent / "postgres").exists()), None)
+
+
+MARIADB = shutil.which("mariadbd") or shutil.which("mariadbd", path="/usr/sbin")
+
+
+class MariaDb(Server):
+    """Its default collation is blind to letter case, accents and trailing spaces, as on most servers."""
+
+    def __init__(self):
+        super().__init__()
+        small = ["--innodb-log-file-size=4M", "--innodb-flush-log-at-trx-commit=0"]
+        self._options = ["--no-defaults", f"--datadir={self.folder / 'data'}", *small, *(["--user=root"] * IS_ROOT)]
+        install = ["mariadb-install-db", *self._options, "--auth-root-authentication-method=normal", "--skip-test-db"]
+        done = subprocess.run(install, capture_output=True, text=True)
+        assert done.returncode == 0, done.stdout + done.stderr
+
+    def start(self):
+        options = {
+            "bind-address": "127.0.0.1",
+            "port": self.port,
+            "socket": self.folder / "socket",
+            "character-set-server": "utf8mb4",
+            "collation-server": "utf8mb4_general_ci",
+            "default-time-zone": "+09:00",
+        }
+        self._launch([MARIADB, *self._options, *(f"--{name}={value}" for name, value in options.items())])
+
+    def stop(self):
+        self._end(signal.SIGKILL)
+
+    def connect(self, url=""):
+        database = url.rpartition("/")[2] or None
+        return pymysql.connect(host="127.0.0.1", port=self.port, user="root", database=database, autocommit=True)
+
+    def run(self, url, *statements):
+        """Returns the rows of the last."""
+        with self.connect(url) as connection, connection.cursor() as cursor:
+            for statement in statements:
+                cursor.execute(statement)
+            return list(cursor.fetchall())
+
+    def new_database(self):
+        name = f"perr_{uuid.uuid4().hex}"
+        self.run("", f"CREATE DATABASE {name}")
+        return f"mariadb://root@127.0.0.1:{self.port}/{name}"
+
+    def _answers(self):
+        with suppress(pymysql.OperationalError), self.connect():
+            return True
+        return False
 
 
 PGBOUNCER = shutil.which("pgbouncer") or shutil.which("pgbouncer", path="/usr/sbin")

@@ -9,6 +9,7 @@ from tests.support import servers
 
 TIER_OF_FIXTURE = {
     "postgres": "servers",
+    "mariadb": "servers",
     "embedded_service": "servers",
     "service": "servers",
     "browser": "browser",

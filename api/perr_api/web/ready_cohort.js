@@ -170,6 +170,8 @@ export function readyCohortUpload() {
       .map((status) => status.trim()),
   });
   const files = Object.entries({ patients, events }).filter(([, shown]) => shown);
+  if (files.some(([, shown]) => shown.uploads.length > 1))
+    throw refusal("kind", "only raw tables can be in parts; join the parts in one file, or remove all but one");
   return {
     route: "/v1/cohorts",
     fields: { format: merged(format, formatOptions()) },

@@ -87,5 +87,6 @@ export const optional = (path) => draft.columns.get(path) || undefined;
 export function filesOf(names) {
   const { files, tables } = draft.preview;
   if (tables[0].upload === null) return [["archive", files[0]]];
-  return tables.filter(({ name }) => names.includes(name)).map(({ name, upload }) => [name, files[upload]]);
+  const chosenTables = tables.filter(({ name }) => names.includes(name));
+  return chosenTables.flatMap(({ name, uploads }) => uploads.map((upload) => [name, files[upload]]));
 }

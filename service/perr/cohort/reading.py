@@ -9,7 +9,7 @@ from perr.result import Output
 
 CovariateKind = Literal["number", "text"]
 DateOrder = Literal["dmy", "mdy", "ymd"]
-FileKind = Literal["csv", "xlsx", "parquet", "stata", "sas7bdat", "xpt"]
+FileKind = Literal["csv", "xlsx", "parquet", "stata", "sas7bdat", "xpt", "jsonl"]
 
 
 class ColumnReading(Output):

@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import re
 import zlib
 from collections.abc import Mapping
 from typing import Any, BinaryIO, cast
@@ -14,6 +15,7 @@ from perr.inputs.options import FileFormat
 from perr.inputs.payload import CohortPayload, cohort_from_payload
 from perr.inputs.problems import file_place
 from perr.inputs.readers.formats import GZIP
+from perr.inputs.readers.json_lines import MAX_LINE_LENGTH
 from perr.inputs.table_file import TableFile
 from perr.json_input import parse_json, validated
 from perr.limits import Limits
@@ -22,12 +24,21 @@ _HEAD_BYTES = 1024
 
 
 def is_json(file: TableFile) -> bool:
-    """By its first characters, whatever its name."""
+    """Whether it is one JSON value, by its first characters. Lines of objects are a table."""
     if isinstance(file.content, pa.Table):
         return False
     head = _read(file.content, _HEAD_BYTES)
     text = "".join(head.decode(json.detect_encoding(head), "ignore").split())
-    return text.startswith(('{"', "[{", "{}", "[]"))
+    return text.startswith(('{"', "[{", "{}", "[]")) and not _is_json_lines(file)
+
+
+def _is_json_lines(file: TableFile) -> bool:
+    """A single line could be either, so there the file's name decides."""
+    head = _read(file.content, MAX_LINE_LENGTH)
+    text = head.decode(json.detect_encoding(head), "ignore").replace("\ufeff", "").replace("\r", "\n")
+    first, _, rest = text.strip().partition("\n")
+    goes_on = rest.lstrip().startswith("{") if rest else re.search(r"(?i)\.(ndjson|jsonl)(\.gz)?$", file.name)
+    return bool(goes_on) and first.startswith("{") and first.rstrip().endswith("}")
 
 
 def cohort_from_json_file(file: TableFile, format: FileFormat, limits: Limits) -> Cohort:

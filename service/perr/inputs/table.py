@@ -50,6 +50,7 @@ class TableBuilder:
         self.details: dict[str, Any] = {}  # Whatever else FileReading can say of this kind of file
         self.kind: FileKind | Literal["table"] = "table"
         self.on_batch: Callable[[Table], None] | None = None  # Takes rows as they come; `finish` gives the rest.
+        self.record_type: str | None = None  # What JSON Lines say that their objects are
         self.columns: list[ColumnReading] = []
         self.wanted: list[int] = []
         self._batches: list[list[pa.Array]] = []

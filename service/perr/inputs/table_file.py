@@ -68,7 +68,7 @@ def read_into(builder: TableBuilder, source: TableFile) -> Table:
             _measure_gzip(stream, size, builder)
         format = format_of(_head(stream), builder)
         kind = builder.kind = format.kind
-        if kind != "csv" and stream is not source.content:  # These readers jump about.
+        if kind not in ("csv", "jsonl") and stream is not source.content:  # These readers jump about.
             packed, stream = stream, stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(packed, stream)
             stream.seek(0)
@@ -86,7 +86,7 @@ def read_into(builder: TableBuilder, source: TableFile) -> Table:
 
 def _head(stream: BinaryIO) -> bytes:
     stream.seek(0)
-    head = stream.read(32)
+    head = stream.read(1024)
     stream.seek(0)
     return head
 

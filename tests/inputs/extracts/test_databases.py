@@ -10,8 +10,8 @@ from sqlalchemy.dialects import mssql, mysql, oracle
 import perr
 from perr.inputs.extracts.plan import plan_of
 from perr.inputs.extracts.spec import Extract
-from perr.inputs.extracts.tables.connection import Reader, SourceError
 from perr.inputs.extracts.tables.database import extract_from_database
+from perr.inputs.extracts.tables.source_errors import SourceError
 from perr.inputs.extracts.tables.sql import DatabaseColumn, Queries
 from perr.limits import Limits
 from tests.inputs.extracts.hospital import EXTRACT, TABLES, changed, follow_up, in_postgres, in_sqlite
@@ -51,15 +51,7 @@ def test_a_database_gives_the_cohort_that_files_do(extracted, hospital, tmp_path
         )
 
 
-def test_rows_are_filtered_in_the_database(hospital, tmp_path, monkeypatch):
-    fetched, batches = [], Reader.batches
-
-    def recorded(reader, query):
-        for rows in batches(reader, query):
-            fetched.extend(rows)
-            yield rows
-
-    monkeypatch.setattr(Reader, "batches", recorded)
+def test_rows_are_filtered_in_the_database(hospital, tmp_path, fetched):
     for url in (hospital, in_sqlite(tmp_path / "hospital.db")):
         perr.extract(EXTRACT, url)
     assert "EMERGENCY" in str(fetched)
@@ -162,20 +154,23 @@ def test_the_sql_compiles_for_other_databases_with_every_value_bound(dialect, ta
             "starts_with": "[secret%",
             "contains": "secret",
         },
-        "concept": {"in": list(range(777_000, 778_500)), "not_in": [777_777], "min": 777_000},
+        "concept": {"in": list(range(777_000, 781_000)), "not_in": [777_777], "min": 777_000},
         "START": {"min": "2020-01-01", "max": "2020-12-31"},
     }
     (selection,) = plan_of(Extract(**changed(observation=SPAN | {"where": where}))).observation
     kinds = {"class": "text", "concept": "integer", "START": "date", "STOP": "date", "PATIENT": "text"}
     columns = {name: DatabaseColumn(name, kinds[name]) for name in selection.columns}
-    queries = Queries(selection, "e h r", 'a"b`c]d', columns, dialect.name)
-    assert not queries.has_extremes  # Its collation could take two ids for one.
-    by_value = [queries.common_values("class"), queries.patients_per_value("class")]
-    for query in (queries.rows(), queries.extremes(), queries.values_like("concept", [777_777]), *by_value):
+    queries = Queries("e h r", 'a"b`c]d', columns, dialect.name)
+    assert not queries.has_extremes(selection)  # Its collation could take two ids for one.
+    by_value = [queries.common_values("class", "PATIENT"), queries.patients_per_value("class", "PATIENT")]
+    rows = [queries.rows(list(columns), each) for each in queries.conditions.of(selection)]
+    assert all(re.search(r"concept\W+IN ", str(query)) for query in rows)
+    extremes = queries.extremes(selection, list(columns), queries.conditions.of(selection)[0])
+    for query in (*rows, extremes, *queries.values_like("concept", list(range(777_000, 781_000))), *by_value):
         compiled = query.compile(dialect=dialect, compile_kwargs={"render_postcompile": True})
         assert f"FROM {table}" in str(compiled)
         assert not re.search(r"secret|777\d{3}|2020|btrim|isfinite|typeof", str(compiled))
-        assert len(compiled.params) < 2_100  # SQL Server's limit
+        assert len(compiled.params) < 2_100 or dialect.name != "mssql"
         assert max((each.count(",") for each in re.findall(r" IN \((.*?)\)", str(compiled))), default=0) < 1_000
-    bound = list(queries.rows().compile(dialect=dialect).params.values())
+    bound = list(rows[0].compile(dialect=dialect).params.values())
     assert all(value in bound for value in ("%secret'% --%", "%s%cret%", "%%secret/%%", "%secret%"))

@@ -3,12 +3,14 @@
 To add an engine, write a function that stores `tables` in it, and list it in `ENGINES`.
 """
 
+import json
 import random
 import sqlite3
 from contextlib import closing
 from datetime import date, timedelta
 from typing import NamedTuple
 
+import duckdb
 import psycopg
 import pyarrow as pa
 import pyarrow.csv
@@ -73,6 +75,7 @@ def generated_test(rng, column):
         return {test: rng.choice([0, 1, 7, 22.7])}
     values = rng.sample(pool, rng.randint(1, 4))
     if test in ("in", "not_in"):
+        values += range(1_000, 1_000 + 30 * (rng.random() < 0.3))  # A long list has other SQL.
         return {test: values + [None] * (rng.random() < 0.15)}
     return {
         test: [text[rng.randrange(len(text)) * (test == "contains") :][:3].strip() or "x" for text in map(str, values)]
@@ -86,7 +89,7 @@ def generated_extract(rng):
     return {
         "patients": {"table": "people", "id": "id"},
         "observation": chosen | {"entry": "day", "span": True},
-        "treatment": part | {"time": "day"},
+        "treatment": part | {"time": "day", "where": {"concept_id": {"in": [0, 7]}}},
         "events": chosen | {"time": "day"},
     }
 
@@ -108,7 +111,7 @@ def in_files(tables, request):
 def store(connection, tables, types, placeholder):
     for name, table in tables.items():
         columns = ", ".join(f"{column} {types[kind]}" for column, kind in table.kinds.items())
-        connection.execute(f"CREATE TABLE {name} ({columns})")
+        connection.cursor().execute(f"CREATE TABLE {name} ({columns})")
         rows = [[str(cell) if isinstance(cell, date) else cell for cell in row] for row in table.rows]
         marks = ", ".join([placeholder] * len(table.kinds))
         connection.cursor().executemany(f"INSERT INTO {name} VALUES ({marks})", rows)
@@ -140,6 +143,30 @@ def in_postgres(tables, request, collation="locale = 'und-u-ks-level1', determin
     return url
 
 
+def in_mariadb(tables, request):
+    server = request.getfixturevalue("mariadb")
+    with server.connect(url := server.new_database()) as connection:
+        store(connection, tables, {"text": "text", "integer": "bigint", "decimal": "double", "date": "date"}, "%s")
+    return url
+
+
+def in_duckdb(tables, request):
+    types = {"text": "text COLLATE nocase.noaccent", "integer": "int8", "decimal": "double", "date": "date"}
+    with duckdb.connect(path := request.getfixturevalue("tmp_path") / "tables.duckdb") as connection:
+        for name, table in tables.items():
+            connection.execute(f"CREATE TABLE {name} ({', '.join(f'{c} {types[k]}' for c, k in table.kinds.items())})")
+            connection.from_arrow(in_memory(tables)[name]).insert_into(name)
+    return path
+
+
+def in_json_lines(tables, request):
+    folder = request.getfixturevalue("tmp_path")
+    for name, table in tables.items():
+        lines = [json.dumps(dict(zip(table.kinds, row, strict=True)), default=str) for row in table.rows]
+        (folder / f"{name}.ndjson").write_text("\n".join(lines))
+    return folder
+
+
 def in_another_database(tables, request):
     """A Turkish Postgres, in which I is not a capital i, gets the SQL of a database that perr knows nothing of."""
     request.getfixturevalue("monkeypatch").delitem(exact_text.EXACT_TEXT, "postgresql")
@@ -148,7 +175,10 @@ def in_another_database(tables, request):
 
 ENGINES = [
     in_files,
+    in_json_lines,
     in_sqlite,
+    in_duckdb,
+    pytest.param(in_mariadb, marks=pytest.mark.servers),
     pytest.param(in_postgres, marks=pytest.mark.servers),
     pytest.param(in_another_database, marks=pytest.mark.servers),
 ]

@@ -123,3 +123,25 @@ def test_a_file_that_is_no_table_is_listed_and_refused_only_if_all_are():
     assert [(each.file, each.row) for each in unread] == [("numbers.csv", None), ("cut.xlsx", None), ("ragged.csv", 2)]
     with pytest.raises(InvalidInputError, match=r"numbers\.csv: has no row of headers"):
         preview(bad)
+
+
+@pytest.mark.parametrize(
+    "title",
+    [
+        "Notfallbesuche, Stand Juli 2022;",
+        "Besuche, Notaufnahme, Nord, vorläufig",
+        "Notfallbesuche;Stand: 31.07.2022",
+        "Notfallbesuche;Station Nord",
+        "Klinikum;Notaufnahme;Nord\n\nExport;vorläufig",
+    ],
+)
+def test_a_title_is_not_taken_for_the_header(title):
+    text = f"{title}\nPatienten-Nr;Datum\ns-01;06.11.2018\ns-02;13.01.2019\n"
+    (table,) = preview({"a.csv": text}).tables
+    assert ([column.header for column in table.columns], table.rows) == (["Patienten-Nr", "Datum"], 2)
+
+
+@pytest.mark.parametrize("rows", ["ann,none given\nbob,2020-01-01\n", "a1,unknown\na2,5\n", "ann,ED\nbob,clinic\n"])
+def test_a_first_record_of_words_is_not_taken_for_the_header(rows):
+    (table,) = preview({"a.csv": f"who,seen\n{rows}"}).tables
+    assert ([column.header for column in table.columns], table.rows) == (["who", "seen"], 2)

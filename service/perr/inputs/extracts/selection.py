@@ -1,5 +1,6 @@
 """What an extract asks of one table, and the batches of rows that it gets."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self
@@ -97,6 +98,22 @@ class Selection:
         return positions
 
 
+class PartStarts:
+    """The files of a table in parts, whose rows are numbered on from one to the next."""
+
+    def __init__(self) -> None:
+        self._rows_before: list[int] = []
+        self._files: list[str] = []
+
+    def add(self, rows_before: int, file: str) -> None:
+        self._rows_before.append(rows_before)
+        self._files.append(file)
+
+    def place(self, row: int, header: str) -> Place:
+        part = bisect_left(self._rows_before, row) - 1
+        return file_place(self._files[part], row - self._rows_before[part], header)
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Batch:
     """Some rows of a table, with the cells that `Column` allows, by the names that the extract uses."""
@@ -105,14 +122,24 @@ class Batch:
     headers: Mapping[str, str]
     cells: Mapping[str, pa.Array]
     rows: Ints | None  # Numbered as in the file. A database's rows have no numbers.
+    parts: PartStarts | None = None
 
     def __len__(self) -> int:
         return len(next(iter(self.cells.values())))
 
     def place(self, name: str) -> Callable[[int], Place]:
         """It keeps none of the cells in memory."""
-        file, header, rows = self.reading.file, self.headers[name], self.rows
-        return lambda k: file_place(file, None if rows is None else int(rows[k]), header)
+        table, rows = replace(self, cells={}, rows=None), self.rows
+        return lambda k: table.place_of_row(None if rows is None else int(rows[k]), name)
+
+    def place_of_row(self, row: int | None, name: str) -> Place:
+        if self.parts is None or row is None:
+            return file_place(self.reading.file, row, self.headers[name])
+        return self.parts.place(row, self.headers[name])
+
+    def with_cells(self, cells: Mapping[str, pa.Array]) -> Self:
+        """Of the columns that it has."""
+        return replace(self, cells={name: cells[name] for name in self.cells})
 
     def column(self, name: str) -> Column:
         return Column(self.cells[name], self.place(name), typed=self.reading.kind not in ("csv", "xlsx"))

@@ -15,7 +15,7 @@ from perr.inputs.parsing.dates import Dates, without_clock
 from perr.inputs.parsing.decimals import standardise_numbers
 from perr.inputs.parsing.time_zones import ZoneKind, in_time_zone, zone_kinds
 from perr.inputs.parsing.times import Times, read_times
-from perr.inputs.problems import Column, Place, ProblemCollector, file_place
+from perr.inputs.problems import Column, Place, ProblemCollector
 from perr.inputs.table import Table
 
 
@@ -63,7 +63,7 @@ class TimeCells:
         return self.place(None)
 
     def place(self, row: int | None) -> Place:
-        return file_place(self._empty.reading.file, row, self._empty.headers[self.name])
+        return self._empty.place_of_row(row, self.name)
 
     def close(self, format: FileFormat, collector: ProblemCollector) -> Column:
         """The distinct cells of every batch, each placed at its first row."""

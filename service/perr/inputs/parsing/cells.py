@@ -66,6 +66,12 @@ def only_of(texts: pa.Array, characters: bytes) -> bool:
     return not any(data[start : start + _SCAN_BYTES].to_pybytes().translate(None, characters) for start in starts)
 
 
+def is_ascii(texts: pa.Array) -> bool:
+    """As `only_of`, it may say no for a slice that is."""
+    data = texts.buffers()[2]
+    return not data or int(np.frombuffer(data, np.uint8).max(initial=0)) < 0x80
+
+
 def without(values: pa.Array, cells: Flags) -> pa.Array:
     return pc.if_else(cells, pa.scalar(None, values.type), values) if cells.any() else values
 

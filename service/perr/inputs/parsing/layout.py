@@ -32,6 +32,12 @@ class Layout:
     fallbacks: Mapping[str, tuple[str, ...]] = field(default_factory=dict)  # Headers to try if no usual one is there
     instead: Mapping[str, tuple[tuple[str, ...], ...]] = field(default_factory=dict)  # What can replace a field
     named_under: Mapping[str, str] = field(default_factory=dict)  # A field's part of `columns`, if not `table`
+    named: tuple[str, ...] = ()  # All the columns that are wanted, if the user has named each
+    takes_lists: bool = False  # Whether a cell may hold several values
+
+    def with_named_paths(self, paths: list[str]) -> list[str]:
+        """The headers of a JSON Lines file in which these paths were found."""
+        return paths
 
     def candidates(self, headers: Sequence[str]) -> dict[str, list[int]]:
         """The columns that each field could be."""

@@ -10,6 +10,7 @@ from perr.inputs.extracts.where.spec import LONGEST_VALUE
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.dates import best_orders, depends_on_order, iso_dates, parse_dates, without_clock
+from perr.inputs.parsing.lists import elements
 from perr.inputs.parsing.times import YEAR_1901_TO_2199, outside
 from perr.inputs.preview.model import ColumnPreview, CommonValue, Holds
 from perr.inputs.stray_dates import usual_days
@@ -34,12 +35,17 @@ class ColumnTally:
         if not len(values):
             return
         self._filled += len(values)
+        values, _ = elements(values)
         if self._holds == "nothing":
             self._holds = _kind_of(as_texts(values[:_SAMPLE]))
         if self._counts is None:
             return
         counted = pc.value_counts(without_clock(values) if self._holds == "date" else values)
         new = pa.Table.from_arrays(counted.flatten(), ["value", "rows"])
+        if self._counts and self._counts[0].schema != new.schema:  # A table's parts may differ in their types.
+            self._counts[0], new = (
+                each.set_column(0, "value", as_texts(each["value"].combine_chunks())) for each in (*self._counts, new)
+            )
         merged = (
             pa.concat_tables([*self._counts, new]).group_by("value", use_threads=False).aggregate([("rows", "sum")])
         )

@@ -10,7 +10,12 @@ from perr.inputs.preview.model import ColumnPreview, Guesses, PreviewKind, Recog
 from perr.inputs.shapes.layouts import event_layout, long_layout, patient_layout, stream_layout
 
 # Each lists its patterns from the most to the least telling. Beside `patient_id`, an `id` is the row's own.
-_ID = (*(f"^{letters_of(name)}$" for name in (*ID_NAMES[1:], "id")), "patient|person|subject|member", "id$|no$|number$")
+_ID = (
+    "^(subject|patient)reference$",
+    *(f"^{letters_of(name)}$" for name in (*ID_NAMES[1:], "id")),
+    "patient|person|subject|member",
+    "id$|no$|number$",
+)
 _TREATMENT = ("treat|trt|^tx|^rx|therap|expos", "refer|index")
 _START = ("entry|enrol|regist", "start|begin|admi[ts]|first|from")
 _END = ("exit|censor", "^end|(?<!att)end($|d[at]|time)|stop|disch|last|until|left|to$")
@@ -60,6 +65,12 @@ def _may_be_times(column: ColumnPreview, kind: str) -> bool:
     return column.holds in (kind, "nothing")
 
 
+def telling_paths(columns: Sequence[ColumnPreview]) -> list[ColumnPreview]:
+    """The columns of JSON Lines with the shortest paths first, and without those that only name a vocabulary."""
+    telling = [each for each in columns if not re.search(r"(^|\.)(system|url|meta|resourceType)(\.|$)", each.header)]
+    return sorted(telling, key=lambda column: column.header.count("."))
+
+
 def suggested_columns(columns: Sequence[ColumnPreview]) -> Guesses:
     named = [column for column in columns if column.header]
     found = {"id": _best(_ID, [column.header for column in named if column.holds != "date"])}
@@ -95,7 +106,7 @@ def guess_parts(tables: Sequence[TablePreview]) -> tuple[PreviewKind, Guesses]:
     names = [table.name for table in tables]
     streams = [each.name for each in tables if STREAM_FIELDS.keys() <= each.recognised.streams.keys()][-1:]
     streams = streams if len(tables) > 1 else []
-    if len(tables) - len(streams) <= 2 and all(table.upload is not None for table in tables):
+    if len(tables) - len(streams) <= 2 and all(len(table.uploads) == 1 for table in tables):
         names = [name for name in names if name not in streams]
         ready = [
             each.name

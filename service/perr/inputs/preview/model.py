@@ -41,6 +41,7 @@ class RecognisedColumns(Output):
 class TablePreview(Output):
     name: str = Field(description="What an extract may call it. Send a file that is not in a zip under this name")
     upload: int | None = Field(description="Which of the `files` it is, counting from 0; null in a zip")
+    uploads: list[int] = Field(description="With the other `files` that are its parts. Send each under `name`")
     file: str
     kind: FileKind
     sheet: str | None

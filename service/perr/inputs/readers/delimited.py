@@ -1,6 +1,5 @@
 """CSV and TSV. Arrow parses each regular stretch of the file; Python's csv module takes any other."""
 
-import codecs
 import csv
 import io
 import re
@@ -13,7 +12,7 @@ import pyarrow as pa
 import pyarrow.csv
 
 from perr.inputs.parsing import cells
-from perr.inputs.readers.encoding import as_western, code_page, is_utf8_with_strays, marked_encoding, warn_of_encoding
+from perr.inputs.readers.encoding import UNDECODED, blocks_of, decoded, decoding_of
 from perr.inputs.readers.rows import HEADER_SEARCH_ROWS, Header, RowCollector, TextRow, find_header, no_header
 from perr.inputs.table import BYTES_PER_CELL, TableBuilder
 
@@ -21,20 +20,14 @@ DELIMITERS = (",", ";", "\t", "|")
 BLOCK_SIZE = 2**20
 MAX_LINE_LENGTH = 2**20
 
-_UNDECODED = "\udc80"
 _END = "\udc81"  # Follows the last line, to show whether a quote was left open.
 _NOT_DATA = r"^(\(|--|Completion time)"
-
-codecs.register_error("perr.mark", lambda error: (_UNDECODED, getattr(error, "end", 0)))
-codecs.register_error("perr.western", as_western)
 
 
 def read_delimited(stream: BinaryIO, builder: TableBuilder) -> None:
     _check_line_count(stream, builder)
-    encoding, errors = _decoding(stream, builder)
-    stream.seek(0)
-    text = io.TextIOWrapper(stream, encoding, errors=errors)
-    try:
+    encoding, errors = decoding_of(stream, builder)
+    with decoded(stream, (encoding, errors)) as text:
         lines = _Lines(text, builder, encoding)
         head = list(islice(lines, HEADER_SEARCH_ROWS + 20))
         delimiter, header = _choose_delimiter(head, builder)
@@ -45,31 +38,12 @@ def read_delimited(stream: BinaryIO, builder: TableBuilder) -> None:
         row_names = _has_row_names(header, head[done:], delimiter)
         builder.start([""] * row_names + header.cells, header.row)
         _read_body("".join(head[done:]), done, lines, delimiter, builder)
-    finally:
-        text.detach()
-
-
-def _decoding(stream: BinaryIO, builder: TableBuilder) -> tuple[str, str]:
-    """The encoding, and what to do with bytes that do not fit it."""
-    known = marked_encoding(next(_blocks(stream), b"")[:4096]) or builder.format.encoding
-    if known or (guess := code_page(_blocks(stream))) is None:
-        return known or "utf-8", "perr.mark"
-    if guess == "cp1252" and is_utf8_with_strays(_blocks(stream)):
-        warn_of_encoding("UTF-8 with some letters in cp1252", builder)
-        return "utf-8", "perr.western"
-    warn_of_encoding(guess, builder)
-    return guess, "perr.mark"
-
-
-def _blocks(stream: BinaryIO) -> Iterator[bytes]:
-    stream.seek(0)
-    return iter(lambda: stream.read(BLOCK_SIZE), b"")
 
 
 def _check_line_count(stream: BinaryIO, builder: TableBuilder) -> None:
     """Refuse far too many lines before holding any. Up to half of them may be empty."""
     lines = 0
-    for block in _blocks(stream):
+    for block in blocks_of(stream):
         lines += block.count(b"\n") or block.count(b"\r")
         builder.check_rows(lines // 2 - 1000)
 
@@ -90,7 +64,7 @@ class _Lines:
         block += rest
         faults = [
             (block.find("\x00"), "holds null bytes, so it is neither text nor another kind of file that is read"),
-            (block.find(_UNDECODED), f"is not {self._encoding} text; set the format option `encoding`"),
+            (block.find(UNDECODED), f"is not {self._encoding} text; set the format option `encoding`"),
             (len(block) - 1 if len(rest) == MAX_LINE_LENGTH else -1, "is over a million characters long"),
         ]
         for position, detail in faults:
@@ -113,7 +87,7 @@ def _choose_delimiter(head: list[str], builder: TableBuilder) -> tuple[str, Head
             found.append((delimiter, header))
     if not found:
         raise no_header(builder)
-    return max(found, key=lambda item: item[1].known)
+    return max(found, key=lambda item: (item[1].splits_rows, item[1].known))
 
 
 def _lenient_rows(head: list[str], delimiter: str) -> Iterator[TextRow]:

@@ -1,10 +1,16 @@
 """Which encoding a text is in."""
 
 import codecs
+import io
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import BinaryIO
 
 from perr.inputs.table import TableBuilder
+from perr.limits import MIB
+
+UNDECODED = "\udc80"  # Stands for bytes that do not fit the encoding
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -20,6 +26,34 @@ _CODE_PAGES = [
 _SAMPLE_BYTES = 100_000
 # No Western word has these bytes, or so many accents in a row.
 _NOT_WESTERN = re.compile(rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|(?:\x83.){3}")
+
+
+def decoding_of(stream: BinaryIO, builder: TableBuilder) -> tuple[str, str]:
+    """The encoding, and what to do with bytes that do not fit it."""
+    known = marked_encoding(next(blocks_of(stream), b"")[:4096]) or builder.format.encoding
+    if known or (guess := code_page(blocks_of(stream))) is None:
+        return known or "utf-8", "perr.mark"
+    if guess == "cp1252" and is_utf8_with_strays(blocks_of(stream)):
+        warn_of_encoding("UTF-8 with some letters in cp1252", builder)
+        return "utf-8", "perr.western"
+    warn_of_encoding(guess, builder)
+    return guess, "perr.mark"
+
+
+@contextmanager
+def decoded(stream: BinaryIO, decoding: tuple[str, str]) -> Iterator[io.TextIOWrapper]:
+    """The text from its start. The stream stays open."""
+    stream.seek(0)
+    text = io.TextIOWrapper(stream, *decoding)
+    try:
+        yield text
+    finally:
+        text.detach()
+
+
+def blocks_of(stream: BinaryIO) -> Iterator[bytes]:
+    stream.seek(0)
+    return iter(lambda: stream.read(MIB), b"")
 
 
 def marked_encoding(head: bytes) -> str | None:
@@ -67,6 +101,10 @@ def is_utf8_with_strays(blocks: Iterable[bytes]) -> bool:
 def as_western(error: UnicodeError) -> tuple[str, int]:
     assert isinstance(error, UnicodeDecodeError)
     return error.object[error.start : error.end].decode("cp1252", "backslashreplace"), error.end
+
+
+codecs.register_error("perr.mark", lambda error: (UNDECODED, getattr(error, "end", 0)))
+codecs.register_error("perr.western", as_western)
 
 
 def warn_of_encoding(assumed: str, builder: TableBuilder) -> None:

@@ -9,6 +9,7 @@ from typing import BinaryIO, NamedTuple
 from perr.cohort.reading import FileKind
 from perr.inputs.readers.delimited import read_delimited
 from perr.inputs.readers.excel.workbook import read_workbook
+from perr.inputs.readers.json_lines import read_json_lines, starts_as_json
 from perr.inputs.readers.parquet import read_parquet
 from perr.inputs.readers.sas import read_sas7bdat
 from perr.inputs.readers.stata import read_stata
@@ -27,8 +28,10 @@ class Format(NamedTuple):
 
 _OLD_STATA = tuple(bytes([release, order, 1]) for release in range(104, 116) for order in (1, 2))
 _TEXT = Format("csv", "CSV", (), read_delimited)
+_JSON_LINES = Format("jsonl", "JSON Lines", (), read_json_lines)
 FORMATS = (
     _TEXT,
+    _JSON_LINES,
     Format("xlsx", "Excel (xlsx, xlsb)", (b"PK\x03\x04",), read_workbook),
     Format("parquet", "Parquet", (b"PAR1\x15",), read_parquet),
     Format("stata", "Stata", (b"<stata_dta>", *_OLD_STATA), read_stata),
@@ -60,4 +63,4 @@ def format_of(head: bytes, builder: TableBuilder) -> Format:
         if head.startswith(signature):
             *labels, last = (known.label for known in FORMATS)
             raise builder.place().refusal(f"is {what}; send {', '.join(labels)} or {last}")
-    return _TEXT
+    return _JSON_LINES if starts_as_json(head) else _TEXT

@@ -8,12 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from perr.errors import MAX_LISTED_PROBLEMS, InvalidInputError
+from perr.inputs.parsing.cells import MISSING_IN_NUMBERS
 from perr.inputs.parsing.layout import Layout
 from perr.inputs.problems import Place
 from perr.inputs.table import MAX_COLUMNS, TableBuilder, packed_texts
 
 HEADER_SEARCH_ROWS = 100
 _CELLS_PER_BATCH = 100_000
+_MOST_TITLES, _ROWS_COMPARED = 10, 20
+_TITLE = re.compile(r": |\b(19|20)\d\d\b")
 # What SQL Server's tools and psql print below a result.
 _FOOTER = re.compile(r"\(\d+ rows?(\(s\))?( affected)?\)|Completion time: \S+")
 
@@ -25,19 +28,43 @@ class Header(NamedTuple):
     known: int
     row: int
     cells: list[str]
+    splits_rows: bool = True  # Most rows below it have several cells, as they would not under a wrong delimiter.
 
 
 def find_header(rows: Iterable[TextRow], layout: Layout) -> Header | None:
     """The first row that names every required field, else the one that names most. Titles may precede it."""
-    best = None
+    best, below = None, list[Header]()
     for number, row in islice(rows, HEADER_SEARCH_ROWS):
         headers = [cell.strip() for cell in row[: MAX_COLUMNS + 1]]
         header = Header(*layout.fit(headers), number, headers)
         if header.complete:
             return header
         if header.known > (best.known if best else 0):
-            best = header
-    return best
+            best, below = header, []
+        elif any(headers):
+            below.append(header)
+    if best and not layout.required:
+        best, below = _below_titles(best, below)
+    return best and best._replace(splits_rows=2 * sum(len(each.cells) > 1 for each in below) >= len(below))
+
+
+def _below_titles(first: Header, below: list[Header]) -> tuple[Header, list[Header]]:
+    """With no names to go by, a header is the last row of words above rows that each hold a number or a date."""
+    for k, row in enumerate(below[:_MOST_TITLES]):
+        if _has_figure(row.cells):
+            break
+        data = below[k + 1 : k + 1 + _ROWS_COMPARED]
+        width = sum(map(bool, row.cells))
+        is_above_data = bool(data) and all(_has_figure(each.cells) and not any(each.cells[width:]) for each in data)
+        # It could still be a record with empty cells, unless the first row reads as a title or its own id has no digit.
+        lacks_an_id = not re.search(r"\d", row.cells[0]) and all(re.search(r"\d", each.cells[0]) for each in data)
+        if width > 1 and is_above_data and (lacks_an_id or any(map(_TITLE.search, first.cells))):
+            return row, below[k + 1 :]
+    return first, below
+
+
+def _has_figure(row: Sequence[str]) -> bool:
+    return any(cell in MISSING_IN_NUMBERS or re.match(r"[-+]?\.?\d", cell) for cell in row)
 
 
 def no_header(builder: TableBuilder) -> InvalidInputError:

@@ -1,17 +1,22 @@
 """One read-only transaction on a hospital's database, with a time limit and errors that hold no secret."""
 
 import math
-import re
 import sqlite3
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, closing, contextmanager
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
+import pyarrow as pa
 import sqlalchemy as sa
 
-from perr.errors import RefusedError
+from perr.inputs.extracts.tables.abandoned_queries import WATCHING
+from perr.inputs.extracts.tables.cell_text import as_cells
+from perr.inputs.extracts.tables.source_errors import SourceError, unavailable
+
+Address = str | tuple[str, Path]  # A URL, or a kind of database and its file
 
 _ROWS_PER_FETCH = 50_000
 _POSTGRES_OPTIONS = {
@@ -22,45 +27,51 @@ _POSTGRES_OPTIONS = {
     "keepalives_interval": 10,
     "keepalives_count": 3,
 }
-# A driver's own message may quote the password or a patient's value, so only its gist is passed on.
-_CAUSES = {
-    r"password|authenticat|login failed|access denied for|ora-01017|role .* does not exist|pg_hba": (
-        "it refused the user name or the password"
-    ),
-    r"permission|privilege|command denied": "the user may not read a table or schema that the extract names",
-    r"database .* does not exist|unknown database|unable to open|cannot open database": "there is no such database",
-    r"not a database|malformed": "the file is not a SQLite database, or is damaged",
-    r"translate host|resolve host|name or service not known": "its host's name is unknown",
-    r"ssl|certificate": "a secure connection could not be made",
-    r"too many|remaining connection slots": "it has no connection to spare",
-    r"is locked": "it is locked by another program",
-    r"read-?only": "reading it would have changed data, which is never allowed",
-    r"refused|timeout expired|timed out|closed the conn|terminat|shutting down|starting up|lost|reach|can't connect": (
-        "it is down, or cannot be reached"
-    ),
-}
+_EXTRAS = {"pymysql": "mariadb", "duckdb": "duckdb"}  # By the driver that each installs
+
+sa.dialects.registry.register("duckdb.perr", "perr.inputs.extracts.tables.duckdb_dialect", "DuckDbDialect")
 
 
-class SourceError(RefusedError):
-    """A hospital's database could not be read."""
+def engine_name(dialect: sa.Dialect) -> str:
+    """A `mysql://` URL may lead to MariaDB."""
+    return "mariadb" if getattr(dialect, "is_mariadb", False) else dialect.name
 
 
 class Reader:
     def __init__(self, connection: sa.Connection, deadline: float) -> None:
         self.connection, self._deadline = connection, deadline
+        self.table: str | None = None  # The one that is being read, for messages
+        self._driver: Any = connection.connection.driver_connection
+        self._result: sa.CursorResult[Any] | None = None
 
-    def batches(self, query: sa.Executable) -> Iterator[Sequence[Sequence[Any]]]:
+    def batches(self, query: sa.Executable, zone: str | None = None) -> Iterator[list[pa.Array]]:
+        """Each batch's columns, as text. A time with a zone gives its date in `zone`."""
         self.limit_time()
-        with closing(self.connection.execute(query, execution_options={"stream_results": True})) as result:
-            while rows := result.fetchmany(_ROWS_PER_FETCH):
-                yield rows
-                if time.monotonic() > self._deadline:
-                    raise TimeoutError
+        self._result = self.connection.execute(query, execution_options={"stream_results": True})
+        while rows := self._result.fetchmany(_ROWS_PER_FETCH):
+            yield [as_cells(values, zone) for values in zip(*rows, strict=True)]
+            if time.monotonic() > self._deadline:
+                raise TimeoutError
+
+    def session_zone(self) -> str | None:
+        """The zone in which the database gives the dates of its times with a zone, if it has one."""
+        if self.connection.dialect.name not in ("postgresql", "duckdb"):
+            return None
+        zone = str(self.connection.exec_driver_sql("SELECT current_setting('TimeZone')").scalar())
+        return "UTC" if zone in ("GMT", "Etc/GMT") else zone
+
+    def close(self) -> None:
+        """Closes the connection without a word more, since the server may be gone."""
+        if unread := getattr(self._driver, "_result", None):  # PyMySQL would fetch all the rows that are left.
+            unread.unbuffered_active = False
+        with suppress(Exception):
+            if self._result is not None:
+                self._result.close()
+        self.connection.invalidate()
 
     def limit_time(self) -> None:
         """Have the database itself give up on a query when the time that is left has run out."""
-        connection, dialect = self.connection, self.connection.dialect
-        driver: Any = connection.connection.driver_connection
+        connection, dialect, driver = self.connection, self.connection.dialect, self._driver
         seconds = self._deadline - time.monotonic()
         if seconds <= 0:
             raise TimeoutError
@@ -69,7 +80,7 @@ class Reader:
             connection.execute(sa.select(sa.func.set_config("statement_timeout", str(milliseconds), True)))
         elif dialect.name == "sqlite":
             driver.set_progress_handler(lambda: time.monotonic() > self._deadline, 100_000)
-        elif getattr(dialect, "is_mariadb", False):
+        elif engine_name(dialect) == "mariadb":
             connection.exec_driver_sql(f"SET SESSION max_statement_time = {math.ceil(seconds)}")
         elif dialect.name == "mysql":
             connection.exec_driver_sql(f"SET SESSION max_execution_time = {milliseconds}")
@@ -87,15 +98,20 @@ _BEGINNINGS = {
         "SET LOCAL cursor_tuple_fraction = 1",
     ),
     "sqlite": ("BEGIN",),
+    "duckdb": ("SET TimeZone = 'UTC'",),  # It would take this machine's.
     "mysql": ("START TRANSACTION READ ONLY",),
-    "mariadb": ("START TRANSACTION READ ONLY",),
+    "mariadb": (
+        "SET SESSION net_write_timeout = 600",  # It waits while perr works on a batch.
+        "SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ",
+        "START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY",
+    ),
     "oracle": ("SET TRANSACTION READ ONLY",),
 }
 
 
 @contextmanager
-def reading(url: str | Path, name: str, seconds: float) -> Iterator[Reader]:
-    """A path is a SQLite file, and `name` is what messages call the database. The transaction is always rolled back."""
+def reading(url: Address, name: str, seconds: float) -> Iterator[Reader]:
+    """`name` is what messages call the database. The transaction is always rolled back."""
     deadline = time.monotonic() + seconds
     engine = _engine(url, name)
     with ExitStack() as stack:
@@ -103,39 +119,35 @@ def reading(url: str | Path, name: str, seconds: float) -> Iterator[Reader]:
         try:
             connection = stack.enter_context(engine.connect())
         except Exception as error:  # Drivers raise all sorts over a URL's options.
-            raise _unavailable(name, error) from None
+            raise unavailable(name, error) from None
+        reader = Reader(connection, deadline)
+        stack.callback(reader.close)
         try:
-            for statement in _BEGINNINGS.get(engine.dialect.name, ()):
+            for statement in _BEGINNINGS.get(engine_name(engine.dialect), ()):
                 connection.exec_driver_sql(statement)
-            reader = Reader(connection, deadline)
+            if watching := WATCHING.get(engine_name(engine.dialect)):
+                stack.enter_context(watching(connection, seconds))
             reader.limit_time()
             yield reader
         except (TimeoutError, sa.exc.SQLAlchemyError, engine.dialect.loaded_dbapi.Error) as error:
             if time.monotonic() >= deadline:
                 detail = f"Reading {name} took more than the {seconds:,g} s allowed. Narrow the extract's `where`."
                 raise SourceError("source_time_limit", detail) from None
-            raise _unavailable(name, error) from None
-        finally:
-            connection.invalidate()  # Closes it without a word more, since the server may be gone.
+            raise unavailable(f"{reader.table} of {name}" if reader.table else name, error) from None
 
 
-def _unavailable(name: str, error: BaseException) -> SourceError:
-    original = getattr(error, "orig", None) or error
-    text = str(original).lower()
-    cause = next((cause for pattern, cause in _CAUSES.items() if re.search(pattern, text)), None)
-    return SourceError(
-        "source_unavailable", f"Could not read {name}: {cause or f'its driver raised {type(original).__name__}'}."
-    )
-
-
-def _engine(place: str | Path, name: str) -> sa.Engine:
+def _engine(place: Address, name: str) -> sa.Engine:
     options: dict[str, Any] = {"hide_parameters": True, "poolclass": sa.NullPool}
     try:
-        url = sa.URL.create("sqlite", database=str(place)) if isinstance(place, Path) else sa.make_url(place)
+        url = sa.make_url(place) if isinstance(place, str) else sa.URL.create(place[0], database=str(place[1]))
         if url.drivername in ("postgres", "postgresql", "postgresql+psycopg"):
             url = url.set(drivername="postgresql+psycopg")
             defaults = {option: value for option, value in _POSTGRES_OPTIONS.items() if option not in url.query}
             options["connect_args"] = defaults | {"prepare_threshold": None}  # PgBouncer loses prepared statements.
+        elif url.drivername in ("mysql", "mariadb") and not find_spec("MySQLdb"):
+            url = url.set(drivername=f"{url.drivername}+pymysql")
+        elif url.drivername == "duckdb":
+            url = url.set(drivername="duckdb+perr")
         elif url.get_backend_name() == "sqlite":
             address = f"{Path(url.database or '').expanduser().absolute().as_uri()}?mode=ro"
             # With `?` for values, SQLAlchemy would rewrite a column's name that looks like `%(name)s`.
@@ -146,6 +158,8 @@ def _engine(place: str | Path, name: str) -> sa.Engine:
         return sa.create_engine(url, **options)
     except ImportError as error:
         cause = f"its driver is not installed; install the Python package for `{error.name}`"
+        if error.name in _EXTRAS:
+            cause += f", which comes with perr's extra `{_EXTRAS[error.name]}`"
     except (sa.exc.SQLAlchemyError, ValueError, TypeError):
         cause = "its URL is not like postgresql://USER:PASSWORD@HOST/DATABASE, or names an unknown kind of database"
     raise SourceError("source_unavailable", f"Could not read {name}: {cause}.")

@@ -1,15 +1,9 @@
 """An extract's tables in a database, which narrows the rows and sends them a batch at a time."""
 
 import warnings
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import suppress
-from dataclasses import dataclass
-from datetime import date
-from decimal import Decimal
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
 from functools import cache
-from itertools import chain
-from pathlib import Path
-from types import NoneType
 from typing import Any
 
 import numpy as np
@@ -18,167 +12,191 @@ import sqlalchemy as sa
 
 from perr.arrays import Ints
 from perr.cohort.model import Cohort
-from perr.cohort.reading import FileReading
-from perr.errors import printable
+from perr.cohort.reading import ColumnReading, FileReading
+from perr.errors import printable, refusal
 from perr.inputs.extracts.build import cohort_from_extract
-from perr.inputs.extracts.names import find_name, one_of
 from perr.inputs.extracts.selection import Batch, Selection
 from perr.inputs.extracts.spec import Extract
-from perr.inputs.extracts.tables.connection import Reader, reading
+from perr.inputs.extracts.tables.catalog import Catalog, TableName
+from perr.inputs.extracts.tables.connection import Address, Reader, engine_name, reading
 from perr.inputs.extracts.tables.interface import Collector
-from perr.inputs.extracts.tables.narrowing import kind_of
+from perr.inputs.extracts.tables.narrowing import holds_moments, kind_of
+from perr.inputs.extracts.tables.parts import stem_of, warn_of_parts_left_out, warn_of_unlike_parts
 from perr.inputs.extracts.tables.sql import DatabaseColumn, Queries, Query
+from perr.inputs.extracts.where.clocks import warn_of_listed_clocks
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
+from perr.inputs.parsing.dates import iso_dates
+from perr.inputs.parsing.time_zones import days_of_seconds
 from perr.inputs.problems import ProblemCollector
 from perr.limits import Limits
 
-_SYSTEM_SCHEMAS = ("information_schema", "sys", "mysql", "performance_schema")
-
 
 def extract_from_database(
-    extract: Extract, url: str | Path, limits: Limits, *, name: str, schemas: Sequence[str] | None, seconds: float
+    extract: Extract, url: Address, limits: Limits, *, name: str, schemas: Sequence[str] | None, seconds: float
 ) -> Cohort:
     """Only tables in `schemas` can be read. None allows any, and an empty list only the default schema."""
     with reading(url, name, seconds) as reader:
-        tables = DatabaseTables(reader, schemas, extract.format or FileFormat())
-        return cohort_from_extract(extract, tables, limits, ProblemCollector())
-
-
-@dataclass(frozen=True)
-class _Table:
-    schema: str | None
-    name: str
-
-    def __str__(self) -> str:
-        return f"{self.schema}.{self.name}" if self.schema else self.name
+        collector = ProblemCollector()
+        tables = DatabaseTables(reader, schemas, extract.format or FileFormat(), collector)
+        return cohort_from_extract(extract, tables, limits, collector)
 
 
 class DatabaseTables:
-    def __init__(self, reader: Reader, schemas: Sequence[str] | None, format: FileFormat) -> None:
-        self._reader, self._schemas, self._format = reader, schemas, format
-        self._dialect = reader.connection.dialect
-        self._inspector = sa.inspect(reader.connection)
-        self._tables_in = cache(self._list_tables)
+    def __init__(
+        self, reader: Reader, schemas: Sequence[str] | None, format: FileFormat, collector: ProblemCollector
+    ) -> None:
+        self._reader, self._format, self._collector = reader, format, collector
+        self._dialect, self._engine = reader.connection.dialect, engine_name(reader.connection.dialect)
+        self._catalog = Catalog(reader.connection, schemas)
+        self._parts, self._described = cache(self._find_parts), cache(self._describe)
+        self._named: set[TableName] = set()
         self.readings: list[FileReading] = []
 
-    def _list_tables(self, schema: str | None) -> list[_Table]:
-        inspector, names = self._inspector, []
-        for listing in (inspector.get_table_names, inspector.get_view_names, inspector.get_materialized_view_names):
-            with suppress(NotImplementedError):
-                names += listing(schema)
-        if hasattr(inspector, "get_foreign_table_names"):
-            names += inspector.get_foreign_table_names(schema)
-        return [_Table(schema, name) for name in sorted(names)]
+    def _find_parts(self, selection: Selection) -> list[TableName]:
+        parts = self._catalog.parts_of(selection.table, selection.path("table"))
+        self._named.update(parts)
+        return parts
 
-    def _all_schemas(self) -> list[str]:
-        return [name for name in self._inspector.get_schema_names() if name.lower() not in _SYSTEM_SCHEMAS]
-
-    def _matches(self, name: str) -> tuple[list[_Table], list[int]]:
-        """The tables that may be read, and those among them that the name fits."""
-        schemas: list[str | None] = [*self._schemas] if self._schemas else [None]
-        tables = [table for schema in schemas for table in self._tables_in(schema)]
-        if found := find_name(name, [table.name for table in tables]):
-            return tables, found
-        if self._schemas is None:
-            others = self._all_schemas()
-            named = [others[k] for k in find_name(name.partition(".")[0], others)]
-            tables += [table for schema in named for table in self._tables_in(schema)]
-        default = self._inspector.default_schema_name
-        full_names = [f"{table.schema or default}.{table.name}" for table in tables]
-        return tables, find_name(name, full_names)[: None if self._schemas else 1]
-
-    def _table(self, selection: Selection) -> _Table:
-        tables, found = self._matches(selection.table)
-        if not found and self._schemas is None:
-            others = [schema for schema in self._all_schemas() if schema != self._inspector.default_schema_name]
-            tables = [table for schema in (None, *others) for table in self._tables_in(schema)]
-        known = list(map(str, tables))
-        return tables[one_of(found, selection.table, known, path=selection.path("table"), thing="table")]
-
-    def _prepared(self, selection: Selection) -> tuple[Queries, FileReading, dict[str, str]]:
-        table = self._table(selection)
+    def _describe(self, table: TableName) -> dict[str, sa.types.TypeEngine[Any]]:
+        self._reader.table = _label(table)
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", sa.exc.SAWarning)  # Of types that SQLAlchemy does not know
-            described = self._inspector.get_columns(table.name, table.schema)
-        label = f"table {printable(str(table))}"
-        positions = selection.find_columns([column["name"] for column in described], label)
-        columns = {
-            name: DatabaseColumn(self._exact(described[k]["name"]), kind_of(described[k]["type"], self._dialect.name))
-            for name, k in positions.items()
-        }
-        schema = table.schema and self._exact(table.schema)
-        queries = Queries(selection, schema, self._exact(table.name), columns, self._dialect.name)
-        how = FileReading(table=selection.part, file=label, kind="table", rows=0, columns=[])
-        return queries, how, {name: printable(column.name) for name, column in columns.items()}
+            columns = self._catalog.inspector.get_columns(table.name, table.schema)
+        return {column["name"]: column["type"] for column in columns}
+
+    def _columns_of(self, selection: Selection, table: TableName) -> dict[str, DatabaseColumn]:
+        types = list(self._described(table).items())
+        found = {}
+        for name, k in selection.find_columns([header for header, _ in types], _label(table)).items():
+            header, type = types[k]
+            as_seconds = self._format.time_zone is not None and holds_moments(type, self._engine)
+            found[name] = DatabaseColumn(self._exact(header), kind_of(type, self._engine), as_seconds)
+        return found
+
+    def _queries(self, selections: Sequence[Selection], table: TableName) -> Queries:
+        columns = {name: column for each in selections for name, column in self._columns_of(each, table).items()}
+        self._reader.table = _label(table)
+        return Queries(table.schema and self._exact(table.schema), self._exact(table.name), columns, self._engine)
 
     def _exact(self, name: str) -> str:
         """SQLAlchemy gives Oracle's upper-case names in lower case."""
         return str(self._dialect.denormalize_name(name)) if self._dialect.requires_name_normalize else name
 
     def has(self, table: str) -> bool:
-        return bool(self._matches(table)[1])
+        return self._catalog.has(table)
 
     def check(self, selection: Selection) -> None:
-        self._prepared(selection)
+        first, *others = self._parts(selection)
+        names = self._columns_of(selection, first).keys()
+        for table in others:
+            if self._columns_of(selection, table).keys() != names:
+                raise refusal(selection.path("table"), f"{_label(table)} has other columns than {_label(first)}")
 
     def read(self, collectors: Sequence[Collector]) -> None:
+        by_parts = defaultdict(list)
         for collector in collectors:
-            queries, how, headers = self._prepared(collector.selection)
-            nothing = {name: pa.nulls(0, cells.TEXT) for name in headers}
-            for values in chain([nothing], self._cells(collector.selection, queries, list(headers))):
-                collector.add(Batch(how, headers, values, None))
-            # A value of `not_in` may be only in rows that were not sent, and is then no mistake.
+            by_parts[tuple(self._parts(collector.selection))].append(collector)
+            self._warn(collector.selection)
+        for parts, group in by_parts.items():
+            for table in parts:
+                self._read_table(table, group, parts)
+
+    def _warn(self, selection: Selection) -> None:
+        parts = self._parts(selection)
+        warn_of_unlike_parts(selection, [table.name for table in parts], self._collector)
+        if len(parts) == 1 and "*" not in selection.table:
+            others = [str(table) for table in self._catalog.siblings_of(parts[0]) if table not in self._named]
+            whole = str(TableName(parts[0].schema, stem_of(parts[0].name)))
+            holds_all = others and len(self._catalog.parts_of(whole, selection.path("table"))) > 1
+            warn_of_parts_left_out(selection, others, whole if holds_all else None, self._collector)
+        dated = [name for name, column in self._columns_of(selection, parts[0]).items() if column.kind == "date"]
+        warn_of_listed_clocks(selection, dated, self._collector)
+
+    def _read_table(self, table: TableName, collectors: Sequence[Collector], parts: Sequence[TableName]) -> None:
+        queries = self._queries([each.selection for each in collectors], table)
+        empties = {each: self._empty_batch(each.selection, table, parts) for each in collectors}
+        for collector, empty in empties.items():
+            collector.add(empty)
+        for takers, names, query in self._planned(queries, empties):
+            for columns in self._fetch(query, [queries.columns[name] for name in names]):
+                for start in range(0, len(columns), len(names)):
+                    found = dict(zip(names, columns[start : start + len(names)], strict=True))
+                    for collector in takers:
+                        collector.add(empties[collector].with_cells(found))
+        # A value of `not_in` may be only in rows that were not sent, and is then no mistake.
+        for collector in collectors:
             for (name, test), unmet in collector.filter.unmet().items():
-                if test == "not_in" and collector.selection.needs != "all rows":
-                    for (found,) in self._columns(queries.values_like(name, unmet)):
-                        collector.filter.meet_unwanted(name, found)
+                is_narrowed = test == "not_in" and collector.selection.needs != "all rows"
+                for query in queries.values_like(name, unmet) if is_narrowed else ():
+                    for (values,) in self._fetch(query, [queries.columns[name]]):
+                        collector.filter.meet_unwanted(name, values)
 
-    def _cells(self, selection: Selection, queries: Queries, names: list[str]) -> Iterator[Mapping[str, pa.Array]]:
-        # A placeholder for a missing date could be a patient's earliest or latest.
-        is_reduced = selection.needs == "first and last" and queries.has_extremes and not self._format.missing
-        for columns in self._columns(queries.extremes() if is_reduced else queries.rows()):
-            for start in range(0, len(columns), len(names)):
-                yield dict(zip(names, columns[start : start + len(names)], strict=True))
+    def _planned(
+        self, queries: Queries, empties: dict[Collector, Batch]
+    ) -> Iterator[tuple[list[Collector], list[str], Query]]:
+        """Each query, with those who take its rows and its columns' names. Where they can, they share one."""
 
-    def _columns(self, query: Query) -> Iterator[list[pa.Array]]:
-        for rows in self._reader.batches(query):
-            yield [_as_texts([row[k] for row in rows]) for k in range(len(rows[0]))]
+        def is_reduced(selection: Selection) -> bool:
+            # A placeholder for a missing date could be a patient's earliest or latest.
+            return selection.needs == "first and last" and queries.has_extremes(selection) and not self._format.missing
+
+        sharing = [each for each in empties if not is_reduced(each.selection)]
+        shared = queries.conditions.shared([each.selection for each in sharing]) if len(sharing) > 1 else None
+        if shared is not None:
+            names = list(dict.fromkeys(name for each in sharing for name in empties[each].cells))
+            yield sharing, names, queries.rows(names, shared)
+        for collector in (each for each in empties if shared is None or each not in sharing):
+            selection, names = collector.selection, list(empties[collector].cells)
+            for where in queries.conditions.of(selection):
+                query = (
+                    queries.extremes(selection, names, where) if is_reduced(selection) else queries.rows(names, where)
+                )
+                yield [collector], names, query
+
+    def _empty_batch(self, selection: Selection, table: TableName, parts: Sequence[TableName]) -> Batch:
+        columns = self._columns_of(selection, table)
+        headers = {name: printable(column.name) for name, column in columns.items()}
+        zoned = [header for header, type in self._described(table).items() if getattr(type, "timezone", False)]
+        zone = self._reader.session_zone() if zoned else None
+        how = FileReading(
+            table=selection.part,
+            file=_label(table) if len(parts) == 1 else f"tables {printable(selection.table)}",
+            kind="table",
+            rows=0,
+            columns=[ColumnReading(header=printable(header), role="time", time_zone=zone) for header in zoned],
+        )
+        return Batch(how, headers, {name: pa.nulls(0, cells.TEXT) for name in headers}, None)
+
+    def _fetch(self, query: Query, columns: Sequence[DatabaseColumn]) -> Iterator[list[pa.Array]]:
+        """The query's cells, which are those of `columns` or of them twice over."""
+        zone = self._format.time_zone
+        for batch in self._reader.batches(query, zone):
+            yield [
+                iso_dates(days_of_seconds(cells.floats(values), zone))
+                if columns[k % len(columns)].as_seconds
+                else values
+                for k, values in enumerate(batch)
+            ]
 
     def common_values(self, selection: Selection, column: str) -> dict[str, int]:
         patients: dict[str, int] = {}
-        for values, counts in self._columns(self._prepared(selection)[0].common_values(column)):
-            for value, count in zip(values.to_pylist(), counts.to_pylist(), strict=True):
-                if value is not None:
-                    patients.setdefault(value, int(count))  # Of spellings that differ in spaces, the commonest
+        for table in self._parts(selection):
+            queries = self._queries([selection], table)
+            columns = [queries.columns[column], DatabaseColumn("patients", "integer")]
+            for values, counts in self._fetch(queries.common_values(column, selection.id), columns):
+                for value, count in zip(values.to_pylist(), counts.to_pylist(), strict=True):
+                    if value is not None:  # Of spellings that differ in spaces, and of parts, the commonest counts.
+                        patients[value] = max(patients.get(value, 0), int(count))
         return patients
 
     def patients_per_value(self, selection: Selection, column: str) -> Ints:
-        batches = self._reader.batches(self._prepared(selection)[0].patients_per_value(column))
-        return np.array([count for rows in batches for (count,) in rows], dtype=np.int64)
+        for table in self._parts(selection):
+            query = self._queries([selection], table).patients_per_value(column, selection.id)
+            if counts := [np.asarray(each.cast(pa.int64())) for (each,) in self._reader.batches(query)]:
+                return np.concatenate(counts)
+        return np.empty(0, np.int64)
 
 
-def _as_texts(values: list[Any]) -> pa.Array:
-    """As a file would hold them. SQLite's columns have no one type."""
-    kinds = set(map(type, values)) - {NoneType}
-    if kinds == {int}:
-        with suppress(OverflowError):
-            return pa.array(values, pa.int64()).cast(cells.TEXT)
-    return cells.trimmed(pa.array(values if kinds <= {str} else list(map(_as_text, values)), cells.TEXT))
-
-
-def _as_text(value: object) -> str | None:
-    match value:
-        case None | str():
-            return value
-        case bool():
-            return str(value).lower()
-        case Decimal() if value.is_finite() and value == value.to_integral_value():
-            return str(int(value))
-        case float() | Decimal():
-            return None if value != value else cells.number_text(float(value))
-        case date():
-            return value.isoformat()[:10]
-        case bytes() | memoryview():
-            return value.hex()
-    return str(value)
+def _label(table: TableName) -> str:
+    return f"table {printable(str(table))}"

@@ -3,26 +3,31 @@
 To add a database, give it an `ExactText`, and a place in tests/inputs/extracts/test_engines_agree.py.
 """
 
-from collections.abc import Callable
+import json
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import sqlalchemy as sa
+from sqlalchemy.dialects import mysql
 
 from perr.inputs.parsing.cells import LARGEST_EXACT_WHOLE
 
 Cell = sa.ColumnElement[Any]
 Condition = sa.ColumnElement[bool]
+Type = sa.types.TypeEngine[Any]
 
 
 @dataclass(frozen=True)
 class ExactText:
     """`has_other` takes a cell and a class of characters, such as `0-9`. It must hold for a cell with any other
-    character, and for one whose `text` is not the text that perr reads.
+    character, and for one whose `text` is not the text that perr reads. `among` tests a cell against a list of
+    any length, whatever the database's limit on bound values.
     """
 
     text: Callable[[Cell], Cell]
     has_other: Callable[[Cell, str], Condition]
+    among: Callable[[Cell, Sequence[Any], Type], Condition]
 
 
 def _postgres_text(cell: Cell) -> Cell:
@@ -31,6 +36,10 @@ def _postgres_text(cell: Cell) -> Cell:
 
 def _postgres_has_other(cell: Cell, characters: str) -> Condition:
     return _postgres_text(cell).regexp_match(f"[^{characters}]")
+
+
+def _postgres_among(cell: Cell, values: Sequence[Any], kind: Type) -> Condition:
+    return cell == sa.any_(sa.bindparam(None, list(values), sa.ARRAY(kind)))
 
 
 def _is_whole_real(cell: Cell) -> Condition:
@@ -52,7 +61,41 @@ def _sqlite_has_other(cell: Cell, characters: str) -> Condition:
     return sa.case((sa.func.typeof(cell).in_(["text", "integer"]), has_other), else_=is_other_kind)
 
 
+def _sqlite_among(cell: Cell, values: Sequence[Any], kind: Type) -> Condition:
+    return cell.in_(sa.select(sa.func.json_each(json.dumps(list(values))).table_valued("value")))
+
+
+def _mariadb_text(cell: Cell) -> Cell:
+    return sa.cast(cell, mysql.CHAR(charset="utf8mb4")).collate("utf8mb4_nopad_bin")
+
+
+def _mariadb_has_other(cell: Cell, characters: str) -> Condition:
+    return _mariadb_text(cell).regexp_match(f"[^{characters}]")
+
+
+def _mariadb_among(cell: Cell, values: Sequence[Any], kind: Type) -> Condition:
+    return cell.in_(sa.bindparam(None, list(values), kind, expanding=True))
+
+
+def _duckdb_text(cell: Cell) -> Cell:
+    """By way of its bytes, which have no collation."""
+    return sa.func.decode(sa.func.encode(sa.cast(cell, sa.Text)), type_=sa.Text)
+
+
+def _duckdb_has_other(cell: Cell, characters: str) -> Condition:
+    return sa.func.regexp_matches(_duckdb_text(cell), f"[^{characters}]", type_=sa.Boolean)
+
+
+def _duckdb_among(cell: Cell, values: Sequence[Any], kind: Type) -> Condition:
+    """As JSON, since its driver takes a list one Python object at a time."""
+    element = "BIGINT" if isinstance(kind, sa.Integer) else "VARCHAR"
+    listed = sa.func.from_json(json.dumps(list(values)), sa.literal_column(f"'[\"{element}\"]'"))
+    return cell.in_(sa.select(sa.func.unnest(listed)))
+
+
 EXACT_TEXT = {
-    "postgresql": ExactText(_postgres_text, _postgres_has_other),
-    "sqlite": ExactText(_sqlite_text, _sqlite_has_other),
+    "postgresql": ExactText(_postgres_text, _postgres_has_other, _postgres_among),
+    "sqlite": ExactText(_sqlite_text, _sqlite_has_other, _sqlite_among),
+    "mariadb": ExactText(_mariadb_text, _mariadb_has_other, _mariadb_among),
+    "duckdb": ExactText(_duckdb_text, _duckdb_has_other, _duckdb_among),
 }

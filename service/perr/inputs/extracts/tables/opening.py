@@ -16,7 +16,7 @@ from perr.inputs.problems import ProblemCollector, file_place
 from perr.inputs.table_file import TableFile, opened
 from perr.limits import Limits
 
-_SQLITE = b"SQLite format 3\x00"
+_DATABASE_FILES = {"sqlite": rb"SQLite format 3\x00", "duckdb": rb"(?s).{8}DUCK"}  # By their first bytes
 
 
 def extract_from_table_files(
@@ -33,7 +33,7 @@ def extract_from_zip(extract: Extract, archive: TableFile, limits: Limits) -> Co
 
 
 def extract_from_place(extract: Extract, place: str, limits: Limits) -> Cohort:
-    """`place` is a folder, a zip, a SQLite file or a database's URL, and comes from this machine's own user."""
+    """`place` is a folder, a zip, a database's file or its URL, and comes from this machine's own user."""
     if is_url(place):
         return _extract_from_url(extract, place, limits)
     path = Path(place).expanduser()
@@ -41,9 +41,10 @@ def extract_from_place(extract: Extract, place: str, limits: Limits) -> Cohort:
         return extract_from_table_files(extract, table_files_of_folder(path, limits), limits, is_own_disk=True)
     with opened(path, limits) as source:
         stream = cast(BinaryIO, source.content)
-        head = stream.read(len(_SQLITE))
-        if head == _SQLITE:
-            return _extract_from_url(extract, path, limits)
+        head = stream.read(16)
+        for engine, signature in _DATABASE_FILES.items():
+            if re.match(signature, head):
+                return _extract_from_url(extract, (engine, path), limits)
         if not head.startswith(b"PK"):
             detail = "is one file; give the folder that holds the tables, a zip of them, or a database's URL"
             raise file_place(printable(place)).refusal(detail)
@@ -55,7 +56,7 @@ def is_url(place: str) -> bool:
     return re.search(r"://|:.*@|(?i:password|pwd)=", place) is not None and not os.path.exists(place)  # noqa: PTH110
 
 
-def _extract_from_url(extract: Extract, url: str | Path, limits: Limits) -> Cohort:
+def _extract_from_url(extract: Extract, url: str | tuple[str, Path], limits: Limits) -> Cohort:
     from perr.inputs.extracts.tables.database import extract_from_database  # Only this loads SQLAlchemy.
 
     return extract_from_database(

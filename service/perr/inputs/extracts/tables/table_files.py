@@ -6,7 +6,7 @@ import shutil
 import tempfile
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager, nullcontext
 from functools import partial
 from itertools import islice
@@ -22,6 +22,7 @@ from perr.limits import MIB, Limits
 TableFiles = Mapping[str, Callable[[], AbstractContextManager[TableFile]]]
 
 _MOST_FILES = 20_000
+_MOST_OPEN = 50  # A table may have more parts than a process may have open files.
 _MAX_COMPRESSION, _HARMLESS_BYTES = 200, 32 * MIB
 _LARGEST_INDEX = 16 * MIB  # zipfile reads an archive's index whole, and holds it as far larger objects.
 
@@ -30,11 +31,17 @@ def _is_hidden(name: str) -> bool:
     return name.startswith((".", "~$")) or name == "__MACOSX"
 
 
-def table_files_of_sources(sources: Mapping[str, TableFile]) -> TableFiles:
+def table_files_of_sources(sources: Mapping[str, Sequence[TableFile]]) -> TableFiles:
+    """Several files under one name are that table's parts."""
+
     def as_it_is(source: TableFile) -> AbstractContextManager[TableFile]:
         return nullcontext(source)
 
-    return {name: partial(as_it_is, source) for name, source in sources.items()}
+    return {
+        name if len(parts) == 1 else f"{name}/part-{number}": partial(as_it_is, source)
+        for name, parts in sources.items()
+        for number, source in enumerate(parts)
+    }
 
 
 def table_files_of_folder(folder: Path, limits: Limits) -> TableFiles:
@@ -59,6 +66,7 @@ class _Archive:
     def __init__(self, source: TableFile, limits: Limits, stack: ExitStack) -> None:
         self._name, self._limits, self._stack = printable(source.name), limits, stack
         self._unpacked: dict[str, TableFile] = {}
+        self._checked: set[str] = set()
         self._bytes = 0
         stream = _ShortReads(cast(BinaryIO, source.content))
         try:
@@ -70,7 +78,11 @@ class _Archive:
 
     def unpacked(self, name: str, entry: zipfile.ZipInfo) -> AbstractContextManager[TableFile]:
         if name not in self._unpacked:
-            self._check(printable(name), entry)
+            if name not in self._checked:
+                self._check(printable(name), entry)
+                self._checked.add(name)
+            if len(self._unpacked) >= _MOST_OPEN:
+                cast(BinaryIO, self._unpacked.pop(next(iter(self._unpacked))).content).close()
             # A file without a name leaves no patient data behind after a crash.
             file = self._stack.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
             try:

@@ -11,6 +11,7 @@ from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.identifiers import as_whole_numbers, read_labels
+from perr.inputs.parsing.lists import any_element, elements
 from perr.inputs.problems import Column, ProblemCollector
 from perr.limits import Limits
 
@@ -30,13 +31,16 @@ class LinkedRows:
     def add(self, batch: Batch) -> None:
         name = self.selection.id
         column = batch.only(name).where(self.filter.passing(batch, self._collector)).column(name)
-        self._values += [pc.unique(spelling).drop_null() for spelling in self._spellings(column)]
+        self._values += [pc.unique(elements(spelling)[0]).drop_null() for spelling in self._spellings(column)]
         if sum(map(len, self._values)) > self._limits.max_events and len(self._all()) > self._limits.max_events:
             detail = f"chooses more than the {self._limits.max_events:,} rows allowed (PERR_MAX_EVENTS); narrow it"
             raise refusal(self.selection.path(), detail)
 
     def holds(self, column: Column) -> Flags:
-        found, *others = (cells.flags(pc.is_in(each, value_set=self._all())) for each in self._spellings(column))
+        def is_linked(labels: pa.Array) -> Flags:
+            return cells.flags(pc.is_in(labels, value_set=self._all()))
+
+        found, *others = (any_element(each, is_linked) for each in self._spellings(column))
         return found | others[0] if others else found
 
     def _all(self) -> pa.Array:

@@ -34,6 +34,7 @@ class PartFilter:
         self.passed = self.passed_but_for_links = 0
         # Rows that are left out, or kept, only because they spell a code otherwise
         self.nearly_chosen = self.nearly_left_out = 0
+        self.partly_unwanted = 0  # Chosen rows in which a list holds a value of `not_in` beside others
 
     def steps_passed(self, batch: Batch, collector: ProblemCollector) -> np.ndarray:
         """For each row, how many steps it passes before it fails one: each column of `where`, `any_of`, `linked`."""
@@ -42,6 +43,7 @@ class PartFilter:
         self.passed += int(chosen.sum())
         self.passed_but_for_links += int((count >= self.steps - bool(self._selection.links)).sum())
         self._where.meet_chosen(batch, chosen)
+        self.partly_unwanted += self._where.count_partly_unwanted(batch, chosen)
         for alternative, passing in zip(self._alternatives, by_alternative, strict=True):
             alternative.meet_chosen(batch, chosen & passing)
         if self._selection.concepts is None:

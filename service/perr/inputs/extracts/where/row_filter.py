@@ -7,13 +7,16 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from perr.arrays import Flags, Floats
+from perr.cohort.reading import FileReading
 from perr.inputs.extracts.selection import Batch
 from perr.inputs.extracts.time_cells import with_plain_numbers
+from perr.inputs.extracts.where.clocks import ISO_DATE, dates_of
 from perr.inputs.extracts.where.patterns import CodeList, LooseCodes, Prefixes, Substrings
 from perr.inputs.extracts.where.spec import ColumnTest, Value, as_list, time_of
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.dates import ORDERS, depends_on_order, parse_dates, without_clock
+from perr.inputs.parsing.lists import by_cell, elements, has_several
 from perr.inputs.parsing.time_zones import in_time_zone
 from perr.inputs.parsing.times import missing_markers, numbers_as_days
 from perr.inputs.problems import Column, ProblemCollector
@@ -42,12 +45,14 @@ def spelled(value: Value) -> str:
 class _Listed:
     """The values of `in` or `not_in`, and which of them have been met."""
 
-    def __init__(self, values: Sequence[Value]) -> None:
+    def __init__(self, values: Sequence[Value], format: FileFormat) -> None:
+        self._format = format
         self.values = [value for value in values if value is not None]
         self._with_empty = len(self.values) < len(values)
         self._texts = folded([spelled(value) for value in self.values])
         self._numbers = np.array([np.nan if isinstance(value, str) else value for value in self.values], np.float64)
         self._numbers[np.abs(self._numbers) >= cells.LARGEST_EXACT_WHOLE] = np.nan  # Their digits are compared.
+        self._lists_dates = cells.matching(self._texts, ISO_DATE).any()
         self.met = np.zeros(len(self.values), dtype=bool)
         self.loose = LooseCodes.of(
             self._texts.filter(np.array([not isinstance(each, float) for each in self.values], bool))
@@ -55,12 +60,16 @@ class _Listed:
 
     def holds(self, texts: pa.Array, empty: Flags) -> Flags:
         found = cells.flags(pc.is_in(texts, value_set=self._texts)) | np.isin(self._numbers_in(texts), self._numbers)
+        if self._lists_dates:
+            found |= cells.flags(pc.is_in(dates_of(texts, self._format), value_set=self._texts))
         return found | empty if self._with_empty else found
 
     def meet(self, texts: pa.Array) -> None:
         if not self.met.all():
             self.met |= cells.flags(pc.is_in(self._texts, value_set=texts))
             self.met |= np.isin(self._numbers, self._numbers_in(texts))
+            if self._lists_dates:
+                self.met |= cells.flags(pc.is_in(self._texts, value_set=dates_of(texts, self._format)))
 
     def _numbers_in(self, texts: pa.Array) -> Floats:
         if np.isnan(self._numbers).all():
@@ -70,8 +79,8 @@ class _Listed:
 
 class _TextTests:
     def __init__(self, test: ColumnTest, format: FileFormat) -> None:
-        self.wanted = None if test.in_ is None else _Listed(test.in_)
-        self.unwanted = None if test.not_in is None else _Listed(test.not_in)
+        self.wanted = None if test.in_ is None else _Listed(test.in_, format)
+        self.unwanted = None if test.not_in is None else _Listed(test.not_in, format)
         self._markers = cells.MISSING_IN_TEXT if format.missing is None else format.missing
         self._patterns = {
             name: kind(as_list(given), folded([text.strip() if name == "codes" else text for text in as_list(given)]))
@@ -86,7 +95,7 @@ class _TextTests:
         if not (self.choosing or self.unwanted):
             return np.ones(len(values), dtype=bool)
         distinct, position = cells.distinct(values)
-        written = as_texts(distinct)
+        written, cell = elements(as_texts(distinct))
         texts, empty = folded(written), ~cells.present(written) | cells.among(written, self._markers)
         passes, passes_loosely = np.ones((2, len(texts)), dtype=bool)
         for test in self.choosing.values():
@@ -98,6 +107,8 @@ class _TextTests:
             holds = self.unwanted.holds(texts, empty)
             passes &= ~holds
             passes_loosely &= ~holds & ~self.unwanted.loose.holds(texts, empty)
+        if cell is not None:
+            passes, passes_loosely = (by_cell(each, cell, len(distinct)) for each in (passes, passes_loosely))
         self.nearly_matched = bool((passes != passes_loosely).any())
         return np.asarray((passes_loosely if loosely else passes)[position])
 
@@ -110,8 +121,15 @@ class _RangeTest:
 
     def passing(self, batch: Batch, name: str, collector: ProblemCollector) -> Flags:
         column = batch.column(name)
+        each, cell = elements(column.values)
+        if cell is None:
+            return self._passing(column, batch.reading, collector)
+        column = Column(each, column.take(cell).place, column.typed)
+        return by_cell(self._passing(column, batch.reading, collector), cell, len(batch))
+
+    def _passing(self, column: Column, reading: FileReading, collector: ProblemCollector) -> Flags:
         if not self._of_dates:
-            with_plain_numbers(batch.reading, {"covariate": column}, self._format, collector)
+            with_plain_numbers(reading, {"covariate": column}, self._format, collector)
         values = without_clock(in_time_zone(column, self._format, collector)) if self._of_dates else column.values
         distinct, position = cells.distinct(values)
         texts = as_texts(distinct)
@@ -177,9 +195,19 @@ class RowFilter:
         """Note the listed values that these rows hold."""
         for name, tests in self._texts.items():
             if open_tests := [test for test in tests.choosing.values() if not test.met.all()]:
-                texts = folded(as_texts(pc.unique(batch.cells[name].filter(chosen))))
+                texts = folded(elements(as_texts(pc.unique(batch.cells[name].filter(chosen))))[0])
                 for test in open_tests:
                     test.meet(texts)
+
+    def count_partly_unwanted(self, batch: Batch, chosen: Flags) -> int:
+        """How many of these rows have a list with a value of `not_in`, and pass by its other values."""
+        found = np.zeros(len(batch), dtype=bool)
+        for name, tests in self._texts.items():
+            if tests.unwanted and (rows := chosen & has_several(batch.cells[name])).any():
+                each, cell = elements(batch.cells[name].filter(rows))
+                assert cell is not None
+                found[rows] |= by_cell(tests.unwanted.holds(folded(each), np.zeros(len(each), bool)), cell, rows.sum())
+        return int(found.sum())
 
     def meet_unwanted(self, name: str, values: pa.Array) -> None:
         """Note values that the column holds in rows which this filter is not given."""

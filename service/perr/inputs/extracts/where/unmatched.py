@@ -117,6 +117,13 @@ class RowReview:
         if not (rows.filter.passed or may_be_empty or len(collector.warnings) > warned):
             collector.warn("extract_table_unmatched", f"`{selection.path()}` chose no row. Check for a mistake.")
         _warn_of_other_spellings(rows, collector)
+        if rows.filter.partly_unwanted:
+            collector.warn(
+                "extract_list_kept",
+                f"In `{selection.path()}`, some rows were kept whose list holds a value of `not_in` beside another "
+                "value. To leave them out, list their other values too, or test one element, as in `coding[0].code`.",
+                rows.filter.partly_unwanted,
+            )
         return identifying
 
 

@@ -70,10 +70,12 @@ def generated_test(rng, column):
         return {rng.choice(["min", "max"]): str(FIRST_DAY + timedelta(days=rng.randrange(100, 300)))}
     numbers = [0, 1, 7, 7.0, -7, 22.7, 0.1 + 0.2, 9201, 2**40, True]
     pool = {"drug": WORDS, "code": CODES + numbers}.get(column, [*numbers, "7", "7.0", "0.3", "-0"])
-    test = rng.choice(["in", "in", "not_in", "starts_with", "contains", *["min", "max"] * (column != "drug")])
+    test = rng.choice(["in", "in", "not_in", "codes", "starts_with", "contains", *["min", "max"] * (column != "drug")])
     if test in ("min", "max"):
         return {test: rng.choice([0, 1, 7, 22.7])}
     values = rng.sample(pool, rng.randint(1, 4))
+    if test == "codes":
+        return {test: [rng.choice([text, text[:2] + "*", "-".join(text)]) for text in map(str, values)]}
     if test in ("in", "not_in"):
         values += range(1_000, 1_000 + 30 * (rng.random() < 0.3))  # A long list has other SQL.
         return {test: values + [None] * (rng.random() < 0.15)}
@@ -82,10 +84,18 @@ def generated_test(rng, column):
     }
 
 
-def generated_extract(rng):
+def generated_where(rng):
     columns = rng.sample(["drug", "code", "concept_id", "drug_dose", "seen"], rng.choice([1, 1, 2]))
+    return {column: generated_test(rng, column) for column in columns}
+
+
+def generated_extract(rng):
     part = {"table": "records", "id": "id"}
-    chosen = part | {"where": {column: generated_test(rng, column) for column in columns}}
+    chosen = part | {"where": generated_where(rng)}
+    if rng.random() < 0.25:
+        chosen["any_of"] = [generated_where(rng), generated_where(rng)]
+    if rng.random() < 0.15:
+        chosen["linked"] = {"table": "records", "on": rng.choice(["day", "code"]), "where": generated_where(rng)}
     return {
         "patients": {"table": "people", "id": "id"},
         "observation": chosen | {"entry": "day", "span": True},
@@ -201,7 +211,7 @@ def test_every_engine_gives_the_cohort_that_memory_does(engine, seed, request):
     memory, place, cohorts = in_memory(tables), engine(tables, request), 0
     for extract in (generated_extract(rng) for _ in range(WHERES_PER_SEED)):
         expected = outcome(extract, memory)
-        assert outcome(extract, place) == expected, ascii(extract["events"]["where"])
+        assert outcome(extract, place) == expected, ascii(extract["events"])
         cohorts += isinstance(expected, tuple)
     assert cohorts > WHERES_PER_SEED / 2
 

@@ -100,7 +100,7 @@ def warn_of_mixed_zones(
         remedy = "Set the format option `time_zone` to" if format else "Write all of them in"
         collector.warn(
             "time_zones_mixed",
-            f"Some times are {', and some '.join(f'{kind} ({places[kind]})' for kind in sorted(places))}. Each has the "
-            "date that is written, so an event may fall on the wrong side of a start. "
+            f"Some times are written {', and some '.join(f'{kind} ({places[kind]})' for kind in sorted(places))}. Each keeps "
+            "its own date, so an event may fall on the wrong side of a start. "
             f"{remedy} the hospital's zone, such as `America/New_York`.",
         )

@@ -23,6 +23,7 @@ from perr_api.routes import (
     dashboards,
     exports,
     health,
+    history,
     page,
     results,
     schedules,
@@ -59,7 +60,7 @@ def _bare_app() -> FastAPI:
         # Traces would carry URLs and the text of errors.
         telemetry={"tracing": False, "metrics": False, "logs": False, "auto_configure": False},
     )
-    for routes in (cohorts, analyses, results, exports, dashboards, schedules, webhooks, simulations):
+    for routes in (cohorts, analyses, results, exports, dashboards, history, schedules, webhooks, simulations):
         app.include_router(routes.router)
     for router in (analyses.calibrations_router, page.router, health.router, page.files_router, sign_in.router):
         app.include_router(router)

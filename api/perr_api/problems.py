@@ -12,6 +12,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.responses import Response
 
+from perr.app.advised_fields import advised_fields
 from perr.app.logs import log, log_error
 from perr.app.processes.protocol import ChildDiedError, ChildFailedError, DatabaseFullError, DatabaseLostError
 from perr.app.store.database import is_disk_full, is_outage
@@ -84,13 +85,21 @@ _MEANINGS = {
 }
 
 
+class Fault(Problem):
+    fields: list[str] | None = Field(default=None, description="Those that `detail` says to change, as paths")
+
+    @classmethod
+    def of(cls, found: Problem) -> "Fault":
+        return cls(**dict(found), fields=advised_fields(found.detail, found.where) or None)
+
+
 class ProblemDetails(BaseModel):
     type: str
     title: str
     status: int
     code: str = Field(description="Stable, for programs")
     detail: str
-    errors: list[Problem] | None = Field(default=None, description="The first 100 faults of the input")
+    errors: list[Fault] | None = Field(default=None, description="The first 100 faults of the input")
     error_count: int | None = Field(default=None, description="All faults, listed or not")
     checks: dict[str, str] | None = Field(default=None, description="From the readiness check")
     tenants: list[str] | None = Field(default=None, description="Those to choose from, with `tenant_required`")
@@ -116,7 +125,9 @@ def problem_for(error: Exception) -> Response:
         case InvalidInputError():
             first = error.problems[0]
             detail = f"{first.where}: {first.detail}" + (f" (1 of {error.total:,} faults)" if error.total > 1 else "")
-            return problem(422, "invalid_input", detail, errors=error.problems, error_count=error.total)
+            return problem(
+                422, "invalid_input", detail, errors=list(map(Fault.of, error.problems)), error_count=error.total
+            )
         case UnauthorisedError():
             response = problem(401, error.code, error.detail)
             for challenge in error.challenges:  # Browsers read only the first challenge of each line.

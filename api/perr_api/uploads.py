@@ -1,15 +1,17 @@
-"""From a multipart form to a preview or a stored cohort. A child process runs these."""
+"""From a multipart form or a source to a preview or a stored cohort. A child process runs these."""
 
 from perr.app.intake import store_cohort
 from perr.app.processes.child import Context
 from perr.app.records import StoredCohort
+from perr.app.sources import find_source
 from perr.app.store.audit import Caller
 from perr.errors import refusal
 from perr.inputs.extracts.omop.cohort_tables import cohort_from_omop
 from perr.inputs.extracts.tables.opening import extract_from_table_files, extract_from_zip
 from perr.inputs.extracts.tables.table_files import table_files_of_sources
 from perr.inputs.files import cohort_from_files
-from perr.inputs.preview.model import Preview
+from perr.inputs.preview.database import preview_database
+from perr.inputs.preview.model import DatabasePreview, Preview
 from perr.inputs.preview.tables import preview_files, preview_zip
 from perr_api.form import opened_form
 
@@ -65,3 +67,8 @@ def preview_uploads(context: Context, *, caller: Caller, content_type: str) -> P
         if "archive" in form.names:
             return preview_zip(form.file("archive"), form.file_format(), context.settings)
         return preview_files(form.files("files"), form.file_format(), context.settings)
+
+
+def preview_source(context: Context, *, caller: Caller, name: str) -> DatabasePreview:
+    source = find_source(context.settings.sources, caller.tenant, name)
+    return preview_database(source.url.get_secret_value(), name=f"the source `{name}`", schemas=source.schemas)

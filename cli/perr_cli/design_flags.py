@@ -25,7 +25,7 @@ PostWindow = Annotated[str | None, _flag("--post-window", "TIME", "The longest p
 Gaps = Annotated[int | None, _flag("--gaps", "N", "Gaps before treatment, which together are the washout.")]
 GapWidth = Annotated[float | None, _flag("--gap-width", "TIME", "The width of each gap.")]
 Stays = Annotated[bool | None, _flag("--stays/--no-stays", "", "Whether no event can happen until the last has ended.")]
-Subgroup = Annotated[list[str] | None, _flag("--subgroup", "NAMES", "Covariates in whose levels to repeat it.")]
+Subgroup = Annotated[list[str] | None, _flag("--subgroup", "NAMES", "Repeat it in their levels, as in sex,age=10.")]
 Adjust = Annotated[list[str] | None, _flag("--adjust", "NAMES", "More covariates for the within-patient estimate.")]
 Headline = Annotated[str | None, _flag("--headline", "WHICH", "paper or within_patient.")]
 TreatmentName = Annotated[str | None, _flag("--treatment-name", "TEXT", "For the sentences, such as 'home care'.")]
@@ -102,10 +102,26 @@ class DesignFlags:
                 self._flag_of[f"design.{path}"] = flag = f"--{name.replace('_', '-')}"
                 _put(design, path, _value(name, flag, self.given[name], written))
         self._free_covariates(design)
+        self._band_subgroups(design)
         if self.given["headline"] and design["headline"] == "within_patient" and design.get("within_patient") is None:
             design.pop("within_patient", None)
         with self.named_in_errors():
             return validated(Design, design, "design")
+
+    def _band_subgroups(self, design: dict[str, Any]) -> None:
+        """`--subgroup age=10` also gives its bands. Of the file's, those stay whose subgroups do."""
+        from perr.cohort.names import covariate_name
+
+        if self.given["subgroup"] is None or not isinstance(written := design.get("subgroup_bands", {}), dict):
+            return
+        given = [each.rpartition("=") if "=" in each else (each, "", "") for each in design["subgroups"]]
+        design["subgroups"] = [name.strip() for name, _, _ in given]
+        bands = {
+            name.strip(): _number(width, "--subgroup", "a width, as in age=10") for name, sign, width in given if sign
+        }
+        unbanded = {covariate_name(name) for name, sign, _ in given if not sign}
+        design["subgroup_bands"] = {name: written[name] for name in written if covariate_name(name) in unbanded} | bands
+        self._flag_of |= {f"design.subgroup_bands.{name}": "--subgroup" for name in bands}
 
     def _free_covariates(self, design: dict[str, Any]) -> None:
         """A covariate is matched exactly or in bands, so a flag that names it takes it from the file's other list."""

@@ -45,6 +45,11 @@ from perr.method.timeline import Timeline, build_timeline
 from perr.result import Estimates, MatchingSummary, Notice, Outcome, Provenance, Result
 
 _REMATCHINGS = 10
+_ALL_TREATED = (
+    'Every eligible patient is treated, so nobody can be matched to a control. Set `headline: "within_patient"`: that '
+    "estimate compares those who start with those who have not started yet. If some patients never start, give them "
+    "an empty treatment_start, and not one such as 0."
+)
 
 
 @dataclass(frozen=True)
@@ -166,6 +171,8 @@ def _match(cohort: Cohort, timeline: Timeline, design: Design) -> tuple[MatchedS
     try:
         return match(cohort, timeline, design, design.seed), []
     except NotAnalysableError as error:
+        if design.headline == "paper" and error.code == "nobody_matched" and timeline.treated.all():
+            raise NotAnalysableError(error.code, _ALL_TREATED) from None
         if design.headline == "paper" or error.code != "nobody_matched":
             raise
         message = f"The paper's estimate could not be made. {error.detail}"

@@ -166,6 +166,7 @@ class Design(Options, metaclass=_RefusesAsPerr):
         headline: `paper` or `within_patient`: the estimate that `headline` and `verdict` are about.
         not_at_risk: Time after an event in which there can be no other, as in `{"during_events": True}`.
         subgroups: Covariates within each of whose levels both estimates are repeated.
+        subgroup_bands: The width of the levels of those that are numbers, as in `{"age": 10}`.
         compare_with: `untreated`, or `comparator` for the patients who start another treatment.
         on_treatment: Ends follow-up when treatment ends, as in `{"grace": 30}`.
         other_outcomes, negative_controls: More of the cohort's streams to analyse, by name.
@@ -205,6 +206,11 @@ class Design(Options, metaclass=_RefusesAsPerr):
     not_at_risk: NotAtRiskDesign = NotAtRiskDesign()
     subgroups: list[CovariateName] = Field(
         default=[], max_length=20, description="Covariates within each of whose levels the analysis is repeated"
+    )
+    subgroup_bands: dict[CovariateName, Duration] = Field(
+        default={},
+        max_length=20,
+        description="A numeric subgroup's bands; by default its `matching.bands`",
     )
     time_unit: TimeUnit | None = Field(default=None, description="The unit of numeric times; null is taken as days")
     treatment_name: Name | None = Field(default=None, description="For the sentences, such as `palliative care`")

@@ -20,6 +20,7 @@ class Problem(BaseModel):
     where: str = Field(description="A JSON path such as `patients[3].exit`, or file, row and column in words")
     detail: str = Field(description="What is wrong, and how to mend it")
     file: str | None = None
+    sheet: str | None = None
     row: int | None = Field(default=None, description="As a spreadsheet numbers it: the first line is 1")
     column: str | None = None
 
@@ -28,7 +29,7 @@ class InvalidInputError(Exception):
     """The input breaks a rule. Its text lists each place and the cause.
 
     Attributes:
-        problems: The first 100 problems. Each has `where` and `detail`, and `file`, `row` and `column` or None.
+        problems: The first 100 problems. Each has `where` and `detail`, and `file`, `sheet`, `row`, `column` or None.
         total: The number of problems, listed or not.
 
     Example:

@@ -14,6 +14,7 @@ Model = TypeVar("Model", bound=BaseModel)
 _MOST_FIELDS = 20_000
 # The tersest real patient has one bracket in 15 bytes. Each costs some 70 bytes once it is parsed.
 _FEWEST_BYTES_A_BRACKET = 8
+_NEXT_TO_ZERO = 1e-6  # A least value up to this only keeps the arithmetic safe.
 _DETAILS = {
     "missing": "is required",
     "extra_forbidden": "is not a known field",
@@ -86,7 +87,7 @@ def validated(model: type[Model], data: object, prefix: str = "", *, context: ob
     try:
         return model.model_validate(data, context=context)
     except ValidationError as error:
-        raise problems_from_validation(error.errors(include_input=False, include_url=False), prefix) from None
+        raise problems_from_validation(error.errors(include_url=False), prefix) from None
 
 
 def problems_from_validation(errors: Sequence[Mapping[str, Any]], prefix: str = "") -> InvalidInputError:
@@ -109,5 +110,7 @@ def _path(location: Sequence[int | str], prefix: str) -> str:
 def _detail(error: Mapping[str, Any]) -> str:
     if error["type"] in _DETAILS:
         return _DETAILS[error["type"]]
+    if error["type"] == "greater_than_equal" and 0 < error["ctx"]["ge"] <= _NEXT_TO_ZERO:
+        return "must be more than 0" if float(error["input"]) <= 0 else "is too close to 0"
     message = str(error["msg"]).removeprefix("Value error, ").replace("Input should", "must", 1)
     return message.replace("\x00", "").encode(errors="replace").decode()

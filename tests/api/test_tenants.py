@@ -11,7 +11,7 @@ from tests.support.requests import cohort, omop_tables, refused, store
 
 LABEL = "ours"
 OPEN_TO_ALL = {"/", "/health/live", "/health/ready", "/metrics"}
-PATIENT_LEVEL = {"/v1/analyses/{id}/matches.csv", "/v1/analyses/{id}/episodes.csv"}
+FOR_A_FULL_KEY = {"/v1/tables", "/v1/analyses/{id}/matches.csv", "/v1/analyses/{id}/episodes.csv"}
 TINY_STUDY = {"parameters": {"patients": 100}, "replicates": 1}
 OMOP = omop_tables(
     {
@@ -69,7 +69,8 @@ def walk(client, owned):
     assert len(operations) > 25
     for method, path, spec in sorted(operations, key=lambda each: (each[0] == "DELETE", each[0], each[1])):
         url = path.format(id=owned.get(path.split("/")[2] if "{id}" in path else ""), name="forest")
-        query = {"label": LABEL} if any(each["name"] == "label" for each in spec.get("parameters", [])) else {}
+        asked = {each["name"] for each in spec.get("parameters", [])}
+        query = {name: value for name, value in (("label", LABEL), ("source", "warehouse")) if name in asked}
         yield method, path, client.request(method, url, params=query, **(bodies[path] if "requestBody" in spec else {}))
 
 
@@ -81,7 +82,7 @@ def test_another_tenants_things_do_not_exist(client, service, owned):
         assert not any(secret in answer.text for secret in secrets), (method, path)
         if (
             "{id}" in path
-            or path.startswith("/v1/latest")
+            or path.startswith(("/v1/latest", "/v1/tables"))
             or (method, path)
             in {
                 ("POST", "/v1/analyses"),
@@ -104,7 +105,7 @@ def test_another_tenants_things_do_not_exist(client, service, owned):
 
 def test_a_read_only_key_changes_nothing_and_reaches_no_patient(service, tenant, owned):
     for method, path, answer in walk(service.client_for(service.new_key(tenant, read_only=True)), owned):
-        if path in PATIENT_LEVEL or (method != "GET" and path != "/v1/calibrations"):
+        if path in FOR_A_FULL_KEY or (method != "GET" and path != "/v1/calibrations"):
             refused(answer, 403, "read_only_key")
         else:
             assert answer.is_success, (method, path)
@@ -113,7 +114,7 @@ def test_a_read_only_key_changes_nothing_and_reaches_no_patient(service, tenant,
 def test_a_masked_key_gets_no_json_with_counts(service, tenant, owned):
     with_counts = {"/v1/cohorts", "/v1/cohorts/{id}", "/v1/analyses/{id}/result", "/v1/latest"}
     for method, path, answer in walk(service.client_for(service.new_key(tenant, masked=True)), owned):
-        if path in PATIENT_LEVEL or (method != "GET" and path != "/v1/calibrations"):
+        if path in FOR_A_FULL_KEY or (method != "GET" and path != "/v1/calibrations"):
             refused(answer, 403, "read_only_key")
         elif path in with_counts:
             refused(answer, 403, "masked_key")

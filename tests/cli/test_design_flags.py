@@ -30,10 +30,11 @@ def analysed(tmp_path):
     [
         (
             {},
-            "--match-on sex --band age=5 --ratio 2 --window 150 --gaps 3 --gap-width 7 --stays --subgroup sex "
+            "--match-on sex --band age=5 --ratio 2 --window 150 --gaps 3 --gap-width 7 --stays --subgroup sex,age=9 "
             "--adjust age --headline within-patient --treatment-name care --outcome-name visits --seed 4",
             {"matching": {"exact": ["sex"], "bands": {"age": 5}, "ratio": 2}, "prior_window": 150, "post_window": 150}
-            | {"edt": {"gaps": 3, "gap_width": 7}, "not_at_risk": {"during_events": True}, "subgroups": ["sex"]}
+            | {"edt": {"gaps": 3, "gap_width": 7}, "not_at_risk": {"during_events": True}, "subgroups": ["sex", "age"]}
+            | {"subgroup_bands": {"age": 9}}
             | {"within_patient": {"adjust": ["age"]}, "headline": "within_patient", "seed": 4}
             | {"treatment_name": "care", "outcome_name": "visits"},
         ),

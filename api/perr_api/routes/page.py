@@ -8,9 +8,10 @@ from typing import Annotated
 from fastapi import APIRouter, Query, Request, Response
 
 from perr.app import outputs
+from perr.app.requests import LABEL_RULES
 from perr.design import Design, TimeUnit
 from perr.errors import NotFoundError
-from perr.inputs.preview.model import Preview
+from perr.inputs.preview.model import DatabasePreview, Preview
 from perr_api import request_bodies, uploads
 from perr_api.access import AnyKey, FullKey
 from perr_api.backend import Services
@@ -92,3 +93,13 @@ async def get_example(caller: AnyKey, backend: Services) -> Response:
 async def preview_files(request: Request, backend: Services, caller: FullKey) -> Preview:
     """Each table's first rows and commonest values, with guesses at its columns. Nothing is stored."""
     return await with_files(request, backend, uploads.preview_uploads, caller=caller)
+
+
+@router.get("/v1/tables", responses=documented(404))
+async def list_tables(
+    source: Annotated[str, LABEL_RULES, Query()], backend: Services, caller: FullKey
+) -> DatabasePreview:
+    """A source's tables and their columns, with guesses at what they are. No row is read."""
+    return await backend.children.call(
+        uploads.preview_source, tenant=caller.tenant, long=True, caller=caller, name=source
+    )

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, JsonValue
 
+from perr.app.advised_fields import fields_of_failure
 from perr.app.store.audit import Caller
 from perr.app.store.lookup import Row
 from perr.app.store.schedules import ScheduleStatus
@@ -40,6 +41,9 @@ class CohortDescription(Output):
     last_day: date | None = None
     has_event_ends: bool = Field(default=False, description="Whether `not_at_risk.during_events` has ends to use")
     streams: dict[str, int] = Field(default={}, description="Each stream beside the events, with its number of records")
+    stream_fields: dict[str, list[str]] = Field(
+        default={}, description="Which of `ends`, `counts` and `amounts` each of those streams has"
+    )
     optional_fields: list[str] | None = Field(
         default=None, description="Those that anyone has, such as `treatment_end`; null for older cohorts"
     )
@@ -64,6 +68,10 @@ class CohortDescription(Output):
             last_day=summary.last_day,
             has_event_ends=cohort.events.ends is not None,
             streams=cohort.stream_sizes,
+            stream_fields={
+                name: [field for field in cohort.streams[name].columns if field != "times"]
+                for name in cohort.stream_sizes
+            },
             optional_fields=cohort.optional_fields,
         )
 
@@ -98,6 +106,13 @@ class JobProgress(Output):
 class JobError(Output):
     code: str = Field(description="Stable, for programs")
     detail: str
+    fields: list[str] = Field(description="Those of the request to change, as in `design.matching.bands`")
+
+    @classmethod
+    def of(cls, row: Row) -> Self:
+        return cls(
+            code=row.error_code, detail=row.error_detail, fields=fields_of_failure(row.error_code, row.error_detail)
+        )
 
 
 class Job(Output):
@@ -122,7 +137,7 @@ class Job(Output):
             status=row.status,
             progress=JobProgress(stage=row.stage, fraction=row.fraction),
             attempts=row.attempts,
-            error=JobError(code=row.error_code, detail=row.error_detail) if row.error_code else None,
+            error=JobError.of(row) if row.error_code else None,
             created_at=row.created_at,
             started_at=row.started_at,
             finished_at=row.finished_at,

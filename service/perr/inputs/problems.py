@@ -18,6 +18,7 @@ class Place(NamedTuple):
     file: str | None = None
     row: int | None = None
     column: str | None = None
+    sheet: str | None = None
 
     def problem(self, detail: str) -> Problem:
         return Problem(detail=detail, **self._asdict())
@@ -26,9 +27,10 @@ class Place(NamedTuple):
         return InvalidInputError([self.problem(detail)])
 
 
-def file_place(file: str, row: int | None = None, column: str | None = None) -> Place:
-    parts = [file, None if row is None else f"row {row}", None if column is None else f"column {column}"]
-    return Place(", ".join(part for part in parts if part), file, row, column)
+def file_place(file: str, row: int | None = None, column: str | None = None, sheet: str | None = None) -> Place:
+    parts = [file, sheet and f"sheet {sheet}"]
+    parts += [None if row is None else f"row {row}", None if column is None else f"column {column}"]
+    return Place(", ".join(part for part in parts if part), file, row, column, sheet)
 
 
 def check_count(place: Place, count: int, limit: int, things: str) -> None:

@@ -59,7 +59,8 @@ class TableBuilder:
         self._bytes = 0
 
     def place(self, row: int | None = None, column: int | None = None) -> Place:
-        return file_place(self.file, row, None if column is None else self.columns[column].header)
+        header = None if column is None else self.columns[column].header
+        return file_place(self.file, row, header, self.details.get("sheet"))
 
     def start(self, headers: Sequence[str], row: int | None = None) -> None:
         self.check_width(len(headers))
@@ -126,10 +127,10 @@ class TableBuilder:
             filled = np.logical_or.reduce([cells.present(column) for column in strict])
             if not filled.all():
                 rows, values = rows[filled], [column.filter(filled) for column in values]
-        file = self.file
+        file, sheet = self.file, self.details.get("sheet")
 
         def located(values: pa.Array, header: str) -> Column:
-            return Column(values, lambda k: file_place(file, int(rows[k]), header), typed)
+            return Column(values, lambda k: file_place(file, int(rows[k]), header, sheet), typed)
 
         empty = cells.no_values(len(rows))
         fields = {name: located(empty, name) for name in self.layout.fields}

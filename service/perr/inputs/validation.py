@@ -93,7 +93,7 @@ def _warn_of_doubtful_dates(
 def _whole(column: Column) -> Place:
     """The place of a file's column, or of the first such field in JSON."""
     first = column.place(int(np.argmax(cells.present(column.values))))
-    return file_place(first.file, None, first.column) if first.file else first
+    return file_place(first.file, None, first.column, first.sheet) if first.file else first
 
 
 def _check_size(records: list[Records], format: FileFormat | None, limits: Limits) -> None:

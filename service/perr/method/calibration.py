@@ -19,7 +19,7 @@ FEWEST_CONTROLS = 5
 _BESIDE_THE_ESTIMATE = {
     *("seed", "bootstrap", "confidence_level", "matching.repeats", "sensitivity", "placebo_draws", "subgroups"),
     *("treatment_name", "outcome_name", "comparator_name", "amount_name"),
-    *("outcome", "other_outcomes", "negative_controls", "amount"),
+    *("outcome", "other_outcomes", "negative_controls", "amount", "subgroup_bands"),
 }
 _OF_ONE_ESTIMATOR = {"risk_set", "within_patient"}
 

@@ -100,6 +100,7 @@ def _variable_problems(design: Design, covariates: CovariateKinds) -> list[Probl
     adjust = design.within_patient.adjust if design.within_patient else []
     places += [(f"within_patient.adjust[{position}]", name) for position, name in enumerate(adjust)]
     places += [(f"subgroups[{position}]", name) for position, name in enumerate(design.subgroups)]
+    places += [(f"subgroup_bands.{name}", name) for name in design.subgroup_bands]
     known = f"It has: {', '.join(covariates)}." if covariates else "It has none."
     problems = []
     for place, name in places:
@@ -108,6 +109,10 @@ def _variable_problems(design: Design, covariates: CovariateKinds) -> list[Probl
             detail = f"The cohort has no covariate named `{name}`. {known}"
         elif place.startswith("matching.bands") and kind != "number":
             detail = f"Bands need numbers, but `{name}` holds text. Mend its values, or list it under `exact`."
+        elif place.startswith("subgroup_bands") and kind != "number":
+            detail = f"Bands need numbers, but `{name}` holds text. Mend its values, or leave its bands out."
+        elif place.startswith("subgroup_bands") and covariate_name(name) not in map(covariate_name, design.subgroups):
+            detail = f"`{name}` is no subgroup. Add it to `subgroups`, or leave its bands out."
         else:
             continue
         problems.append(Problem(where=f"design.{place}", detail=detail))

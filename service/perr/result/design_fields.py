@@ -1,26 +1,36 @@
 """The fields of the design that a message names, so that a page can lead to their controls."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from typing import get_args
 
 from pydantic import BaseModel
 
 from perr.design import Design
 
+_DEEPEST = 3  # A model may hold itself.
 
-def _paths(model: type[BaseModel]) -> Iterator[str]:
-    for name, field in model.model_fields.items():
-        yield name
+
+def _paths(model: type[BaseModel], depth: int) -> Iterator[str]:
+    for key, field in model.model_fields.items():
+        yield (name := field.alias or key)
         for kind in (field.annotation, *get_args(field.annotation)):
-            if isinstance(kind, type) and issubclass(kind, BaseModel):
-                yield from (f"{name}.{path}" for path in _paths(kind))
+            if depth < _DEEPEST and isinstance(kind, type) and issubclass(kind, BaseModel):
+                yield from (f"{name}.{path}" for path in _paths(kind, depth + 1))
 
 
-DESIGN_FIELDS = frozenset(_paths(Design))
+def paths_of(model: type[BaseModel]) -> frozenset[str]:
+    return frozenset(_paths(model, 1))
+
+
+DESIGN_FIELDS = paths_of(Design)
+
+
+def fields_in(message: str, paths: Collection[str]) -> list[str]:
+    """Each stands between backticks, alone or with a value, as in `index_day: "prior"`."""
+    named = (quoted.partition(":")[0].strip('"') for quoted in re.findall(r"`([^`]+)`", message))
+    return list(dict.fromkeys(name for name in named if name in paths))
 
 
 def design_fields_in(message: str) -> list[str]:
-    """Each stands between backticks, alone or with a value, as in `index_day: "prior"`."""
-    named = (quoted.partition(":")[0].strip('"') for quoted in re.findall(r"`([^`]+)`", message))
-    return list(dict.fromkeys(name for name in named if name in DESIGN_FIELDS))
+    return fields_in(message, DESIGN_FIELDS)

@@ -134,7 +134,7 @@ class Batch:
 
     def place_of_row(self, row: int | None, name: str) -> Place:
         if self.parts is None or row is None:
-            return file_place(self.reading.file, row, self.headers[name])
+            return file_place(self.reading.file, row, self.headers[name], self.reading.sheet)
         return self.parts.place(row, self.headers[name])
 
     def with_cells(self, cells: Mapping[str, pa.Array]) -> Self:

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from perr.cohort.names import OPTIONAL_TIMES, letters_of
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing.names import ID_NAMES, MEASURE_FIELDS, STREAM_FIELDS, resembles, resembles_death
-from perr.inputs.preview.model import ColumnPreview, Guesses, PreviewKind, RecognisedColumns, TablePreview
+from perr.inputs.preview.model import ColumnPreview, Guesses, NamedColumn, PreviewKind, RecognisedColumns, TablePreview
 from perr.inputs.shapes.layouts import event_layout, long_layout, patient_layout, stream_layout
 
 # Each lists its patterns from the most to the least telling. Beside `patient_id`, an `id` is the row's own.
@@ -102,6 +102,14 @@ def suggested_columns(columns: Sequence[ColumnPreview]) -> Guesses:
     return {field: header for field, header in found.items() if header}
 
 
+def suggested_by_names(columns: Sequence[NamedColumn]) -> Guesses:
+    """For a table whose rows were not read."""
+    unread = {"filled": 0, "distinct": None, "common": [], "first_day": None, "last_day": None}
+    found = suggested_columns([ColumnPreview(**dict(column) | unread) for column in columns])
+    others = [column.header for column in columns if column.holds != "date" and column.header not in found.values()]
+    return found | ({"category": category} if (category := _best(_CATEGORY, others)) else {})
+
+
 def guess_parts(tables: Sequence[TablePreview]) -> tuple[PreviewKind, Guesses]:
     names = [table.name for table in tables]
     streams = [each.name for each in tables if STREAM_FIELDS.keys() <= each.recognised.streams.keys()][-1:]
@@ -117,6 +125,11 @@ def guess_parts(tables: Sequence[TablePreview]) -> tuple[PreviewKind, Guesses]:
         names.remove(patients)
         others = {part: found[0] for part, found in (("events", names), ("streams", streams)) if found}
         return "cohort", {"patients": patients} | others
+    return guess_raw_parts(names)
+
+
+def guess_raw_parts(tables: Sequence[str]) -> tuple[PreviewKind, Guesses]:
+    names = list(tables)
     is_omop = _best(("^person$",), names) and _best(("^observationperiod$",), names)
     parts = {}
     for part, patterns in _PARTS.items():

@@ -19,9 +19,12 @@ class CommonValue(Output):
     name: str | None = Field(default=None, description="Of an OMOP concept: a standard visit, or one in `concept`")
 
 
-class ColumnPreview(Output):
+class NamedColumn(Output):
     header: str
     holds: Holds
+
+
+class ColumnPreview(NamedColumn):
     filled: int = Field(description="Rows that have a value")
     distinct: int | None = Field(description="Values, or for dates days; null if there are too many to count")
     common: list[CommonValue] = Field(description="The commonest first. Empty for dates, and if `distinct` is null")
@@ -66,3 +69,18 @@ class Preview(Output):
     )
     tables: list[TablePreview]
     unread: list[Problem] = Field(description="Why each other file or sheet could not be read as a table")
+
+
+class NamedTable(Output):
+    name: str = Field(description="What an extract calls it")
+    columns: list[NamedColumn]
+    suggested: Guesses = Field(description="As in a preview of files, but from the columns' names and types alone")
+
+
+class DatabasePreview(Output):
+    """It holds no row and no value."""
+
+    kind: PreviewKind
+    parts: Guesses
+    tables: list[NamedTable]
+    unlisted: int = Field(description="Tables beyond the first 500")

@@ -70,7 +70,7 @@ class _Gathering:
             self.tables.append(_read([(source, self.builder(source, sheet))], name, [] if upload is None else [upload]))
         except InvalidInputError as error:
             problem = error.problems[0]
-            where = f"{problem.where}, sheet {printable(sheet)}" if sheet else problem.where
+            where = f"{problem.where}, sheet {printable(sheet)}" if sheet and not problem.sheet else problem.where
             self.unread.append(problem.model_copy(update={"where": where}))
 
     def add_parts(self, sources: Iterable[TableFile], name: str, uploads: list[int]) -> bool:

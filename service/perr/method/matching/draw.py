@@ -47,7 +47,7 @@ def _require_both_groups(timeline: Timeline, design: Design) -> None:
         raise NotAnalysableError(
             "nobody_on_comparator",
             "Nobody starts the comparator treatment while under observation and before the treatment. Check that "
-            "comparator_start falls between entry and exit.",
+            "comparator_start falls between entry and exit, or change `compare_with`.",
         )
     if timeline.treated.all():
         raise NotAnalysableError(
@@ -69,7 +69,7 @@ def _weigh_strata(timeline: Timeline) -> MatchedSets:
         raise NotAnalysableError(
             "nobody_matched",
             "Nobody could be matched. No patients on the two treatments have the same matching values. Match on "
-            "fewer variables or wider bands.",
+            "fewer variables in `matching.exact`, or wider `matching.bands`.",
         )
     patient = np.flatnonzero(kept)
     weight = np.where(timeline.treated[patient], 1.0, treated[patient] / others[patient])
@@ -109,10 +109,11 @@ def _draw_sets(timeline: Timeline, ratio: int, random: np.random.Generator) -> M
     if partner.max() == _UNMATCHED:
         cause = (
             "No treated patient has a control with the same matching values who is under observation when "
-            "the treatment starts. Match on fewer variables or wider bands, and check entry and exit."
+            "the treatment starts. Match on fewer variables in `matching.exact`, or wider `matching.bands`, and "
+            "check entry and exit."
             if len(treated) and len(controls)
             else "Every treated patient, or every control, lacks a matching value. Fill those in, or match "
-            "on other variables."
+            "on other variables in `matching`."
         )
         raise NotAnalysableError("nobody_matched", f"Nobody could be matched. {cause}")
     return replace(
@@ -143,7 +144,7 @@ def _take_given_sets(timeline: Timeline, given: Ints) -> MatchedSets:
             "invalid_match_sets",
             "A match_set holds more than one treated patient, so it has no single index time. Give each set one "
             "patient who starts treatment between entry and exit, and controls who never do; or leave out "
-            "use_given_sets.",
+            "`matching.use_given_sets`.",
         )
     treated_of_set = np.full(given.max() + 1, _UNMATCHED)
     treated_of_set[given[treated]] = treated
@@ -161,7 +162,7 @@ def _take_given_sets(timeline: Timeline, given: Ints) -> MatchedSets:
             if in_set.any()
             else "The design says use_given_sets, but no eligible patient has a match_set."
         )
-        advice = "Mend the sets, or leave out use_given_sets to have them drawn."
+        advice = "Mend the sets, or leave out `matching.use_given_sets` to have them drawn."
         raise NotAnalysableError("nobody_matched", f"Nobody could be matched. {cause} {advice}")
 
     partner = np.full(len(timeline), _UNMATCHED)

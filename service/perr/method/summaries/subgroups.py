@@ -33,13 +33,16 @@ _TOO_SMALL = "This level is too small to estimate: it has too few patients in a 
 
 def levels_of(cohort: Cohort, design: Design, name: str) -> dict[str, Ints]:
     """Each level's label and patients, in the order of the values."""
-    width = next((w for each, w in design.matching.bands.items() if covariate_name(each) == covariate_name(name)), None)
+    bands = [*design.subgroup_bands.items(), *design.matching.bands.items()]
+    width = next((width for each, width in bands if covariate_name(each) == covariate_name(name)), None)
     values = matching_values(cohort, name, width)
     code, distinct = number_values(values), values.drop_null().unique().to_pylist()
     if len(distinct) > _MOST_LEVELS:
-        remedy = "Give it a wider band in `matching.bands`" if pa.types.is_floating(values.type) else "Group them"
+        remedy = f"Give it {'wider bands' if width else 'bands'} in `subgroup_bands`"
+        if not pa.types.is_floating(values.type):
+            remedy = "Group its values, or take it out of `subgroups`"
         raise NotAnalysableError(
-            "too_many_levels", f"`{name}` has more than the {_MOST_LEVELS} levels that `subgroups` allows. {remedy}."
+            "too_many_levels", f"`{name}` has more than the {_MOST_LEVELS} levels that a subgroup may have. {remedy}."
         )
 
     def label(value: str | float) -> str:

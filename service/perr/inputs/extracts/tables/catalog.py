@@ -48,11 +48,15 @@ class Catalog:
     def _all_schemas(self) -> list[str]:
         return [name for name in self.inspector.get_schema_names() if name.lower() not in _SYSTEM_SCHEMAS]
 
+    def own_tables(self) -> list[TableName]:
+        """Those of the schemas that were named, or else of the default one."""
+        own: list[str | None] = [*self._schemas] if self._schemas else [None]
+        return [table for schema in own for table in self._tables_in(schema)]
+
     def _candidates(self, name: str) -> list[list[TableName]]:
         """Each table that the name may stand for, as its parts."""
         default = self.inspector.default_schema_name
-        own: list[str | None] = [*self._schemas] if self._schemas else [None]
-        tables = [table for schema in own for table in self._tables_in(schema)]
+        tables = self.own_tables()
         qualified = list(tables)
         if self._schemas is None and "." in name:
             others = self._all_schemas()

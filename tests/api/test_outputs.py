@@ -51,6 +51,14 @@ def test_report_and_figures_are_inert_pages_and_images(client, location):
     assert "first-event" in refused(client.get(f"{location}/figures/pie.svg"), 404)["detail"]
 
 
+def test_the_summary_is_a_view_of_the_report_with_a_tag_of_its_own(client, location):
+    whole, summary = (client.get(f"{location}/report", params={"view": view}) for view in ("full", "summary"))
+    assert whole.text == client.get(f"{location}/report").text
+    assert ['id="answer"' in summary.text, 'id="checks"' in summary.text] == [True, False]
+    assert summary.headers["ETag"] != whole.headers["ETag"]
+    refused(client.get(f"{location}/report?view=short"), 422)
+
+
 def test_exports_agree_with_the_result(client, location):
     result = result_at(client, location)
     matches = client.get(f"{location}/matches.csv")

@@ -1,5 +1,6 @@
 """Reads a report as its reader sees it."""
 
+import re
 from dataclasses import dataclass, field
 from html.parser import HTMLParser
 
@@ -56,6 +57,10 @@ class _Parser(HTMLParser):
 
     def handle_data(self, data):
         self.open[-1].children.append(data)
+
+
+def sheets_in(pdf):
+    return len(re.findall(rb"/Type /Page\b", pdf))
 
 
 def parse(html):

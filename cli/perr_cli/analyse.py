@@ -1,5 +1,8 @@
 """`perr analyse`: one analysis of local files, with no server."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated
 
@@ -7,6 +10,7 @@ import typer
 
 from perr.reporting import ReportView
 from perr_cli import design_flags as flags
+from perr_cli.report_process import report_drawer
 
 _OMOP = "OMOP"
 
@@ -87,17 +91,22 @@ def analyse(
         detail = "goes with PATIENTS EVENTS or one long table; an extract names its own streams"
         raise typer.BadParameter(detail, param_hint="--streams")
 
-    from perr import analysis
-    from perr.app.settings import load_settings
-    from perr.cores import usable_cores
-    from perr.errors import InvalidInputError, NotAnalysableError
-    from perr.inputs.extracts.spec import Extract
-    from perr.inputs.extracts.tables.opening import extract_from_place
-    from perr.inputs.options import FileFormat
-    from perr.method import design_checks
-    from perr_cli import analyse_files as io
-    from perr_cli.display import print_reading, print_result, print_warnings, progress_bar
-    from perr_cli.option_files import read_object, read_options
+    asked: dict[ReportView, Path | None] = {"full": report, "summary": summary}
+    pages = {view: path for view, path in asked.items() if path}
+    draw = context.with_resource(report_drawer(is_needed=bool(pages)))
+
+    with _never_collected():
+        from perr import analysis
+        from perr.app.settings import load_settings
+        from perr.cores import usable_cores
+        from perr.errors import InvalidInputError, NotAnalysableError
+        from perr.inputs.extracts.spec import Extract
+        from perr.inputs.extracts.tables.opening import extract_from_place
+        from perr.inputs.options import FileFormat
+        from perr.method import design_checks
+        from perr_cli import analyse_files as io
+        from perr_cli.display import print_reading, print_result, print_warnings, progress_bar
+        from perr_cli.option_files import read_object, read_options
 
     settings = load_settings()
     design_flags = flags.DesignFlags.of(context)
@@ -106,8 +115,6 @@ def analyse(
     chosen_extract = None if extract is None else read_options(extract, Extract, "extract").with_format(file_format)
     with design_flags.named_in_errors():
         design_checks.check_design(chosen_design, covariates=None, limits=settings)
-    asked: dict[ReportView, Path | None] = {"full": report, "summary": summary}
-    pages = {view: path for view, path in asked.items() if path}
     io.check_outputs(
         list(pages.values()), export, inputs=[Path(text) for text in (*files, streams, design, format, extract) if text]
     )
@@ -129,15 +136,13 @@ def analyse(
         raise
 
     # Files come first, since printing ends the command if its reader has gone, as `head` does.
-    for view, path in pages.items():
-        from perr.reporting.page import render_report
-
+    if pages:
         is_named = chosen_design.treatment_name or chosen_design.outcome_name
         study = label or (None if is_named else _named_after(files[0]))
         with progress_bar("report"):
-            io.write(
-                path, [render_report(done.result, label=study, mask_below=settings.mask_below, view=view).encode()]
-            )
+            options = {"result": done.result, "label": study, "mask_below": settings.mask_below}
+            for path, page in zip(pages.values(), draw([options | {"view": view} for view in pages]), strict=True):
+                io.write(path, [page.encode()])
     if export:
         io.write_exports(export, cohort, chosen_design, done)
     if as_json:
@@ -148,6 +153,17 @@ def analyse(
         typer.echo(f"Wrote {path}", err=True)
     if export:
         typer.echo(f"Wrote patient-level CSV files to {export}", err=True)
+
+
+@contextmanager
+def _never_collected() -> Iterator[None]:
+    """What imports make lasts, so time spent in looking through it for garbage is wasted."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 def _named_after(place: str) -> str:

@@ -1,5 +1,6 @@
 """The `perr` command. Each subcommand imports what it needs when it runs, so that `--help` is quick."""
 
+import gc
 import sys
 from typing import Annotated
 
@@ -49,3 +50,5 @@ def main() -> None:
         if not isinstance(error, InvalidInputError | TooLargeError | RefusedError):
             raise
         sys.exit(f"Error: {error}")
+    finally:
+        gc.freeze()  # Or every object is looked through for garbage on the way out.

@@ -106,6 +106,12 @@ def inline_figure(view: View, name: str) -> str:
     return tidy_svg(drawn, name=name, description=describe_figure(view, name), inline=True)
 
 
+def draw_once() -> None:
+    """matplotlib loads its fonts and its SVG writer on first use."""
+    with house_style():
+        _as_svg(placeholder("perr"))
+
+
 def _as_svg(figure: Figure) -> bytes:
     image = io.BytesIO()
     figure.savefig(image, format="svg")

@@ -20,7 +20,7 @@ from perr.reporting.dependence import dependence
 from perr.reporting.estimates import TRUST
 from perr.reporting.explanations import explanations
 from perr.reporting.extract import extract_in_words
-from perr.reporting.figures import inline_figure
+from perr.reporting.figures import draw_once, inline_figure
 from perr.reporting.methods import CITATION, methods_paragraphs
 from perr.reporting.plots.canvas import NothingToDrawError
 from perr.reporting.question import question
@@ -103,6 +103,13 @@ def render_report(
         # A result without a recommendation is older than some defaults, which did not apply to it.
         design_json=_as_json(shown.design.model_dump(mode="json", exclude_unset=shown.recommendation is None)),
     )
+
+
+def warm_up() -> None:
+    """Compile the templates and load the fonts, so that the first report does not wait for them."""
+    for name in _templates.list_templates():
+        _templates.get_template(name)
+    draw_once()
 
 
 def _exhibit(view: View, name: str) -> _Exhibit:

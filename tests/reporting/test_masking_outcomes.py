@@ -1,13 +1,15 @@
 """On untidy random cohorts with a comparator, deaths, amounts and other outcomes, nothing shown rests on a few."""
 
+from dataclasses import replace
 from itertools import combinations
 
 import numpy as np
 import pytest
 
+from perr.analysis import analyse
 from perr.reporting.view import build_view
 from perr.result import Notice
-from tests.method.cohorts import patient, random_patients, result_of
+from tests.method.cohorts import cohort_of, design_with, patient, random_patients, result_of
 
 SEEDS = 30
 
@@ -20,7 +22,7 @@ def untidy(seed):
     for each in patients:
         entry, exit = each["entry"], each["exit"]
         stays = sorted(random.uniform(entry, exit, 3 * (random.random() < staying)))
-        each["streams"] = {"stays": {"times": stays, "amounts": [100.0 * (random.random() < 0.5)] * len(stays)}}
+        each["streams"] = {"stays": stays}
         each["event_amounts"] = [10.0 * (random.random() < paying)] * len(each["events"])
         each["death_time"] = exit if random.random() < dying else None
         if random.random() < 0.02:
@@ -29,7 +31,11 @@ def untidy(seed):
             each["comparator_start"] = random.uniform(entry + (25 if seed % 4 == 1 else 0), exit)
     design = {"amount": "given", "other_outcomes": [{"name": "stays", "amount": "given"}], "edt": {"gaps": 2}}
     compare_with = "comparator" if seed % 2 else "untreated"
-    result = result_of(patients, compare_with=compare_with, matching={"exact": ["group"]}, **design)
+    cohort = cohort_of(patients)
+    stays = cohort.streams["stays"]
+    stays = replace(stays, amounts=100.0 * (random.random(len(patients)) < 0.5)[stays.owners])
+    design = design_with(compare_with=compare_with, matching={"exact": ["group"]}, **design)
+    result = analyse(replace(cohort, streams=cohort.streams | {"stays": stays}), design).result
     below = int(random.choice([5, 5, 11]))
     return patients, result, build_view(result, below), range(1, below)
 
@@ -86,9 +92,7 @@ def test_another_outcome_shows_no_estimate_or_total_from_a_handful_of_events(cas
     seen = set()
     for patients, result, view, small in cases:
         after = sum(
-            time > (each["treatment_start"] or np.inf)
-            for each in patients
-            for time in each["streams"]["stays"]["times"]
+            time > (each["treatment_start"] or np.inf) for each in patients for time in each["streams"]["stays"]
         )
         line = view.outcomes[1]
         if after in small[:4]:
@@ -105,10 +109,10 @@ def test_another_outcomes_warning_has_no_count(cases):
     assert build_view(result, 5).outcomes[1].notes == ["Some have no end."]
 
 
-def two_drugs(*extra):
+def two_drugs(*extra, **design):
     patients = [patient(0, 400, 200 + n, [10 + n, 300]) for n in range(40)]
     patients += [patient(0, 400, None, [10 + n, 300]) | {"comparator_start": 200 + n} for n in range(40)]
-    return build_view(result_of([*patients, *extra], compare_with="comparator"), 5)
+    return build_view(result_of([*patients, *extra], compare_with="comparator", **design), 5)
 
 
 def test_twins_that_differ_in_a_few_on_the_comparator_show_the_same_of_them():
@@ -118,9 +122,18 @@ def test_twins_that_differ_in_a_few_on_the_comparator_show_the_same_of_them():
     assert [shown(early) for early in (0, 1, 4, 9)] == ["40", "masked", "masked", "40"]
 
 
-def test_late_starters_do_not_give_away_the_few_who_never_started():
+def test_those_who_stopped_at_once_do_not_give_away_the_few_who_never_started():
     def shown(never):
-        view = two_drugs(*[patient(0, 400, 500)] * 12, *[patient(0, 400)] * never)
-        return next(each.counted[1].text for each in view.warnings if each.code == "started_after_exit")
+        view = two_drugs(
+            *[patient(0, 400, 200) | {"treatment_end": 200}] * 12, *[patient(0, 400)] * never, on_treatment={}
+        )
+        return next(each.counted[1].text for each in view.warnings if each.code == "stopped_at_once")
 
     assert [shown(never) for never in (0, 2, 9)] == ["12", "masked", "12"]
+
+
+def test_those_who_start_after_exit_are_not_counted_apart_from_the_few_who_never_started():
+    late = [patient(0, 400, 500)] * 6 + [patient(0, 400) | {"comparator_start": 400}] * 6
+    view = two_drugs(*late, *[patient(0, 400)] * 2)
+    assert [step.dropped.text for step in view.flow.steps] == ["14"]
+    assert "started_after_exit" not in [each.code for each in view.warnings]

@@ -27,7 +27,7 @@ export function printInPlaceOfThePage(frame, signal) {
     if (!report?.querySelector("main")) return;
     const styles = new CSSStyleSheet({ media: "print" });
     styles.replaceSync(`${report.querySelector("style").textContent}
-      body > * { display: none; } body > .printed-copy { display: block; }`);
+      body > :not(.printed-copy) { display: none; } .printed-copy { display: block; }`);
     copy = Object.assign(copyOf(report.querySelector("main")), { className: "printed-copy", hidden: true });
     document.body.append(copy);
     document.adoptedStyleSheets = [styles];

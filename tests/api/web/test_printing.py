@@ -24,7 +24,6 @@ def test_it_gives_the_sheets_of_the_saved_report_and_leaves_the_page_as_it_was(v
         alone = user.page.context.new_page()
         alone.goto(f"{service.url}{user.analysis}/report")
         assert sheets_in(printed) == sheets_in(alone.pdf(prefer_css_page_size=True))
-        open("/tmp/rep/page.pdf", "wb").write(printed)
 
         user.page.emulate_media(media="print")
         assert user.page.evaluate(PRINTED) == [["printed-copy"], True]

@@ -12,9 +12,8 @@ from perr.result.wording import plain
 # No row or total of the attrition table adds up with these.
 _EVENTS = ("events_outside_observation", "repeated_events", "events_in_pauses", "event_ends_missing")
 _STARTED_LATE = "started_after_exit"
-_NEVER_STARTED = (_STARTED_LATE, "stopped_at_once")
 _REPLICATES = "bootstrap_replicates_failed"
-_PATIENTS = (LACKING_ADJUSTMENT, *_NEVER_STARTED, "death_time_unused", "exits_in_future", "exits_after_last_event")
+_PATIENTS = (LACKING_ADJUSTMENT, "stopped_at_once", "death_time_unused", "exits_in_future", "exits_after_last_event")
 
 
 @dataclass(frozen=True)
@@ -33,25 +32,19 @@ def mask_warnings(result: Result, flow: Flow, mask: Mask) -> list[MaskedNotice]:
         *(count for row in result.attrition for count in (row.before, row.dropped, row.remaining)),
     ]
 
-    # With a comparator, these two warnings count parts of one row, and leave the rest of it.
-    parts = sum(notice.count or 0 for notice in result.warnings if notice.code in _NEVER_STARTED)
-    never_started = sum(row.dropped - parts for row in result.attrition if row.code == "started_neither")
-
     def counted(code: str, count: int) -> tuple[str, Count]:
         if code in dropped:
             return "Patients", dropped[code]
         if code in _EVENTS:
             safe = mask.small(count) or not mask.small(result.cohort.events - count)
             return "Events", mask.show(count) if safe else WITHHELD
-        if code == _STARTED_LATE and not result.provenance.design.has_comparator:  # With one, they are in a row.
+        if code == _STARTED_LATE:
             return "Patients", mask.show(count)
         if code == _REPLICATES:
             return "Replicates", Mask(0).show(count)
         if code == SHORT_SETS:
             safe = flow.exact_in() and not mask.small(result.matching.treated - count)
             return "Treated patients", mask.show(count) if safe else WITHHELD
-        if code in _NEVER_STARTED and mask.small(never_started):
-            return "Patients", mask.show(count) if mask.small(count) else WITHHELD
         # Any other count might be a row or a total of the attrition table, or all of one but a few.
         safe = flow.exact_in("eligibility", "matching", "correction") and (
             mask.small(count) or not mask.small(*(each - count for each in in_the_table))

@@ -43,6 +43,13 @@ UntreatedShare = Annotated[
 ]
 Amount = Annotated[str | None, _flag("--amount", "WHICH", "Also analyse amounts: given, days or none.")]
 AmountName = Annotated[str | None, _flag("--amount-name", "TEXT", "For the sentences, such as 'cost in euros'.")]
+Outcome = Annotated[str | None, _flag("--outcome", "NAME", "The stream to analyse in place of the events.")]
+OtherOutcome = Annotated[
+    list[str] | None, _flag("--other-outcome", "NAMES", "More streams, with any amount, as in falls,stays=days.")
+]
+NegativeControl = Annotated[
+    list[str] | None, _flag("--negative-control", "NAMES", "Streams that the treatment cannot affect.")
+]
 TimeUnit = Annotated[str | None, _flag("--time-unit", "UNIT", "Of numeric times: hours, days, weeks, months or years.")]
 Sensitivity = Annotated[bool | None, _flag("--sensitivity/--no-sensitivity", "", "Whether to try other designs too.")]
 Seed = Annotated[int | None, _flag("--seed", "N", "For everything that is random.")]
@@ -63,11 +70,13 @@ _FIELDS = {
     "grace": ["on_treatment.grace"],
     "signal": ["within_patient.signals"],
     "untreated_share": ["within_patient.untreated_share"],
+    "other_outcome": ["other_outcomes"],
+    "negative_control": ["negative_controls"],
     **{
         name: [name]
         for name in (
             *("prior_window", "post_window", "headline", "treatment_name", "outcome_name", "time_unit"),
-            *("sensitivity", "seed", "compare_with", "comparator_name", "amount", "amount_name"),
+            *("sensitivity", "seed", "compare_with", "comparator_name", "amount", "amount_name", "outcome"),
         )
     },
 }
@@ -162,6 +171,8 @@ def _put(design: dict[str, Any], path: str, value: object) -> None:
 def _value(name: str, flag: str, given: Any, written: dict[str, Any]) -> object:
     if name == "band":
         return _bands(_listed(given))
+    if name == "other_outcome":
+        return [_outcome(each) for each in _listed(given)]
     if isinstance(given, list):
         return _listed(given)
     if name.endswith("window"):
@@ -177,6 +188,11 @@ def _value(name: str, flag: str, given: Any, written: dict[str, Any]) -> object:
 
 def _listed(given: list[str]) -> list[str]:
     return [name.strip() for each in given for name in each.split(",") if name.strip()]
+
+
+def _outcome(given: str) -> dict[str, str]:
+    name, sign, amount = given.rpartition("=")
+    return {"name": name.strip(), "amount": amount.strip()} if sign else {"name": given}
 
 
 def _bands(given: list[str]) -> dict[str, float]:

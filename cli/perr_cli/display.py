@@ -122,7 +122,7 @@ def print_reading(reading: Reading) -> None:
     if reading.date_order:
         order = {"dmy": "day, month, year", "mdy": "month, day, year", "ymd": "year, month, day"}
         rows.append(("read", "dim", f"dates as {order[reading.date_order]}"))
-    screen.labelled(rows)
+    screen.labelled(list(dict.fromkeys(rows)))  # Several streams may read one table alike.
     screen.say()
 
 

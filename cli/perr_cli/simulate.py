@@ -28,7 +28,7 @@ def simulate(
     import numpy as np
     import pyarrow.csv
 
-    from perr.simulation.example import EXAMPLE_DESIGN, example_with_streams
+    from perr.simulation.example import EXAMPLE_DESIGN, EXAMPLE_EVALUATION, example_with_streams
     from perr.simulation.files import write_csv_files
     from perr.simulation.generator import simulate_cohort
     from perr.simulation.raw_tables import raw_tables
@@ -46,17 +46,19 @@ def simulate(
         out / name for name in ("patients.csv", "events.csv", "streams.csv", "design.json", "extract.json")
     )
     table_paths = {name: out / "tables" / f"{name}.csv" for name in raw}
-    written = [patients, events, *[streams] * (len(cohort.streams) > 1), design_path, *[extract_path] * tables]
+    designs = {design_path: design} | ({out / "evaluation.json": EXAMPLE_EVALUATION} if example else {})
+    written = [patients, events, *[streams] * (len(cohort.streams) > 1), *designs, *[extract_path] * tables]
     if not force and (taken := [str(path) for path in [*written, *table_paths.values()] if path.exists()]):
         raise typer.BadParameter(f"{', '.join(taken)} would be replaced. Choose another folder, or add --force.")
 
     try:
         out.mkdir(parents=True, exist_ok=True)
         write_csv_files(cohort, out)
-        # Studies skip these to save time; one analysis need not.
-        design_path.write_text(
-            design.model_dump_json(indent=2, exclude_defaults=True, exclude={"bootstrap", "placebo_draws"}) + "\n"
-        )
+        for path, each in designs.items():
+            # Studies skip these to save time; one analysis need not.
+            path.write_text(
+                each.model_dump_json(indent=2, exclude_defaults=True, exclude={"bootstrap", "placebo_draws"}) + "\n"
+            )
         if tables:
             (out / "tables").mkdir(exist_ok=True)
             for name, path in table_paths.items():

@@ -51,6 +51,12 @@ def analysed(tmp_path):
         ({"sensitivity": {"deltas": [5]}}, "--sensitivity", {"sensitivity": {"deltas": [5]}}),
         ({"within_patient": None}, "--headline within_patient", {"headline": "within_patient"}),
         ({}, "--time-unit hours", {"time_unit": "hours"}),
+        (
+            {},
+            "--outcome events --other-outcome events=days",
+            {"outcome": "events", "other_outcomes": [{"name": "events", "amount": "days"}]},
+        ),
+        ({}, "--negative-control events", {"negative_controls": ["events"]}),
     ],
 )
 def test_flags_outrank_the_file_and_leave_its_other_fields(analysed, written, flags, expected):

@@ -8,12 +8,14 @@ import pyarrow as pa
 import pytest
 
 from perr.analysis import analyse
+from perr.app.estimate_rows import flat_rows
 from perr.cohort.stream import LooseRecords
 from perr.errors import InvalidInputError
 from perr.method.calibration import calibrate
 from perr.method.fit.wald import wald_estimate
 from perr.method.negative_controls import NegativeControl, agreement
 from perr.method.summaries.episodes import episodes
+from perr.reporting.view import build_view
 from tests.method.cohorts import codes, design_with
 from tests.method.hospital import analysed, hospital
 
@@ -132,3 +134,44 @@ def test_a_few_events_that_hold_most_of_the_total_bring_a_warning():
     heavy = replace(cohort, streams=cohort.streams | {"stays": replace(stays, amounts=amounts)})
     warned = [codes(analysed(each, design, outcome="stays", amount="given").warnings) for each in (cohort, heavy)]
     assert ["amounts_concentrated" in each for each in warned] == [False, True]
+
+
+def test_a_stream_is_listed_again_for_a_further_amount():
+    stays = {"not_at_risk": {"during_events": True}}
+    entries = [{"name": "stays", "amount": "days", **stays}, {"name": "Stays", "amount": "given"}]
+    cost = analysed(*study(), outcome="stays", amount="given", **stays).estimates.within_patient.amount
+    beside = analysed(*study(), other_outcomes=entries)
+    itself = analysed(*study(), outcome="stays", amount="days", other_outcomes=entries, **stays)
+    assert beside.outcomes[0].amount != cost
+    assert beside.outcomes[1].amount == itself.outcomes[0].amount == cost
+
+    for result in (beside, itself):
+        rows = [(row["outcome"], row["estimator"]) for row in flat_rows(result)]
+        assert len(rows) == len({(name.lower(), estimator) for name, estimator in rows})
+        shown = build_view(result, 5).outcomes
+        assert [line.name for line in shown].count("stays") == 1
+        assert [(each.name, each.ratio == cost.ratio) for each in shown[-1].amounts] == [
+            ("days for stays", False),
+            ("amounts for stays", True),
+        ]
+
+
+@pytest.mark.parametrize(
+    ("design", "where"),
+    [
+        ({"other_outcomes": ["stays", "stays"]}, "other_outcomes[1]"),
+        ({"other_outcomes": [{"name": "stays", "amount": "days"}] * 2}, "other_outcomes[1]"),
+        (
+            {"other_outcomes": ["stays"], "negative_controls": [{"name": "stays", "amount": "days"}]},
+            "negative_controls[0]",
+        ),
+        (
+            {"other_outcomes": ["stays", {"name": "stays", "amount": "days", "not_at_risk": {"after_events": 3}}]},
+            "other_outcomes[1].not_at_risk",
+        ),
+    ],
+)
+def test_a_repeat_that_adds_nothing_or_disagrees_is_refused(design, where):
+    with pytest.raises(InvalidInputError) as refused:
+        analysed(*study(), **design)
+    assert [each.where for each in refused.value.problems] == [f"design.{where}"]

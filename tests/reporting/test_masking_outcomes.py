@@ -51,9 +51,9 @@ def test_an_amount_is_shown_only_if_enough_patients_have_one(cases):
         ours = result.estimates.within_patient
         for line, amount in zip(view.outcomes, (ours.amount, result.outcomes[0].amount), strict=True):
             is_few = any(count in small for count in (amount.patients, ours.treated, ours.on_comparator))
-            assert line.amount.masked == is_few
-            assert line.amount.ratio.hr == (None if is_few else amount.ratio.hr)
-            assert line.amount.saving in (None, None if is_few else amount.saving)
+            assert line.amounts[0].masked == is_few
+            assert line.amounts[0].ratio.hr == (None if is_few else amount.ratio.hr)
+            assert line.amounts[0].saving in (None, None if is_few else amount.saving)
             seen.add((line.role, is_few))
     assert len(seen) == 4
 

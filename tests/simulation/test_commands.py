@@ -1,6 +1,7 @@
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -39,6 +40,15 @@ def test_simulated_files_read_back_as_the_same_cohort(perr, example, form):
     cohort = example_with_streams() if example else simulate_cohort(parameters, np.random.default_rng(0))
     assert result["provenance"]["cohort_sha256"] == cohort.sha256
     assert result["edt"]["detected"]
+
+
+def test_the_how_to_goes_from_raw_tables_to_a_whole_evaluation(perr, tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "how-to.md").read_text()
+    for command in page.split("### A whole evaluation")[1].split("```")[1].splitlines()[1:]:
+        assert not perr(*command.split()[1:]).returncode
+    report = (tmp_path / "evaluation.html").read_text()
+    for shown in ("Bed-days for admissions", "Cost for admissions", "Eye tests", "The 6 controls"):
+        assert shown in report
 
 
 def test_simulate_keeps_files_that_are_there(perr, tmp_path):

@@ -11,7 +11,8 @@ from pydantic import Field
 from perr.app.exports import spreadsheet_text
 from perr.app.records import NextCursor
 from perr.app.timestamps import Timestamp
-from perr.cohort.names import EVENTS
+from perr.cohort.names import EVENTS, covariate_name
+from perr.method.design_checks import outcome_of
 from perr.reporting.masking.counts import Mask
 from perr.reporting.masking.flow import mask_flow
 from perr.reporting.masking.treated import mask_starters
@@ -93,7 +94,11 @@ def flat_rows(result: Result) -> list[dict[str, object]]:
     """The rows of the table `estimates`."""
     design, main = result.provenance.design, ResultSummary.of(result)
     rows = main.flat(design.outcome or EVENTS, "main", result.recommended_estimator)
+    seen = {outcome_of(design)}
     for outcome in result.outcomes:
+        if covariate_name(outcome.name) in seen:  # It is there again for a further amount, which has no row.
+            continue
+        seen.add(covariate_name(outcome.name))
         keys: dict[str, HeadlineEstimator] = {"paper": outcome.paper_estimator, "within_patient": "within_patient"}
         summary = main.of_outcome(outcome, headline=keys[design.headline])
         rows += summary.flat(outcome.name, outcome.role, keys.get(outcome.recommendation.use))

@@ -1,11 +1,11 @@
 """Whether a design suits a cohort, and keeps within the limits."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from typing import Literal
 
 from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS, covariate_name
-from perr.design import Design, MatchingDesign
+from perr.design import Amount, Design, MatchingDesign, NotAtRiskDesign
 from perr.errors import InvalidInputError, NotAnalysableError, Problem, printable
 from perr.limits import Limits
 from perr.method.summaries.subgroups import levels_of
@@ -30,14 +30,19 @@ def outcome_of(design: Design) -> str:
 
 
 def applicable(design: Design) -> Design:
-    """Without the outcome as its own signal or companion, and without what a comparator treatment has no use for."""
+    """Without the outcome as its own signal or companion, and without what a comparator treatment has no use for.
+
+    It stays among the other outcomes only for a further amount.
+    """
     own, ours = outcome_of(design), design.within_patient
     ours = ours and ours.model_copy(update={"signals": [each for each in ours.signals if covariate_name(each) != own]})
-    others = {
-        field: [each for each in getattr(design, field) if covariate_name(each.name) != own]
-        for field in ("other_outcomes", "negative_controls")
-    }
-    design = design.model_copy(update={"within_patient": ours, **others})
+    others = [
+        each
+        for each in design.other_outcomes
+        if covariate_name(each.name) != own or each.amount not in (None, design.amount)
+    ]
+    controls = [each for each in design.negative_controls if covariate_name(each.name) != own]
+    design = design.model_copy(update={"within_patient": ours, "other_outcomes": others, "negative_controls": controls})
     if not design.has_comparator:
         return design
     return design.model_copy(
@@ -86,12 +91,34 @@ def _stream_problems(design: Design, streams: Collection[str]) -> list[Problem]:
         for place, name in places + outcomes
         if covariate_name(name) not in (EVENTS, *streams)
     ]
-    names = [covariate_name(name) for _, name in outcomes]
-    return problems + [
-        Problem(where=f"design.{place}", detail=f"`{printable(name)}` is listed already. Keep one entry.")
-        for position, (place, name) in enumerate(outcomes)
-        if covariate_name(name) in names[:position]
-    ]
+    return problems + list(_repeated_outcomes(design))
+
+
+def _repeated_outcomes(design: Design) -> Iterator[Problem]:
+    """A stream is listed again only for a further amount, as admissions are for their days and their cost."""
+    amounts: dict[str, list[Amount | None]] = {}
+    for field in ("other_outcomes", "negative_controls"):
+        for position, entry in enumerate(getattr(design, field)):
+            where, name = f"design.{field}[{position}]", printable(entry.name)
+            listed = amounts.setdefault(covariate_name(entry.name), [])
+            if listed and (field == "negative_controls" or entry.amount in (None, *listed)):
+                yield Problem(where=where, detail=f"`{name}` is listed already. Keep one entry for each `amount`.")
+            elif entry.not_at_risk not in (None, not_at_risk_of(design, entry.name) or design.not_at_risk) and (
+                listed or (entry.amount and covariate_name(entry.name) == outcome_of(design))
+            ):
+                detail = (
+                    f"`{name}` is listed already, and has one time at risk. Give `not_at_risk` where it first stands."
+                )
+                yield Problem(where=f"{where}.not_at_risk", detail=detail)
+            listed.append(entry.amount)
+
+
+def not_at_risk_of(design: Design, name: str) -> NotAtRiskDesign | None:
+    """A stream's own rule, which is that of its first entry. None if it has none."""
+    if covariate_name(name) == outcome_of(design):
+        return design.not_at_risk
+    entries = (*design.other_outcomes, *design.negative_controls)
+    return next(each.not_at_risk for each in entries if covariate_name(each.name) == covariate_name(name))
 
 
 def _variable_problems(design: Design, covariates: CovariateKinds) -> list[Problem]:

@@ -11,7 +11,7 @@ from perr.design import Approach, Design, OutcomeDesign
 from perr.errors import NotAnalysableError
 from perr.method.amounts import own_amounts
 from perr.method.companions import fit_within_patient_and_placebo
-from perr.method.design_checks import applicable
+from perr.method.design_checks import applicable, not_at_risk_of
 from perr.method.diagnostics import diagnose
 from perr.method.diagnostics.check import CheckInputs
 from perr.method.diagnostics.verdict import applying_to, verdict
@@ -118,7 +118,8 @@ def _own_design(cohort: Cohort, design: Design, entry: OutcomeDesign) -> tuple[D
     changes = {
         "outcome": entry.name,
         "outcome_name": None,
-        "not_at_risk": entry.not_at_risk or design.not_at_risk.model_copy(update={"during_events": during_events}),
+        "not_at_risk": not_at_risk_of(design, entry.name)
+        or design.not_at_risk.model_copy(update={"during_events": during_events}),
         "amount": entry.amount,
         "amount_name": entry.amount_name,
         "placebo_draws": 0,

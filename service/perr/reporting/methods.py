@@ -152,12 +152,12 @@ def _matching(view: View) -> list[str]:
 
 def _outcomes(view: View) -> list[str]:
     design, sentences = view.design, []
-    if others := [stream_in_words(each.name) for each in design.other_outcomes]:
+    if others := [each.name for each in view.outcomes if each.role == "other_outcome"]:
         sentences.append(
             f"We analysed {listed(others)} with the same patients and design, and made no allowance for the number "
             "of outcomes."
         )
-    if amounts := [each.amount.name for each in view.outcomes if each.amount]:
+    if amounts := [amount.name for each in view.outcomes for amount in each.amounts]:
         sentences.append(
             f"For {listed(amounts)}, the within-patient method summed each event’s amount in place of counting it."
         )

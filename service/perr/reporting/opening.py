@@ -65,7 +65,7 @@ def outcome_rows(view: View) -> list[tuple[str, ...]]:
         if line.role != "main":
             words = f"{outcome_in_words(line)} {TRUST[line.status]}."
             rows.append((capital(line.name), with_interval(line.estimate), words.strip()))
-        if amount := line.amount:
+        for amount in line.amounts:
             words = f"{amount_in_words(amount)} {TRUST[amount.status]}."
             rows.append((capital(amount.name), with_interval(amount.ratio), words.strip()))
     return rows

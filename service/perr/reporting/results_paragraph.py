@@ -92,7 +92,7 @@ def _outcome(line: OutcomeLine) -> list[str]:
     if line.role != "main":
         found = f"was {with_interval(line.estimate)}{doubt[line.status] * (line.estimate.hr is not None)}"
         said.append(f"The hazard ratio of {line.name} {found}.")
-    if (amount := line.amount) and amount.ratio.hr is not None:
+    for amount in (each for each in line.amounts if each.ratio.hr is not None):
         said.append(f"The ratio of {amount.name} was {with_interval(amount.ratio)}{doubt[amount.status]}.")
         said += [f"That is {saved(amount.saving)}."] if amount.saving else []
     return said

@@ -16,7 +16,7 @@ from perr.cohort.model import Cohort
 from perr.cohort.names import EVENTS
 from perr.cohort.stream import LooseRecords
 from perr.design import Design
-from perr.simulation.example_streams import example_streams
+from perr.simulation.example_streams import ADMISSIONS, NEGATIVE_CONTROLS, example_streams
 from perr.simulation.files import as_payload
 from perr.simulation.generator import simulate_cohort
 from perr.simulation.parameters import Parameters
@@ -50,6 +50,16 @@ EXAMPLE_DESIGN = Design.model_validate(
         "edt": {"gaps": 6, "gap_width": 7},
         "treatment_name": "palliative care",
         "outcome_name": "emergency visits",
+    }
+)
+EXAMPLE_EVALUATION = Design.model_validate(
+    EXAMPLE_DESIGN.model_dump(exclude_defaults=True)
+    | {
+        "other_outcomes": [
+            {"name": ADMISSIONS, "not_at_risk": {"during_events": True}, "amount": "days", "amount_name": "bed-days"},
+            {"name": ADMISSIONS, "amount": "given", "amount_name": "cost"},
+        ],
+        "negative_controls": list(NEGATIVE_CONTROLS),
     }
 )
 

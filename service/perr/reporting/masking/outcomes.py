@@ -3,7 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from perr.cohort.names import covariate_name
 from perr.design import Approach, Design, OutcomeDesign
+from perr.method.design_checks import applicable, outcome_of
 from perr.reporting.estimates import ReportedEstimate, all_checks, is_usable
 from perr.reporting.masking.counts import Mask
 from perr.reporting.masking.within_patient import WithinPatient, events_behind
@@ -12,6 +14,7 @@ from perr.result.outcomes import Role
 from perr.result.wording import Words, plain, stream_in_words
 
 _TOO_FEW_EVENTS = {"paper": "events_per_cell", "within_patient": "starters_events"}
+_Asked = tuple[AmountEstimates | None, Design | OutcomeDesign]
 
 
 @dataclass(frozen=True)
@@ -35,7 +38,7 @@ class OutcomeLine:
     status: str  # Its verdict, or "fail" where neither can be used
     if_change_lasts: Estimate | None
     events_avoided: EventsAvoided | None
-    amount: AmountLine | None
+    amounts: list[AmountLine]
     doubts: list[str]  # The titles of that approach's checks that fail or warn
     notes: list[str]  # A warning's count is left out: those of two streams may differ by a few.
 
@@ -50,6 +53,7 @@ def mask_outcomes(
     design, ours, first = result.provenance.design, result.estimates.within_patient, answers[0]
     status = _within_patient_status(ours.verdict if ours else None, first.is_recommended)
     too_few = shown is not None and shown.too_few
+    firsts, amounts = _by_stream(result)
     main = OutcomeLine(
         name=Words.of(result).events,
         role="main",
@@ -58,12 +62,24 @@ def mask_outcomes(
         status=first.verdict.status if first.is_recommended else "fail",
         if_change_lasts=ours.if_change_lasts if ours else None,
         events_avoided=shown.events_avoided if shown and status != "fail" else None,
-        amount=_amount(ours.amount if ours else None, design, Words.of(result).events, status, mask, too_few=too_few),
+        amounts=_amounts(amounts[outcome_of(design)], Words.of(result).events, status, mask, too_few=too_few),
         doubts=_doubts(all_checks(result), first.approach),
         notes=[],
     )
-    entries = {each.name: each for each in (*design.negative_controls, *design.other_outcomes)}
-    return [main, *(_line(each, entries[each.name], mask, too_few=too_few) for each in result.outcomes)]
+    return [main, *(_line(each, amounts[stream], mask, too_few=too_few) for stream, each in firsts.items())]
+
+
+def _by_stream(result: Result) -> tuple[dict[str, Outcome], dict[str, list[_Asked]]]:
+    """Each further stream's first entry, and every stream's amounts: one that is listed again adds only an amount."""
+    design, ours = applicable(result.provenance.design), result.estimates.within_patient
+    firsts: dict[str, Outcome] = {}
+    amounts: dict[str, list[_Asked]] = {outcome_of(design): [(ours.amount if ours else None, design)]}
+    for outcome, entry in zip(result.outcomes, (*design.other_outcomes, *design.negative_controls), strict=True):
+        stream = covariate_name(outcome.name)
+        if stream not in amounts:
+            firsts[stream] = outcome
+        amounts.setdefault(stream, []).append((outcome.amount, entry))
+    return firsts, amounts
 
 
 def _within_patient_status(verdict: Verdict | None, either_is_recommended: bool) -> str:
@@ -79,7 +95,7 @@ def _doubts(checks: list[Diagnostic], approach: Approach) -> list[str]:
     ]
 
 
-def _line(outcome: Outcome, entry: OutcomeDesign, mask: Mask, *, too_few: bool) -> OutcomeLine:
+def _line(outcome: Outcome, amounts: list[_Asked], mask: Mask, *, too_few: bool) -> OutcomeLine:
     advice, ours = outcome.recommendation, outcome.within_patient
     failed = {each.code for each in outcome.concerns if each.status == "fail"}
     given: dict[Approach, Estimate | None] = {"within_patient": ours, "paper": outcome.paper}
@@ -107,17 +123,19 @@ def _line(outcome: Outcome, entry: OutcomeDesign, mask: Mask, *, too_few: bool) 
         status=verdict.status if verdict else "fail",
         if_change_lasts=outcome.if_change_lasts if has_events else None,
         events_avoided=avoided,
-        amount=_amount(outcome.amount, entry, stream_in_words(outcome.name), status, mask, too_few=too_few),
+        amounts=_amounts(amounts, stream_in_words(outcome.name), status, mask, too_few=too_few),
         doubts=_doubts(outcome.concerns, approach),
         notes=[plain(each.message, 2000) for each in outcome.warnings],
     )
 
 
+def _amounts(amounts: list[_Asked], events: str, status: str, mask: Mask, *, too_few: bool) -> list[AmountLine]:
+    return [_amount(found, asked, events, status, mask, too_few=too_few) for found, asked in amounts if found]
+
+
 def _amount(
-    found: AmountEstimates | None, asked: Design | OutcomeDesign, events: str, status: str, mask: Mask, *, too_few: bool
-) -> AmountLine | None:
-    if found is None:
-        return None
+    found: AmountEstimates, asked: Design | OutcomeDesign, events: str, status: str, mask: Mask, *, too_few: bool
+) -> AmountLine:
     name = f"{plain(asked.amount_name or ('days' if asked.amount == 'days' else 'amounts'))} for {events}"
     if too_few or mask.small(found.patients):
         return AmountLine(name, Estimate(), "fail", masked=True)

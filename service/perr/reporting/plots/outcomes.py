@@ -38,7 +38,7 @@ def draw_outcomes(view: View) -> Figure:
         rows.append(
             Row(capital(line.name), TRUST[line.status], line.estimate, line.role == "main" and not failed, failed)
         )
-        if (amount := line.amount) and not amount.masked:
+        for amount in (each for each in line.amounts if not each.masked):
             rows.append(Row(capital(amount.name), TRUST[amount.status], amount.ratio, hollow=amount.status == "fail"))
     if len(rows) == 1:
         raise NothingToDrawError("There is no other outcome or amount to show.")

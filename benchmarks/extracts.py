@@ -1,34 +1,26 @@
-"""Time extracts from CSV files and from Postgres, and rewrite their table in docs/performance.md.
+"""Time extracts from CSV, Postgres and FHIR, with bare DuckDB beside them, and rewrite docs/performance.md.
 
     python -m benchmarks.extracts            # 100,000 and 1 million patients
     python -m benchmarks.extracts 30000      # one size, printed only
 
-Needs Linux, the dev dependencies and 10 GB of temporary disk. Run it on an otherwise idle machine.
+Needs Linux, the dev dependencies and 10 GB of disk. Run it on an otherwise idle machine. The generated files stay
+in build/extracts for the next run.
 """
 
 import json
 import os
 import subprocess
 import sys
-import tempfile
 import time
-import uuid
-from pathlib import Path
 
-import numpy as np
 import psutil
-import psycopg
-import pyarrow as pa
-import pyarrow.csv
 
+from benchmarks.hospital_tables import kept, load, write_csv, write_fhir
 from benchmarks.pages import fill, hardware, table
 from tests.support.servers import Postgres
 
-ENCOUNTERS_PER_PATIENT = 30
-CLASSES = {"emergency": 0.1, "inpatient": 0.05, "ambulatory": 0.45, "outpatient": 0.2, "wellness": 0.2}
-DRUGS = {"lisinopril 10 MG Oral Tablet": 0.1, "Acetaminophen 325 MG": 0.5, "Simvastatin 20 MG Oral Tablet": 0.4}
-FIRST_DAY, DAYS = np.datetime64("2013-01-01"), 3650
-SQL_TYPES = {pa.string(): "text", pa.int64(): "bigint", pa.date32(): "date", pa.timestamp("s"): "timestamp"}
+FHIR_BYTES_PER_PATIENT = 2**30 / 1_000_000  # So that the full size has a gibibyte
+OF_SPELLS, OF_STREAMS, OF_FHIR = "Spells", "Spells, and three more streams", "Span of 1 GiB of FHIR Encounters"
 
 SPELLS = {
     "patients": {"table": "patients", "id": "Id", "birth_date": "BIRTHDATE", "death_time": "DEATHDATE"}
@@ -43,66 +35,62 @@ SPELLS = {
 SPAN = SPELLS | {
     "observation": {"table": "encounters", "id": "PATIENT", "entry": "START", "exit": "STOP", "span": True}
 }
-EXTRACTS = {"Spells": SPELLS, "Span of all encounters": SPAN}
+STREAMS = SPELLS | {
+    "streams": {
+        name: SPELLS["events"] | {"end": None, "where": {"ENCOUNTERCLASS": {"in": [name]}}}
+        for name in ("inpatient", "outpatient", "wellness")
+    }
+}
+FHIR = {
+    "patients": {"table": "Patient", "id": "id", "birth_date": "birthDate", "covariates": ["gender"]},
+    "period": {"from": "2013-01-01", "to": "2022-12-31"},
+    "observation": {"table": "Encounter", "id": "subject.reference", "entry": "period.start", "span": True},
+    "treatment": {"table": "MedicationRequest", "id": "subject.reference", "time": "authoredOn"}
+    | {"where": {"medicationCodeableConcept.coding.code": {"in": ["314076"]}}},
+    "events": {"table": "Encounter", "id": "subject.reference", "time": "period.start", "end": "period.end"}
+    | {"where": {"class.code": {"in": ["EMER"]}}},
+}
+
+# What DuckDB does at the least for the same tables. It checks nothing, joins no spells and builds no cohort.
+BARE_SQL = """
+CREATE TABLE people AS SELECT row_number() OVER () AS number, * FROM 'patients.csv';
+SELECT * FROM people;
+SELECT number, min(START)::date FROM 'medications.csv' m JOIN people p ON m.PATIENT = p.Id
+    WHERE contains(lower(DESCRIPTION), 'lisinopril') GROUP BY ALL;
+SELECT number, lower(ENCOUNTERCLASS)::ENUM({0}), START::date, STOP::date
+    FROM 'encounters.csv' e JOIN people p ON e.PATIENT = p.Id WHERE lower(ENCOUNTERCLASS) IN ({0}) ORDER BY 1, 3;
+"""
+BARE_SPELLS = "SELECT number, START_DATE, END_DATE FROM 'spells.csv' s JOIN people p ON s.PATIENT = p.Id"
+BARE_SPAN = "SELECT PATIENT, min(START)::date, max(STOP)::date FROM 'encounters.csv' GROUP BY ALL"
+EXTRACTS = {
+    OF_SPELLS: (SPELLS, BARE_SQL.format("'emergency'") + BARE_SPELLS),
+    OF_STREAMS: (
+        STREAMS,
+        BARE_SQL.format("'emergency', 'inpatient', 'outpatient', 'wellness'") + BARE_SPELLS,
+    ),
+    "Span of all encounters": (SPAN, BARE_SQL.format("'emergency'") + BARE_SPAN),
+}
 
 # A process of its own, so that the peak is this extract's. Loading the libraries is not timed.
 MEASURE = """
-import json, re, sys, time
-import pandas, perr, perr.inputs.extracts.tables.database, perr.inputs.extracts.tables.opening
-extract, wall, cpu = perr.extract, time.perf_counter(), time.process_time()
-cohort = extract(json.loads(sys.argv[1]), sys.argv[2])
+import json, os, re, sys, time
+{load}
+wall, cpu = time.perf_counter(), time.process_time()
+{run}
 wall, cpu = time.perf_counter() - wall, time.process_time() - cpu
 peak = int(re.search(r"VmHWM:\\s*(\\d+)", open("/proc/self/status").read())[1]) / 2**20
-print(json.dumps([wall, cpu, peak, cohort.patient_count, cohort.event_count, cohort.sha256]))
+print(json.dumps([wall, cpu, peak, {found}]))
 """
-
-
-def batches(patients):
-    """Tables shaped like Synthea's, a million rows at a time. A patient's rows are scattered: the slow case."""
-    random = np.random.default_rng(0)
-    ids = pa.array([str(uuid.UUID(bytes=random.bytes(16))) for _ in range(patients)])
-
-    def some(choices, count):
-        return pa.array(list(choices)).take(random.choice(len(choices), count, p=list(choices.values())))
-
-    def moments(count):
-        return FIRST_DAY + random.integers(DAYS * 86_400, size=count).astype("timedelta64[s]")
-
-    deaths = pa.array(FIRST_DAY + random.integers(730, DAYS, patients), mask=random.random(patients) > 0.05)
-    births = FIRST_DAY - random.integers(30_000, size=patients)
-    yield (
-        "patients",
-        {"Id": ids, "BIRTHDATE": births, "DEATHDATE": deaths, "GENDER": some({"F": 0.5, "M": 0.5}, patients)},
-    )
-    change = FIRST_DAY + random.integers(1000, 2500, patients)
-    for start, end in ((change - 1000, change), (change + random.integers(1, 40, patients), change + 1100)):
-        yield "spells", {"PATIENT": ids, "START_DATE": start, "END_DATE": end}
-    for _ in range(3):
-        owners = ids.take(random.integers(patients, size=patients))
-        yield "medications", {"PATIENT": owners, "START": moments(patients), "DESCRIPTION": some(DRUGS, patients)}
-    for first in range(0, ENCOUNTERS_PER_PATIENT * patients, 1_000_000):
-        count = min(1_000_000, ENCOUNTERS_PER_PATIENT * patients - first)
-        start = moments(count)
-        columns = {"Id": first + np.arange(count), "PATIENT": ids.take(random.integers(patients, size=count))}
-        times = {"START": start, "STOP": start + random.integers(200_000, size=count)}
-        yield "encounters", columns | times | {"ENCOUNTERCLASS": some(CLASSES, count)}
-
-
-def write(patients, folder, url):
-    with psycopg.connect(url, autocommit=True) as database:
-        for name, columns in batches(patients):
-            rows, path = pa.table(columns), folder / f"{name}.csv"
-            if not path.exists():
-                path.write_text(",".join(columns) + "\n")
-                types = ", ".join(f'"{field.name}" {SQL_TYPES[field.type]}' for field in rows.schema)
-                database.execute(f"CREATE UNLOGGED TABLE {name} ({types})")
-            text = pa.BufferOutputStream()
-            pyarrow.csv.write_csv(rows, text, pyarrow.csv.WriteOptions(include_header=False, quoting_style="none"))
-            content = text.getvalue().to_pybytes()
-            with path.open("ab") as file, database.cursor().copy(f"COPY {name} FROM STDIN (FORMAT csv)") as copy:
-                file.write(content)
-                copy.write(content)
-        database.execute("VACUUM ANALYZE")
+PERR = MEASURE.format(
+    load="import pandas, perr.library, perr.inputs.extracts.tables.database, perr.inputs.extracts.tables.opening",
+    run="cohort = perr.extract(json.loads(sys.argv[1]), sys.argv[2])",
+    found="[cohort.event_count, cohort.sha256]",
+)
+DUCKDB = MEASURE.format(
+    load="import duckdb, pyarrow; os.chdir(sys.argv[2]); duckdb.execute('SET enable_progress_bar = false')",
+    run="rows = [each is None or each.to_arrow_table() for each in map(duckdb.sql, sys.argv[1].split(';'))]",
+    found="len(rows[3])",
+)
 
 
 def server_seconds(postgres):
@@ -115,21 +103,52 @@ def server_seconds(postgres):
 def measure(patients, postgres):
     """By extract and place: wall seconds, CPU seconds with those of Postgres, and peak GiB."""
     found = {}
-    with tempfile.TemporaryDirectory() as folder:
-        url = postgres.new_database()
-        write(patients, Path(folder), url)
-        for name, extract in EXTRACTS.items():
-            digests = set()
-            for kind, place in (("CSV", folder), ("Postgres", url)):
-                command = [sys.executable, "-c", MEASURE, json.dumps(extract), place]
-                before = server_seconds(postgres)
-                *figures, digest = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
-                figures[1] += server_seconds(postgres) - before
-                print(patients, name, kind, *figures, flush=True)
-                found[name, kind] = figures[:3]
-                digests.add(digest)
-            assert len(digests) == 1, "files and Postgres gave different cohorts"
+
+    def run(case, script, *arguments):
+        before = server_seconds(postgres)
+        done = subprocess.run([sys.executable, "-c", script, *arguments], stdout=subprocess.PIPE, check=True)
+        wall, cpu, peak, answer = json.loads(done.stdout)
+        found[case] = wall, cpu + server_seconds(postgres) - before, peak
+        print(patients, *case, *(f"{figure:.2f}" for figure in found[case]), sep=" | ", flush=True)
+        return answer
+
+    folder, export = kept(write_csv, patients), kept(write_fhir, round(patients * FHIR_BYTES_PER_PATIENT))
+    load(folder, url := postgres.new_database())
+    os.sync()  # So that no writing goes on meanwhile
+    for name, (extract, sql) in EXTRACTS.items():
+        from_files = run((name, "CSV"), PERR, json.dumps(extract), folder)
+        assert run((name, "Postgres"), PERR, json.dumps(extract), url) == from_files, "the cohorts differ"
+        assert run((name, "CSV, by bare DuckDB"), DUCKDB, sql, folder) >= from_files[0], "DuckDB did less"
+    with (export / "Encounter.000.ndjson").open("rb") as lines:
+        emergencies = sum(b'"EMER"' in line for line in lines)
+    events, _ = run((OF_FHIR, "JSON Lines"), PERR, json.dumps(FHIR), export)
+    assert events == emergencies, "some events were lost"
     return found
+
+
+def times_table(large, small):
+    rows = [
+        (*case, f"{wall:.1f} s", f"{wall / small[case][0]:.1f}×", f"{cpu:.1f} s", f"{peak:.2f} GiB")
+        for case, (wall, cpu, peak) in large.items()
+    ]
+    return table(["Extract", "From", "Time", "Growth", "CPU time", "Peak memory"], rows, text_columns=2)
+
+
+def targets_table(found):
+    def row(what, value, most, unit):
+        return what, f"{most:g}{unit}", f"{value:.{1 if unit == ' s' else 2}f}{unit}", "Yes" if value <= most else "No"
+
+    rows = []
+    for place, seconds in (("CSV", 30), ("Postgres", 40)):
+        (wall, _, peak), (with_streams, *_) = found[OF_SPELLS, place], found[OF_STREAMS, place]
+        rows += [
+            row(f"Time for spells from {place}", wall, seconds, " s"),
+            row("Its peak memory", peak, 2, " GiB"),
+            row("Its time with three more streams", with_streams / wall, 1.5, "×"),
+        ]
+    wall, _, peak = found[OF_FHIR, "JSON Lines"]
+    rows += [row("Time for 1 GiB of FHIR Encounters", wall, 60, " s"), row("Its peak memory", peak, 1, " GiB")]
+    return table(["Target", "At most", "Measured", "Met"], rows)
 
 
 def main():
@@ -138,13 +157,9 @@ def main():
             measure(int(sys.argv[1]), postgres)
             return
         small, large = measure(100_000, postgres), measure(1_000_000, postgres)
-    rows = []
-    for case, (wall, cpu, peak) in large.items():
-        growths = (f"{whole / tenth:.1f}×" for whole, tenth in zip((wall, cpu), small[case], strict=False))
-        rows.append((*case, f"{wall:.0f} s", next(growths), f"{cpu:.0f} s", next(growths), f"{peak:.2f} GiB"))
-    headings = ["Observation", "From", "Time", "Growth", "CPU time", "Growth", "Peak memory"]
-    machine = f"Measured on {hardware()}, at a load average of {os.getloadavg()[2]:.1f}."
-    fill("performance.md", {"extracts": f"{table(headings, rows, text_columns=2)}\n\n{machine}"})
+    machine = f"Measured on {hardware()}, at a load average of {os.getloadavg()[1]:.1f}."
+    blocks = {"extracts": f"{times_table(large, small)}\n\n{machine}", "extract-targets": targets_table(large)}
+    fill("performance.md", blocks)
 
 
 if __name__ == "__main__":

@@ -161,7 +161,7 @@ def _unpacked_size(column: pa.Array) -> int:
 
 def _unwrapped(column: pa.Array) -> pa.Array:
     """Exports write ="007" so that a spreadsheet keeps the zeros."""
-    if not cells.is_text(column) or not pc.any(pc.starts_with(column, '="')).as_py():
+    if not cells.is_text(column) or not (cells.end_bytes(column)[0] == ord("=")).any():
         return column
     return cells.trimmed(pc.replace_substring_regex(column, r'^="([^"]*)"$', r"\1"))
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 import perr
-from perr.inputs.extracts.tables import exact_text
+from perr.inputs.extracts.tables import exact_text, postgres_copy
 from tests.inputs.extracts.hospital import events, follow_up, in_folder
 from tests.inputs.loading import problems, warnings
 
@@ -178,6 +178,21 @@ def test_a_table_in_parts(database, engine):
     assert read("ev_*") == (3, ["table_parts_unlike"])
     assert read("ev_2019") == (1, ["table_parts_left_out"])
     assert "name the table `ev`" in warnings(perr.extract(asking(table="ev_2019"), url))["table_parts_left_out"].message
+
+
+def test_postgres_sends_any_name_and_text_unchanged_across_batches(database, postgres, monkeypatch, fetched):
+    monkeypatch.setattr(postgres_copy, "_BATCH_BYTES", 1)
+    texts = ["\ufeffa", 'b,"c"', "d\ne\r\nf", "\\.", "it's 5%s \\", "NULL"]
+    url = database("postgres", 'CREATE TABLE "e%v" ("%(id)s" text, day date)')
+    with psycopg.connect(url) as connection:
+        rows = [[text] for text in [*texts, "", None]]
+        connection.cursor().executemany("""INSERT INTO "e%%v" VALUES (%s, '2020-01-01')""", rows)
+    part = {"table": "e%v", "id": "%(id)s"}
+    chosen = {"where": {"%(id)s": {"in": texts[1:]}}}
+    timed = {"treatment": part | {"time": "day"}, "events": part | {"time": "day"} | chosen}
+    cohort = perr.extract(asking(patients=part | {"where": {"%(id)s": {"in": texts}}}, **timed), url)
+    assert fetched[0] == [(text,) for text in [*texts, None, None]]
+    assert sorted(id for id, _ in events(cohort)) == sorted(texts[1:])
 
 
 def test_a_partition_is_not_read_beside_its_table(database, postgres):

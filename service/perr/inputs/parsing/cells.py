@@ -24,7 +24,6 @@ MISSING_IN_NUMBERS = (
     *(f".{letter}" for letter in "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ"),
 )
 
-_VISIBLE_ASCII = bytes(range(0x21, 0x7F))
 _SCAN_BYTES = 2**20
 _HASHED_AT_ONCE = 100_000
 
@@ -77,10 +76,26 @@ def without(values: pa.Array, cells: Flags) -> pa.Array:
 
 
 def trimmed(texts: pa.Array) -> pa.Array:
+    """Without spaces around them, and with null for an empty one."""
     texts = texts.cast(TEXT)
-    if not only_of(texts, _VISIBLE_ASCII):
+    first, last = end_bytes(texts)
+    if any(len(ends) and (ends.min() <= 0x20 or ends.max() >= 0x7F) for ends in (first, last)):
         texts = pc.utf8_trim_whitespace(texts)
+    elif len(first) == len(texts):
+        return texts
     return without(texts, flags(pc.equal(pc.binary_length(texts), 0)))
+
+
+def end_bytes(texts: pa.Array) -> tuple[np.ndarray, np.ndarray]:
+    """The first and the last byte of each text that has any. Looking at these spares most columns a slower search."""
+    _, offsets, data = texts.buffers()
+    if not (len(texts) and data):
+        return np.empty(0, np.uint8), np.empty(0, np.uint8)
+    edges, content = np.frombuffer(offsets, np.int64, len(texts) + 1, 8 * texts.offset), np.frombuffer(data, np.uint8)
+    starts, ends = edges[:-1], edges[1:]
+    if not (filled := ends > starts).all():
+        starts, ends = starts[filled], ends[filled]
+    return content.take(starts), content.take(ends - 1)
 
 
 def normalised(texts: pa.Array, form: Literal["NFC", "NFKC"]) -> pa.Array:

@@ -25,7 +25,8 @@ _NOT_DATA = r"^(\(|--|Completion time)"
 
 
 def read_delimited(stream: BinaryIO, builder: TableBuilder) -> None:
-    _check_line_count(stream, builder)
+    if builder.on_batch is None:  # Otherwise the rows are not held.
+        _check_line_count(stream, builder)
     encoding, errors = decoding_of(stream, builder)
     with decoded(stream, (encoding, errors)) as text:
         lines = _Lines(text, builder, encoding)
@@ -44,8 +45,13 @@ def _check_line_count(stream: BinaryIO, builder: TableBuilder) -> None:
     """Refuse far too many lines before holding any. Up to half of them may be empty."""
     lines = 0
     for block in blocks_of(stream):
-        lines += block.count(b"\n") or block.count(b"\r")
+        lines += _count(block, "\n") or _count(block, "\r")
         builder.check_rows(lines // 2 - 1000)
+
+
+def _count(data: bytes, character: str) -> int:
+    """Many times as quick as Python's own."""
+    return int(np.count_nonzero(np.frombuffer(data, np.uint8) == ord(character)))
 
 
 class _Lines:
@@ -70,7 +76,7 @@ class _Lines:
         for position, detail in faults:
             if position >= 0:
                 raise self._builder.place(self._count + block.count("\n", 0, position) + 1).refusal(detail)
-        self._count += block.count("\n")
+        self._count += _count(block.encode(errors="replace"), "\n")
         if not rest.endswith("\n"):
             block = block.removesuffix("\x1a")  # DOS ended a file with it.
         return block
@@ -110,8 +116,9 @@ def _has_row_names(header: Header, lines: list[str], delimiter: str) -> bool:
 def _read_body(block: str, done: int, lines: _Lines, delimiter: str, builder: TableBuilder) -> None:
     collector = RowCollector(builder)
     while block := block + lines.read(BLOCK_SIZE):
-        count = block.count("\n") + (not block.endswith("\n"))
-        if block.isspace() or _add_regular(block, done, count, delimiter, builder):
+        data = block.encode()
+        count = _count(data, "\n") + (not block.endswith("\n"))
+        if block.isspace() or _add_regular(data, done, count, delimiter, builder):
             done += count
         else:
             source = chain(io.StringIO(block), lines, [_END])
@@ -127,13 +134,12 @@ def _read_body(block: str, done: int, lines: _Lines, delimiter: str, builder: Ta
         )
 
 
-def _add_regular(block: str, done: int, count: int, delimiter: str, builder: TableBuilder) -> bool:
+def _add_regular(data: bytes, done: int, count: int, delimiter: str, builder: TableBuilder) -> bool:
     """Add the block if each of its `count` lines is a whole row."""
-    if block.count('"') % 2 or (" " in block and (f'{delimiter} "' in block or '  "' in block)):
+    if b'"' in data and (_count(data, '"') % 2 or _has_space_before_quote(data, delimiter)):
         return False
     builder.check_size(count * len(builder.columns) * BYTES_PER_CELL)
     names = [str(k) for k in range(len(builder.columns))]
-    data = block.encode()
     try:
         table = pyarrow.csv.read_csv(
             pa.BufferReader(data),
@@ -148,8 +154,8 @@ def _add_regular(block: str, done: int, count: int, delimiter: str, builder: Tab
         )
     except pa.ArrowInvalid:
         return False
-    columns = [column.combine_chunks() for column in table.columns]
-    if len(table) != count or cells.matching(columns[0], _NOT_DATA).any():
+    columns = [column.chunk(0) if column.num_chunks == 1 else column.combine_chunks() for column in table.columns]
+    if len(table) != count or _has_tool_output(columns[0]):
         return False
     filled = np.zeros(count, dtype=bool)
     for column in columns:
@@ -159,6 +165,18 @@ def _add_regular(block: str, done: int, count: int, delimiter: str, builder: Tab
     kept = [columns[k] if filled.all() else columns[k].filter(filled) for k in builder.wanted]
     builder.add(kept, np.flatnonzero(filled) + done + 1)
     return True
+
+
+def _has_space_before_quote(data: bytes, delimiter: str) -> bool:
+    content = np.frombuffer(data, np.uint8)
+    before = content[np.flatnonzero((content[2:] == ord('"')) & (content[1:-1] == ord(" ")))]
+    return bool(np.isin(before, [ord(delimiter), ord(" ")]).any())
+
+
+def _has_tool_output(first_column: pa.Array) -> bool:
+    """Such as a line of dashes, or a count of rows."""
+    starts, _ = cells.end_bytes(first_column)
+    return any((starts == letter).any() for letter in b"(-C") and bool(cells.matching(first_column, _NOT_DATA).any())
 
 
 def _add_irregular(source: Iterable[str], done: int, count: int, delimiter: str, collector: RowCollector) -> int:

@@ -14,6 +14,7 @@ import sqlalchemy as sa
 
 from perr.inputs.extracts.tables.abandoned_queries import WATCHING
 from perr.inputs.extracts.tables.cell_text import as_cells
+from perr.inputs.extracts.tables.postgres_copy import can_copy, copied_batches
 from perr.inputs.extracts.tables.source_errors import SourceError, unavailable
 
 Address = str | tuple[str, Path]  # A URL, or a kind of database and its file
@@ -44,14 +45,20 @@ class Reader:
         self._driver: Any = connection.connection.driver_connection
         self._result: sa.CursorResult[Any] | None = None
 
-    def batches(self, query: sa.Executable, zone: str | None = None) -> Iterator[list[pa.Array]]:
+    def batches(self, query: sa.Select[Any], zone: str | None = None) -> Iterator[list[pa.Array]]:
         """Each batch's columns, as text. A time with a zone gives its date in `zone`."""
         self.limit_time()
+        dialect = self.connection.dialect
+        is_copied = dialect.driver == "psycopg" and can_copy(query)
+        for batch in copied_batches(self._driver, query, dialect) if is_copied else self._fetched(query, zone):
+            yield batch
+            if time.monotonic() > self._deadline:
+                raise TimeoutError
+
+    def _fetched(self, query: sa.Select[Any], zone: str | None) -> Iterator[list[pa.Array]]:
         self._result = self.connection.execute(query, execution_options={"stream_results": True})
         while rows := self._result.fetchmany(_ROWS_PER_FETCH):
             yield [as_cells(values, zone) for values in zip(*rows, strict=True)]
-            if time.monotonic() > self._deadline:
-                raise TimeoutError
 
     def session_zone(self) -> str | None:
         """The zone in which the database gives the dates of its times with a zone, if it has one."""

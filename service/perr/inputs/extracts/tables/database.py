@@ -3,7 +3,7 @@
 import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from functools import cache
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from perr.errors import printable, refusal
 from perr.inputs.extracts.build import cohort_from_extract
 from perr.inputs.extracts.selection import Batch, Selection
 from perr.inputs.extracts.spec import Extract
+from perr.inputs.extracts.tables.background import in_background
 from perr.inputs.extracts.tables.catalog import Catalog, TableName
 from perr.inputs.extracts.tables.connection import Address, Reader, engine_name, reading
 from perr.inputs.extracts.tables.interface import Collector
@@ -118,12 +119,17 @@ class DatabaseTables:
         empties = {each: self._empty_batch(each.selection, table, parts) for each in collectors}
         for collector, empty in empties.items():
             collector.add(empty)
-        for takers, names, query in self._planned(queries, empties):
-            for columns in self._fetch(query, [queries.columns[name] for name in names]):
-                for start in range(0, len(columns), len(names)):
-                    found = dict(zip(names, columns[start : start + len(names)], strict=True))
-                    for collector in takers:
-                        collector.add(empties[collector].with_cells(found))
+
+        def hand_over(takers: Sequence[Collector], names: Sequence[str], columns: Sequence[pa.Array]) -> None:
+            for start in range(0, len(columns), len(names)):
+                found = dict(zip(names, columns[start : start + len(names)], strict=True))
+                for collector in takers:
+                    collector.add(empties[collector].with_cells(found))
+
+        with in_background() as take:
+            for takers, names, query in self._planned(queries, empties):
+                for columns in self._fetch(query, [queries.columns[name] for name in names]):
+                    take(partial(hand_over, takers, names, columns))
         # A value of `not_in` may be only in rows that were not sent, and is then no mistake.
         for collector in collectors:
             for (name, test), unmet in collector.filter.unmet().items():

@@ -4,6 +4,7 @@ import os
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
+from functools import partial
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ from perr.errors import InvalidInputError, printable
 from perr.inputs.extracts.names import find_name, nearest, raise_together
 from perr.inputs.extracts.omop.person import COVARIATE_NAMES
 from perr.inputs.extracts.selection import Batch, PartStarts, Selection
+from perr.inputs.extracts.tables.background import in_background
 from perr.inputs.extracts.where.clocks import warn_of_listed_clocks
 from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.options import FileFormat
@@ -109,7 +111,7 @@ class FileScan:
                 limits = self._limits
                 if is_own_disk and size:  # A file that is not packed takes no more room when read.
                     limits = limits.model_copy(update={"max_unpacked_bytes": max(limits.max_unpacked_bytes, size)})
-                builder = TableBuilder(printable(source.name), layout, self._format, limits, self._collector)
+                builder = TableBuilder(printable(source.name), layout, self._format, limits, ProblemCollector())
                 readings.append(self._read_file(source, builder))
         if layout.paths:
             layout.assign(list(layout.paths), f"any part of `{printable(layout.table)}`", None)
@@ -130,13 +132,15 @@ class FileScan:
                 failures.append(error)
                 raise
 
-        builder.on_batch = hand_over
         try:
-            last = read_into(builder, source)
+            with in_background() as take:
+                builder.on_batch = lambda table: take(partial(hand_over, table))
+                last = read_into(builder, source)
         except InvalidInputError:
             if failures:  # The reader would blame the file for it.
                 raise failures[0] from None
             raise
+        self._collector.warnings += builder.collector.warnings
         hand_over(last)
         for selection in self._selections:
             self._record_types[selection] = self._record_types.get(selection) or builder.record_type

@@ -102,6 +102,6 @@ class Queries:
             return sa.func.nullif(sa.func.unix_timestamp(value), sa.literal_column("0"))
         if dialect == "duckdb" and kind == "float":  # So that 22.7 does not become 22.700000762939453
             return sa.cast(sa.cast(value, sa.Text), sa.Double)
-        if dialect not in _WITH_INFINITY or kind in ("integer", "float", "decimal", "bytes"):
+        if dialect not in _WITH_INFINITY or kind in ("float", "decimal", "bytes"):
             return value
         return sa.cast(sa.cast(self._finite(value), sa.Date) if kind == "date" else value, sa.Text)

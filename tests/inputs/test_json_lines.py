@@ -143,3 +143,8 @@ def test_a_damaged_file_is_read_or_refused_for_a_named_cause():
         with suppress(InvalidInputError):
             from_files(bytes(content), EVENTS)
     assert read > 15
+
+
+@pytest.mark.parametrize("opening", ["// Exported today", "```json"])
+def test_a_comment_is_refused_and_no_record_taken_for_a_header(opening):
+    assert_problems(problems(from_files, f"{opening}\n{TEXT}"), {"patients.csv, row 1": "is not JSON at character 1"})

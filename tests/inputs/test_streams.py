@@ -76,6 +76,12 @@ def test_a_long_table_in_memory_takes_streams_under_other_headers():
     assert cohort.streams["falls"].times.tolist() == [8, 7]
 
 
+def test_a_name_that_was_typed_otherwise_does_not_split_a_stream():
+    names = ("falls", "Falls", "falls", "falls.", "\uff46alls")
+    cohort = from_files("id,exit\na,9", streams="id,stream,time\n" + "".join(f"a,{name},1\n" for name in names))
+    assert (cohort.stream_sizes, warnings(cohort)["stream_spellings_merged"].count) == ({"falls": 5}, 2)
+
+
 def test_a_streams_date_settles_the_order_of_all():
     cohort = from_files("id,entry,exit\na,01/02/2020,03/04/2020", streams="id,stream,time\na,falls,25/02/2020")
     assert dates(cohort.entry) == ["2020-02-01"]

@@ -50,7 +50,7 @@ def are_flags(times: Floats, exit: Floats) -> bool:
 
 def unreadable_deaths(count: int, place: str, kind: TimeKind) -> Notice:
     message = (
-        f"Some values are no time of death, first at {place}. Those patients are followed to their exit. Give the "
+        f"Some values are no time of death, first at {place}. They do not end follow-up. Give the "
         f"{'date' if kind == 'date' else 'time'} of death, written like the other times and not as a yes or no, and "
         "leave it empty for the living."
     )

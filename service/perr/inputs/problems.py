@@ -75,12 +75,18 @@ class ProblemCollector:
     def __init__(self) -> None:
         self.warnings: list[Notice] = []
         self._causes: list[list[Problem]] = []
+        self._seen: set[tuple[tuple[str, str], ...]] = set()
         self._total = 0
 
     def warn(self, code: str, message: str, count: int | None = None) -> None:
         self.warnings.append(Notice(code=code, message=message, count=count))
 
     def extend(self, problems: list[Problem], total: int | None = None) -> None:
+        """A column that has two roles, as entry and exit, is blamed once."""
+        key = tuple((each.where, each.detail) for each in problems)
+        if key and key in self._seen:
+            return
+        self._seen.add(key)
         self._causes.append(problems)
         self._total += len(problems) if total is None else total
 

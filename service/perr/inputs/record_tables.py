@@ -1,12 +1,14 @@
 """The tables of events and of other streams, as columns of records."""
 
 import numpy as np
+import pyarrow as pa
 
 from perr.arrays import Floats, Ints
-from perr.cohort.names import letters_of
+from perr.cohort.names import covariate_name, letters_of
 from perr.inputs.columns import RecordColumns, StreamColumns
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
+from perr.inputs.parsing.categories import common_spellings
 from perr.inputs.parsing.identifiers import as_whole_numbers, read_labels
 from perr.inputs.parsing.names import MEASURE_FIELDS
 from perr.inputs.parsing.numbers import read_counts
@@ -37,12 +39,28 @@ def stream_columns(table: Table, limits: Limits, collector: ProblemCollector) ->
     collector.raise_problems()
     texts, position = cells.distinct(labels)
     whole = file_place(table.reading.file, None, table.header("stream"))
+    texts = (
+        _in_common_spellings(texts, position, column, collector) if len(texts) <= 100 * limits.max_streams else texts
+    )
     # Free text has a value for each row, and only so many are needed to refuse it.
     written = texts[: 100 * limits.max_streams].to_pylist()
     names, named = stream_names(
         written, lambda k: column.place(int(np.argmax(position == k))), whole, limits, collector
     )
     return StreamColumns(names, named[position], record_columns(table), whole)
+
+
+def _in_common_spellings(texts: pa.Array, position: Ints, column: Column, collector: ProblemCollector) -> pa.Array:
+    usual = texts.take(common_spellings(texts, position))
+    pairs = zip(texts.to_pylist(), usual.to_pylist(), strict=True)
+    changed = np.array([covariate_name(one) != covariate_name(other) for one, other in pairs], bool)[position]
+    if changed.any():
+        message = (
+            "Names of streams that differ only in spaces, a final full stop or the form of their letters were taken "
+            f"as one, first at {column.first_place(changed)}."
+        )
+        collector.warn("stream_spellings_merged", message, int(changed.sum()))
+    return usual
 
 
 def find_measures_among_covariates(table: Table) -> None:

@@ -134,6 +134,40 @@ def test_faults(rows, field, cause, tmp_path):
     assert_problems(problems(chosen, in_folder(tmp_path, TABLES), **rows), {f"extract.events.{field}": cause})
 
 
+@pytest.mark.parametrize(
+    ("cell", "listed", "remedy"),
+    [
+        ("4280.0", {"codes": "4280"}, {"codes": ["4280", "4280.0"]}),
+        ("250.1", {"in": "250.10"}, {"codes": ["250.10", "250.1"]}),
+        ("50090-123-01", {"codes": "50090012301"}, {"codes": ["50090012301", "5009012301"]}),
+        ("torsemide.", {"in": "torsemide"}, {"codes": "torsemide"}),
+        ("I50.9;J18", {"codes": "I50.9"}, {"contains": "I50.9"}),
+    ],
+)
+def test_so_does_a_value_that_a_program_or_a_typist_changed(cell, listed, remedy, tmp_path):
+    tables = TABLES | {"stays": f"id,day,code\na,1,{cell}\na,2,{next(iter(listed.values()))}\nb,3,X\n"}
+    assert warnings(chosen(in_folder(tmp_path, tables), where={"code": listed}))["extract_code_spellings"].count == 1
+    assert chosen(tmp_path, where={"code": remedy}).events.times.tolist() == [1, 2]
+
+
+@pytest.mark.parametrize(("written", "option"), [("A007", "leading_zeros"), ("a7", "id_case")])
+def test_a_link_that_nearly_matches_brings_a_warning_whose_remedy_works(written, option, tmp_path):
+    in_folder(tmp_path, TABLES | {"stays": f"id,day,stay\na,1,{written}\nb,2,B1\n", "notes": "stay_id\nA7\nB1\n"})
+    extract = EXTRACT | {"events": STAYS | {"linked": NOTES}}
+    (notice,) = perr.extract(extract, tmp_path).warnings
+    assert (notice.code, f"`{option}`" in notice.message) == ("ids_nearly_match", True)
+    mended = perr.extract(extract, tmp_path, **{option: "ignore"})
+    assert (mended.events.times.tolist(), mended.warnings) == ([1, 2], [])
+
+
+def test_a_row_that_two_entries_choose_brings_a_warning(place):
+    def listed(*wheres):
+        return warnings(perr.extract(EXTRACT | {"events": [STAYS | {"where": where} for where in wheres]}, place))
+
+    assert listed({"dx1": {"starts_with": "J"}}, {"dx2": HEART})["rows_chosen_twice"].count == 1
+    assert not listed({"dx1": HEART}, {"dx2": HEART})
+
+
 def test_endless_links_are_refused():
     linked = NOTES
     for _ in range(500):

@@ -1,5 +1,8 @@
 """Months and years, time zones, seconds since 1970, placeholders and mistyped years."""
 
+import re
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,7 +10,7 @@ import pytest
 import perr
 from tests.inputs.extracts.hospital import follow_up, frame, in_folder, in_sqlite
 from tests.inputs.extracts.test_omop import CDM, OMOP
-from tests.inputs.loading import assert_problems, dates, from_files, problems, warnings
+from tests.inputs.loading import assert_problems, dates, from_files, problems, refusal, warnings
 from tests.inputs.preview.test_preview import preview
 
 TABLES = {
@@ -39,17 +42,45 @@ def test_a_year_of_birth_gives_the_age(field, format, people):
     assert list(warnings(cohort)) == ["coarse_dates"] * (field == "birth_date")
 
 
-def test_the_remedy_for_a_year_that_is_none_works():
-    arguments = {"parts": {"patients": PEOPLE | {"birth_year": "born"}}, "people": "id,born\na,1950\nb,9999\n"}
+@pytest.mark.parametrize("field", ["birth_year", "birth_date"])
+def test_the_remedy_for_a_year_that_is_none_works(field):
+    arguments = {"parts": {"patients": PEOPLE | {field: "born"}}, "people": "id,born\na,1950\nb,9999\n"}
     assert_problems(problems(extracted, **arguments), {"people, row 2, column born": "`missing`"})
     assert extracted(format={"missing": ["9999"]}, **arguments).covariates["age"].to_pylist() == [70, None]
 
 
-@pytest.mark.parametrize("form", ["2020{:02}", "2020-{:02}", "{}/2020"])
+def test_a_year_of_birth_is_not_blamed_for_other_columns():
+    by_year = {"patients": PEOPLE | {"birth_year": "born"}}
+    assert "name it as `birth_date`" in problems(extracted, by_year)["people, row 1, column born"]
+    tables = {"people": "id,born\na,1950\nb,1948\n", "stays": "id,day,leave\na,43875,\nb,44097,\n"}
+    places = [f"stays, row {row}, column day" for row in (1, 2)]
+    assert_problems(problems(extracted, by_year, **tables), dict.fromkeys(places, "`excel_dates`"))
+    mended = extracted(by_year, {"times": "excel_dates"}, **tables)
+    assert (dates(mended.events.times)[0], mended.covariates["age"].to_pylist()) == ("2020-02-14", [70, 72])
+
+
+MONTHS = {"observation": SPELLS | {"entry": "month", "exit": "month"}}
+
+
+def test_one_bad_month_is_blamed_once_and_not_the_others():
+    spells = "id,month\n" + "".join(f"a,2020{month:02}\n" for month in range(1, 14))
+    assert [each.where for each in refusal(extracted, MONTHS, spells=spells).problems] == [
+        "spells, row 13, column month"
+    ]
+
+
+def test_the_remedy_for_months_that_are_written_as_their_first_days_works():
+    spells = "id,month\n" + "".join(f"a,2020-{month:02}-01\n" for month in range(1, 13))
+    assert "`observation.join_within` to 30" in warnings(extracted(MONTHS, spells=spells))["spells_left_out"].message
+    joined = extracted({"observation": MONTHS["observation"] | {"join_within": 30}}, spells=spells)
+    assert follow_up(joined)["a"][:2] == ("2020-01-01", "2020-12-01")
+
+
+@pytest.mark.parametrize("form", ["%Y%m", "%Y-%m", "%m/%Y", "%b-%Y", "%B %Y", "%YM%m"])
 def test_member_months_cover_their_whole_months(form):
     rows = [("a", month) for month in range(1, 13)] + [("b", 1), ("b", 2), ("b", 4)]
-    spells = "id,month\n" + "".join(f"{id},{form.format(month)}\n" for id, month in rows)
-    cohort = extracted({"observation": SPELLS | {"entry": "month", "exit": "month"}}, spells=spells)
+    spells = "id,month\n" + "".join(f"{id},{date(2020, month, 1):{form}}\n" for id, month in rows)
+    cohort = extracted(MONTHS, spells=spells)
     assert [times[:2] for times in follow_up(cohort).values()] == [
         ("2020-01-01", "2020-12-31"),
         ("2020-01-01", "2020-02-29"),
@@ -88,6 +119,25 @@ def test_each_placeholder_has_a_warning_with_its_row_and_a_remedy_that_works():
     later = {"treatment": EXTRACT["treatment"] | {"where": {"day": {"min": "1950-01-01"}}}}
     mended = extracted(later, {"missing": ["1800-01-01", "9999-12-31"]}, **tables)
     assert (mended.warnings, mended.treated_count, dates(mended.events.ends)) == ([], 1, ["2020-02-16", "NaT"])
+
+
+def test_placeholders_that_look_like_dates_have_their_warnings_too():
+    tables = {
+        "people": TABLES["people"].replace("1948-11-02", "1900-01-01"),
+        "orders": TABLES["orders"] + "a,1970-01-01\n",
+        "stays": TABLES["stays"].replace("2020-09-28", "2099-12-31") + "a,2020-03-01,\na,2020-04-01,\n",
+    }
+    assert [re.search(r"first at (.*?)\.", each.message)[1] for each in extracted(**tables).warnings] == [
+        "orders, row 2, column day",
+        "stays, row 2, column leave",
+        "people, row 2, column born",
+    ]
+
+
+def test_a_placeholder_hides_no_death_in_another_row():
+    deaths = "id,day\na,1900-01-01\na,2020-10-01\nb,1900-01-01\n"
+    cohort = extracted({"deaths": {"table": "deaths", "id": "id", "time": "day"}}, deaths=deaths)
+    assert (dates(cohort.exit), list(warnings(cohort))) == (["2020-10-01", "2020-12-31"], ["death_time_unreadable"])
 
 
 WEEKS = [f"{day:%F}" for day in pd.date_range("2020-01-06", "2020-12-28", freq="7D")]

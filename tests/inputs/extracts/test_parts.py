@@ -38,6 +38,7 @@ def codes(cohort):
 LAYOUTS = [
     ("ev", "ev.000.csv", "EV.001.csv"),
     ("ev", "ev_2019-01.csv", "ev_2020-01.tsv"),
+    ("ev", "ev2019.csv", "ev2020.csv"),
     ("ev", "1.ev.csv", "2.ev.csv"),
     ("ev", "data/ev-00000-of-00002.csv", "data/ev-00001-of-00002.csv"),
     ("ev", "ev/part-00000-ab12.c000.csv", "ev/part-00001-cd34.c000.csv"),

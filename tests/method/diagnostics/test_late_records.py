@@ -63,3 +63,11 @@ def test_a_real_launch_passes(launch):
         LAUNCH + {"steady": wait, "in waves": wait // 120 * 120, "on one day": np.where(wait < 700, 0, DAYS)}[launch]
     )
     assert codes(analysed(start, start).diagnostics)[CODE].status == "pass"
+
+
+@pytest.mark.parametrize(("new_users", "status"), [(0, "pass"), (20, "warn")])
+def test_a_rush_is_a_programme_only_if_nobody_starts_after_it(new_users, status):
+    random = np.random.default_rng(0)
+    start = np.full(PATIENTS, float(DAYS))
+    start[: 400 + new_users] = np.r_[LAUNCH + random.uniform(0, 60, 400), random.uniform(LAUNCH, DAYS, new_users)]
+    assert codes(analysed(start, start).diagnostics)[CODE].status == status

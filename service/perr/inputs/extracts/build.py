@@ -21,7 +21,7 @@ from perr.inputs.extracts.omop.plan import concepts_of, omop_plan
 from perr.inputs.extracts.patient_values import PatientValues, read_patient_values
 from perr.inputs.extracts.plan import NUMBER_FIELDS, Plan, part_path, plan_of, settings_of
 from perr.inputs.extracts.spec import Extract, ExtractPeriod
-from perr.inputs.extracts.streams import stream_of, warn_of_continued_rows
+from perr.inputs.extracts.streams import stream_of, warn_of_continued_rows, warn_of_rows_chosen_twice
 from perr.inputs.extracts.tables.interface import Tables
 from perr.inputs.options import FileFormat
 from perr.inputs.problems import ProblemCollector
@@ -46,6 +46,11 @@ def cohort_from_extract(extract: Extract, tables: Tables, limits: Limits, collec
     if values.kind == "date":
         warn_of_placeholders(observed, values, plan, gathered, collector)
     _warn_of_overlooked_visits(plan, gathered, collector)
+    for part in (
+        *plan.streams.values(),
+        *(each for each in plan.covariates.values() if settings_of(each).as_ == "count"),
+    ):
+        warn_of_rows_chosen_twice(gathered.of(part), collector)
     made = history_covariates(observed, plan, gathered, values.kind, collector)
     values = replace(values, covariates=values.covariates | {name: pa.array(each) for name, each in made.items()})
     streams = _streams(observed, plan, gathered, limits, collector)

@@ -19,6 +19,7 @@ from perr.inputs.spells import Spells
 from perr.inputs.stray_dates import STRAY_DATES, after, are_few, before, stray_dates_message, usual_days
 
 _OLDEST, _CENTURY = 120, 36_524
+_OLDEST_IF_BORN_BY_1900 = 105  # 1900-01-01 is a common stand-in for an unknown birth.
 _LEAVE_OUT = "mend them, or leave such rows out with a `min` or `max` in `where`"
 
 RowTest = Callable[[np.ndarray, Floats], Flags]
@@ -48,8 +49,11 @@ def without_stray_dates(
     of_spells = [(spells.start, None), (spells.end, None)][: 1 + ends_matter]
     first, last = usual_days([*(records.columns["time"].counted_values() for records in main), *of_spells])
     late, early = ends_matter & after(spells.end, last), is_span & before(spells.start, first)
+    as_written = partial(stray_dates_message, effect="They were taken as written.")
+    for records in gathered.of(*plan.treatments.values()) if math.isfinite(first) else ():
+        prevalent = partial(stray_dates_message, effect="They make their patients prevalent users.")
+        _Rows(records, collector).warn(STRAY_DATES, "time", lambda _, days: before(days, first), prevalent)
     if math.isfinite(last) and are_few(late):
-        as_written = partial(stray_dates_message, effect="They were taken as written.")
         for records in main:
             _Rows(records, collector).warn(STRAY_DATES, "time", lambda _, days: after(days, last), as_written)
         for records in gathered.of(plan.observation):
@@ -103,6 +107,7 @@ def warn_of_placeholders(
         look_for(records, "time", _LEAVE_OUT)
     for records in gathered.of(*plan.streams.values()):
         look_for(records, "end", "list them in the format option `missing`")
+    _warn_of_distant_ends(observed, plan, gathered, collector)
     if births is None:
         return
     for records in gathered.of(*plan.main_parts):
@@ -118,17 +123,36 @@ def warn_of_placeholders(
     _warn_of_great_ages(observed, births, plan, gathered, collector)
 
 
+def _warn_of_distant_ends(observed: Spells, plan: Plan, gathered: Gathered, collector: ProblemCollector) -> None:
+    """A discharge in 2099 takes away the rest of a patient's time at risk, or merges all their later stays."""
+    begun = (records.columns["time"].distinct_values for records in gathered.of(*plan.main_parts))
+    last = max(observed.end.max(), *(days[days <= YEAR_1901_TO_2199[1]].max(initial=-np.inf) for days in begun))
+    for records in gathered.of(*plan.streams.values()):
+        if "end" in records.columns and after(records.columns["end"].distinct_values, last).any():
+            _Rows(records, collector).warn(
+                STRAY_DATES,
+                "end",
+                lambda patient, days: gathered.roster.included[patient] & after(days, last),
+                lambda place: (
+                    f"Some rows end over a year after all the other dates, first at {place}. They were taken as "
+                    "written. Mend a mistyped year, and list a placeholder in the format option `missing`."
+                ),
+            )
+
+
 def _warn_of_great_ages(
     observed: Spells, births: Floats, plan: Plan, gathered: Gathered, collector: ProblemCollector
 ) -> None:
-    too_old = observed.person[whole_years(births[observed.person], observed.start) > _OLDEST]
+    born = births[observed.person]
+    oldest = np.where(born < YEAR_1901_TO_2199[0], _OLDEST_IF_BORN_BY_1900, _OLDEST)
+    too_old = observed.person[whole_years(born, observed.start) > oldest]
     row = int(too_old.min(initial=len(births)))
     for selection, batch in zip(plan.patients, gathered.patients, strict=True):
         if 0 <= row < len(batch):
             column = selection.times.get("birth_date") or selection.times.get("birth_year") or "year_of_birth"
             collector.warn(
                 "implausible_ages",
-                f"Some patients are over {_OLDEST} at entry, first at {batch.place(column)(row).where}. If such a "
+                f"Some patients are implausibly old at entry, first at {batch.place(column)(row).where}. If such a "
                 "birth stands for no date, list it in the format option `missing`.",
                 len(too_old),
             )

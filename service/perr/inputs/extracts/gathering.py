@@ -84,6 +84,8 @@ def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, colle
         identifying.update((rows.selection.part, name) for name in columns)
         if rows.selection in records:
             _warn_of_unknown_patients(records[rows.selection], collector)
+        elif isinstance(rows, LinkedRows):
+            rows.warn_of_near_misses()
     return Gathered(roster, patients, records, identifying)
 
 

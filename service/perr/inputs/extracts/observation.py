@@ -16,6 +16,10 @@ _WARNINGS = {
     "joined": ("spells_joined", "omop_periods_joined"),
     "left out": ("spells_left_out", "omop_periods_left_out"),
 }
+_SINGLE_DAYS = (
+    " Most last a single day. If each row stands for a month, set `observation.join_within` to 30. If it is a "
+    "contact, set `observation.span`."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -63,11 +67,12 @@ def observe(
         is_observed[spells.person[spells.holds(first_comparator)]] = True
         first_start = np.fmin(first_treatment, np.where(is_observed, first_comparator, np.nan))
     chosen = choose_spells(spells, first_start)
+    are_days = not is_omop and 2 * (spells.start == spells.end).sum() > len(spells.person)
     warn(
         _WARNINGS["left out"][is_omop],
         len(spells.person) - len(chosen.person),
         "Some persons have several observation periods. The one that holds the first treatment was used, "
-        "else the longest; the others were left out.",
+        "else the longest; the others were left out." + _SINGLE_DAYS * bool(are_days),
     )
     in_a_spell = np.isnan(first_treatment)
     in_a_spell[joined.person[joined.holds(first_treatment)]] = True

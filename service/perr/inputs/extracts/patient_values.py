@@ -15,7 +15,7 @@ from perr.inputs.extracts.omop.person import birth_days, person_covariates
 from perr.inputs.extracts.patients import joined_columns
 from perr.inputs.extracts.plan import Plan
 from perr.inputs.extracts.recorded_spells import recorded_spells
-from perr.inputs.extracts.records import first_times
+from perr.inputs.extracts.records import first_times, next_times
 from perr.inputs.extracts.spec import ExtractPeriod
 from perr.inputs.extracts.time_cells import TimeCells, with_plain_numbers
 from perr.inputs.extracts.times import read_all_columns
@@ -71,11 +71,16 @@ def read_patient_values(
     if columns := [each.death for each in own if each.death] + [records.columns["time"] for records in death_rows]:
         in_patients = _padded(_end_to_end([each.death for each in own], gathered), count)
         located = [(each.column, each.distinct_values) for each in columns]
-        # Each table's placeholders go first, or they would hide the other table's deaths.
-        real = [
-            real_deaths(deaths, gathered.roster.included, spells, bounds, times.kind, located, collector)
-            for deaths in (in_patients, *(first_times([records], "time", count) for records in death_rows))
-        ]
+
+        def without_placeholders(deaths: Floats) -> Floats:
+            return real_deaths(deaths, gathered.roster.included, spells, bounds, times.kind, located, collector)
+
+        # Placeholders go first, or they would hide the death in another table or row.
+        real = [without_placeholders(in_patients)]
+        for records in death_rows:
+            real.append(without_placeholders(first := first_times([records], "time", count)))
+            hidden = next_times(records, "time", np.where(np.isnan(real[-1]), first, np.nan))
+            real += [without_placeholders(hidden)] if np.isfinite(hidden).any() else []
         bounds = replace(bounds, death=np.fmin.reduce(real))
 
     found: dict[str, Floats] = {}

@@ -154,6 +154,14 @@ def first_times(parts: Sequence[Records], field: str, count: int) -> Floats:
     return _reduced(np.fmin, parts, field, count)
 
 
+def next_times(records: Records, field: str, after: Floats) -> Floats:
+    """Each patient's first time after their own in `after`."""
+    found = np.full(len(after), np.nan)
+    for patient, times in records.chunks(field):
+        np.fmin.at(found, patient, np.where(times > after[patient], times, np.nan))
+    return found
+
+
 def last_times(parts: Sequence[Records], field: str, count: int) -> Floats:
     return _reduced(np.fmax, parts, field, count)
 

@@ -1,5 +1,6 @@
 """The events, and any other stream, from the rows of their tables."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 
 import numpy as np
@@ -90,3 +91,23 @@ def warn_of_continued_rows(stream: Stream, path: str, collector: ProblemCollecto
             "that part's `merge_within` to 1.",
             continuing,
         )
+
+
+def warn_of_rows_chosen_twice(group: Sequence[Records], collector: ProblemCollector) -> None:
+    """A list of one table with several `where`s reads like `any_of`, but pools a row once for each that it passes."""
+    by_source = defaultdict(list)
+    for records in group:
+        selection = records.selection
+        by_source[selection.table.casefold(), selection.id.casefold(), selection.times["time"].casefold()].append(
+            records
+        )
+    for alike in (each for each in by_source.values() if len(each) > 1):
+        days = np.concatenate([np.unique(records.patients() + 1j * records.values("time")) for records in alike])
+        if repeats := len(days) - len(np.unique(days)):
+            collector.warn(
+                "rows_chosen_twice",
+                f"Several entries of `{part_path([records.selection for records in group])}` choose rows of one table "
+                "with the same patient and time. A row counts once for each entry that chooses it, and so does its "
+                "amount. To count it once, give one entry with `any_of`.",
+                repeats,
+            )

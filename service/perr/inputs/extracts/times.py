@@ -24,6 +24,7 @@ from perr.inputs.problems import Place, ProblemCollector
 from perr.result import TimeKind
 
 _AS_MISSING = "if it stands for a missing value, list it in the format option `missing`"
+_AS_DATES = "; if those are dates, set the format option `times` to `excel_dates` or `epoch_seconds`"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -110,20 +111,21 @@ def _read_coarse_dates(
     by_year = [each for each in births if each.field == "birth_year"]
     if not (by_year or any(found.any() for found in coarse.values())):
         return
-    if read_times([each.column.copy() for each in main], [], format, ProblemCollector()).kind != "date":
+    if all(read_times([each.column.copy()], [], format, ProblemCollector()).kind != "date" for each in main):
         for each in by_year:
-            collector.add(each.column, coarse[each], "gives an age only where all times are dates")
+            collector.add(each.column, coarse[each], f"gives an age only where all times are dates{_AS_DATES}")
         return
     for each, found in coarse.items():
         column = each.column
         read = read_optional_numbers(column, format)
         written = read.unreadable | ~np.isnan(read.values)
         if each in by_year:
-            collector.add(column, written & ~found, f"must be a year such as 1950; {_AS_MISSING}")
+            remedy = _AS_MISSING if found.any() else "if the column holds dates, name it as `birth_date`"
+            collector.add(column, written & ~found, f"must be a year such as 1950; {remedy}")
             column.values = cells.without(column.values, ~(written & found))
             rewrite_as_dates(column)
         # Among day numbers, 1950 is one more. In a column of spells, a few such cells are mistakes.
-        elif found.any() and (found[written].all() or (each in births and format.times is None)):
+        elif found.any() and (2 * found.sum() > written.sum() or (each in births and format.times is None)):
             column.values = cells.without(column.values, ~written)
             rewrite_as_dates(column, last=each.field == "exit")
             lacks_exit = each.field == "entry" and not any(other.field == "exit" for other in spells)
@@ -162,13 +164,12 @@ def _read_numbers(column: TimeCells, format: FileFormat, collector: ProblemColle
 
 
 def _check_kind(kind: TimeKind, plan: Plan, period: ExtractPeriod, collector: ProblemCollector) -> None:
-    other = "; if those are dates, set the format option `times` to `excel_dates` or `epoch_seconds`"
     if plan.is_omop and kind != "date":
-        detail = f"needs dates, such as 2020-12-31, but the tables hold numbers{other}"
+        detail = f"needs dates, such as 2020-12-31, but the tables hold numbers{_AS_DATES}"
         collector.extend([Place("extract.omop").problem(detail)])
     for name, bound in (("from", period.from_), ("to", period.to)):
         if bound is not None and isinstance(bound, str) != (kind == "date"):
-            detail = f"must be a {kind}, as the tables' times are{other * (kind == 'number')}"
+            detail = f"must be a {kind}, as the tables' times are{_AS_DATES * (kind == 'number')}"
             collector.extend([Place(f"extract.period.{name}").problem(detail)])
 
 

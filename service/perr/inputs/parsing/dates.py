@@ -15,7 +15,7 @@ ORDERS: tuple[DateOrder, ...] = ("dmy", "mdy", "ymd")
 FIRST_SHORT_YEAR = 1969  # As in POSIX: 69 is 1969, and 68 is 2068.
 
 _MONTHS = "january february march april may june july august september october november december"
-_MONTH_NUMBERS = {"sept": 9} | {
+MONTH_NUMBERS = {"sept": 9} | {
     name[:length]: number for number, name in enumerate(_MONTHS.split(), 1) for length in (3, 9)
 }
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +)?"
@@ -85,8 +85,8 @@ def _fill(dates: Dates, rows: np.ndarray, found: pa.StructArray) -> None:
     short = np.asarray(pc.binary_length(parts["y"])) == 2
     year = np.where(short, _full_year(written_year), written_year)
     if "name" in parts:
-        position = pc.index_in(parts["name"], value_set=pa.array(list(_MONTH_NUMBERS), TEXT))
-        month = floats(pa.array(list(_MONTH_NUMBERS.values())).take(position))
+        position = pc.index_in(parts["name"], value_set=pa.array(list(MONTH_NUMBERS), TEXT))
+        month = floats(pa.array(list(MONTH_NUMBERS.values())).take(position))
     else:
         month = floats(parts["m"])
     if "first" in parts:

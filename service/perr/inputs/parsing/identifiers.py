@@ -15,7 +15,7 @@ from perr.inputs.problems import Column, ProblemCollector
 _DISGUISED_WHOLE = r"^-?((0|[1-9]\d{0,14})[.,]0|[1-9]([.,]\d{1,9})?e\+(0[5-9]|1[0-4]))$"
 _ROUNDED_BY_EXCEL = r"^\d([.,]\d+)?E\+\d\d$"
 _TOTALS = r"(?i)^((grand |sub)?totals?|sum|summe|gesamt|totaal|totale|average|mean):?$"
-_LOOSENESS = {"leading_zeros": "leading zeros", "id_case": "letter case"}  # By format option
+LOOSENESS = {"leading_zeros": "leading zeros", "id_case": "letter case"}  # By format option
 _MANY_ROWS = 1_000_000
 _NOT_AN_ID = "must be text or a whole number"
 
@@ -96,7 +96,7 @@ def find_patients(column: Column, ids: pa.Array, format: FileFormat | None, coll
         retried = pc.index_in(as_whole_numbers(labels), value_set=ids, skip_nulls=True)
         position = pc.coalesce(position, retried)
     owner = np.array(position.fill_null(-1), dtype=np.int64)
-    ignored = [option for option in _LOOSENESS if format and getattr(format, option) == "ignore"]
+    ignored = ignored_differences(format)
     if ignored:
         owner = _find_loosely(column, labels, ids, ignored, collector)
     unknown = (owner < 0) & ~column.refused
@@ -104,7 +104,7 @@ def find_patients(column: Column, ids: pa.Array, format: FileFormat | None, coll
         return owner
     refusing = format is None or format.unknown_patients == "error"
     for options, near in _near_misses(labels, unknown, ids, ignored).items():
-        differences = " and ".join(_LOOSENESS[option] for option in options)
+        differences = " and ".join(LOOSENESS[option] for option in options)
         remedy = "to join them, set the format option " + " and ".join(f"`{option}`" for option in options)
         cause = f"differs from a patient's id only in {differences}; {remedy} to `ignore`"
         if refusing:
@@ -123,7 +123,11 @@ def find_patients(column: Column, ids: pa.Array, format: FileFormat | None, coll
     return owner
 
 
-def _loosened(labels: pa.Array, options: Sequence[str]) -> pa.Array:
+def ignored_differences(format: FileFormat | None) -> list[str]:
+    return [option for option in LOOSENESS if format and getattr(format, option) == "ignore"]
+
+
+def loosened(labels: pa.Array, options: Sequence[str]) -> pa.Array:
     if "leading_zeros" in options:
         labels = pc.replace_substring_regex(labels, r"^(\D*)0+(\d)", r"\1\2")
     return pc.utf8_lower(labels) if "id_case" in options else labels
@@ -132,13 +136,13 @@ def _loosened(labels: pa.Array, options: Sequence[str]) -> pa.Array:
 def _find_loosely(
     column: Column, labels: pa.Array, ids: pa.Array, options: list[str], collector: ProblemCollector
 ) -> Ints:
-    keys = _loosened(ids, options)
-    wanted = _loosened(labels if column.typed else as_whole_numbers(labels), options)
-    position = pc.coalesce(*(pc.index_in(each, keys, skip_nulls=True) for each in (_loosened(labels, options), wanted)))
+    keys = loosened(ids, options)
+    wanted = loosened(labels if column.typed else as_whole_numbers(labels), options)
+    position = pc.coalesce(*(pc.index_in(each, keys, skip_nulls=True) for each in (loosened(labels, options), wanted)))
     owner = np.array(position.fill_null(-1), dtype=np.int64)
     _, key = cells.distinct(keys)
     shared = np.append(np.bincount(key)[key] > 1, False)[owner]
-    differences = " or ".join(_LOOSENESS[option] for option in options)
+    differences = " or ".join(LOOSENESS[option] for option in options)
     collector.add(column, shared, f"could be either of two patients, whose ids differ only in {differences}")
     return owner
 
@@ -151,7 +155,7 @@ def _near_misses(labels: pa.Array, unknown: Flags, ids: pa.Array, ignored: list[
     for options in (("leading_zeros",), ("id_case",), ("leading_zeros", "id_case")):
         loose = [*ignored, *options]
         near = np.zeros(len(labels), dtype=bool)
-        near[unknown] = cells.flags(pc.is_in(_loosened(texts, loose), _loosened(ids, loose)))[position]
+        near[unknown] = cells.flags(pc.is_in(loosened(texts, loose), loosened(ids, loose)))[position]
         if (near := near & left).any():
             found[options] = near
             left &= ~near

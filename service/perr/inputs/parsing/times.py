@@ -32,9 +32,10 @@ YEAR_1901_TO_2199 = (-25_202, 84_005)
 
 _EXCEL_1990_TO_2040 = (32_874, 51_136)
 _NUMBERS_AS_DATES = {
-    "excel_dates": ("Excel's dates", (3_654, 73_415)),  # 1910 to 2100
+    "excel_dates": ("Excel's dates, in which 43831 is 2020-01-01", (3_654, 73_415)),  # 1910 to 2100
     "epoch_seconds": ("seconds since 1970", (1e8, 4.1e9)),
 }
+_NINES = (9_999, 999_999_999)  # They stand for no date, though either reading would make one of them.
 _ORDER_WORDS = {"dmy": "day first", "mdy": "month first", "ymd": "year first"}
 
 
@@ -225,7 +226,7 @@ def _mixed(found: str, others: str, parsed: list[_Parsed], format: FileFormat | 
     if format is None:
         return detail
     for meaning, (words, bounds) in _NUMBERS_AS_DATES.items():
-        if 2 * outside(numbers, bounds).sum() < len(numbers):
+        if 2 * (outside(numbers, bounds) | np.isin(numbers, _NINES)).sum() < len(numbers):
             return f"{detail}, or set the format option `times` to `{meaning}` if the numbers are {words}"
     return f"{detail}; if it stands for a missing value, list it in the format option `missing`"
 

@@ -30,7 +30,8 @@ class _RepeatedKeyError(Exception):
 
 def starts_as_json(head: bytes) -> bool:
     text = head.decode(marked_encoding(head) or "utf-8", "ignore")
-    return re.match(r'\s*(\[\s*)?\{\s*("|\}|$)', text) is not None
+    # After a comment too, or its first record would be taken for a CSV's headers, and quoted in messages.
+    return re.match(r'(\s*(#|//|```).*\n)*\s*(\[\s*)?\{\s*("|\}|$)', text) is not None
 
 
 def read_json_lines(stream: BinaryIO, builder: TableBuilder) -> None:

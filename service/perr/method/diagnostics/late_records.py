@@ -10,10 +10,10 @@ from perr.method.diagnostics.check import BOTH, Check, CheckInputs
 from perr.method.diagnostics.thresholds import Bound, Measurement
 from perr.method.fit.wald import binomial_tail
 
-_FEWEST_STARTS = 20
-_STEP = 5  # In days, as are the next three
+_FEWEST_STARTS, _MANY_STARTS = 20, 50
+_STEP = 5  # In days, as are the next four
 _RUSHES = (35, 100, 190)  # A little longer than the usual times between refills
-_SHORTEST_SILENCE, _YEAR = 30, 380
+_SHORTEST_SILENCE, _SILENCE_AFTER, _YEAR = 30, 90, 380
 _RUSH = Bound(high=2, p=0.001)
 _FEW = 0.1
 
@@ -73,6 +73,9 @@ def _rush(cohort: Cohort, start: Floats, day: float) -> _Rush | None:
     # Events show that the other records go back further, even if observation does not.
     has_earlier_events = np.count_nonzero(cohort.events.times < month_before) > _FEW * len(cohort.events)
     was_silent |= has_earlier_events and earlier_starts < len(earliest)
+    # A treatment in use goes on finding new users, so starts that then cease altogether are a programme's.
+    still_waiting = ((entry < starts[-1]) & (until > starts[-1] + _SILENCE_AFTER * day)).sum()
+    has_ceased = starts[-1] < first + _RUSHES[-1] * day and still_waiting >= len(starts) >= _MANY_STARTS
     rushes = []
     for days in _RUSHES:
         own = slice(0, (days + _YEAR) // _STEP + 1, days // _STEP)
@@ -85,7 +88,8 @@ def _rush(cohort: Cohort, start: Floats, day: float) -> _Rush | None:
         p = binomial_tail(int(started[0]), int(started[0] + started[k]), time[0] / (time[0] + time[k]))
         # Refills are spread over weeks. With next to no other starts, one day's are a programme's.
         is_one_day = np.searchsorted(starts, first + day / 2) - counts[0] > (1 - _FEW) * len(starts)
-        rushes.append(_Rush(Measurement(float(ratio), p, excused=bool(is_one_day or not was_silent)), first, days))
+        is_excused = bool(is_one_day or has_ceased or not was_silent)
+        rushes.append(_Rush(Measurement(float(ratio), p, excused=is_excused), first, days))
     clear = [rush for rush in rushes if _RUSH.crossed_by(rush.measured)]
     return clear[-1] if clear else max(rushes, key=lambda rush: rush.measured.value or 0, default=None)
 
@@ -106,7 +110,7 @@ LATE_RECORDS = Check(
     applies_to=BOTH,
     take=_late_records,
     warn=(_RUSH,),
-    unless="starts begin within a month of the other records, or nearly all fall on one day",
+    unless="starts begin within a month of the other records, nearly all fall on one day, or none follows the rush",
     if_passed="There is no sign that the records of $treatment begin later than the others.",
     if_excused="Starts are most frequent at first, but not as they would be if their records began late.",
     advice=(

@@ -69,11 +69,11 @@ class ColumnNarrower:
         """Codes in another spelling are let through too, so that the filter can warn of them."""
         conditions = [self._may_pass_not_in(test.not_in or [])]
         if test.in_ is not None and None not in test.in_:
-            loose = LooseCodes.of(folded([spelled(value) for value in test.in_ if self.kind in ("text", "any")]))
+            loose = LooseCodes(folded([spelled(value) for value in test.in_ if self.kind in ("text", "any")]))
             conditions.append(self._or_code(self.may_be_among(test.in_), loose))
         if test.starts_with is not None:
             texts = folded(as_list(test.starts_with))
-            conditions.append(self._or_code(self._may_hold(texts.to_pylist(), ""), LooseCodes.of(prefixes=texts)))
+            conditions.append(self._or_code(self._may_hold(texts.to_pylist(), ""), LooseCodes(prefixes=texts)))
         if test.contains is not None:
             conditions.append(self._may_hold(folded(as_list(test.contains)).to_pylist(), "%"))
         if test.codes is not None:
@@ -121,6 +121,7 @@ class ColumnNarrower:
             return None if has_numbers else self._may_hold(texts, "%")
         # The number 7 may be written as 7.0, +7 or 0.7e1.
         is_unsure = self.exact.has_other(self.cell, _DIGITS if has_numbers else _PLAIN)
+        texts = [*texts, *(f"{text}." for text in texts if text[-1:].isalpha())]  # So that the filter can warn of them
         return sa.or_(self._among(self._folded(), [text for text in texts if text.isascii()], sa.String()), is_unsure)
 
     def _may_pass_not_in(self, values: Sequence[Value]) -> Condition | None:

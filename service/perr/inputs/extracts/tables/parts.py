@@ -10,8 +10,10 @@ from perr.inputs.extracts.selection import Selection
 from perr.inputs.problems import ProblemCollector
 
 _SHOWN = 5
-# As in `Encounter.000`, `claims_2019-01`, `ev (2)`, `ev_part2`, `ev-00001-of-00009` and `1.Encounter`
-_PART_NUMBER = re.compile(r"^\d+[._-]|(?:[._ -](?:part[._-]?|of-)?\d+| ?\(\d+\))+$", re.IGNORECASE)
+# As in `Encounter.000`, `claims_2019-01`, `ev (2)`, `ev_part2`, `ev-00001-of-00009`, `1.Encounter` and `ip2019`
+_PART_NUMBER = re.compile(
+    r"^\d+[._-]|(?:[._ -](?:part[._-]?|of-)?\d+| ?\(\d+\)|(?<=[a-z])(?:19|20)\d\d(?:\d\d)?)+$", re.IGNORECASE
+)
 
 
 def stem_of(name: str) -> str:

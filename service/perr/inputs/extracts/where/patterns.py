@@ -5,7 +5,6 @@ Each knows which of its `values` it has `met`, and has a `loose` form that finds
 
 import re
 from collections.abc import Iterator, Sequence
-from typing import Self
 
 import numpy as np
 import pyarrow as pa
@@ -13,14 +12,33 @@ import pyarrow.compute as pc
 
 from perr.arrays import Flags
 from perr.inputs.parsing import cells
+from perr.inputs.parsing.lists import SEPARATOR, any_element
 
 _NO_TEXTS = pa.array([], cells.TEXT)
 _SHORTEST_CODE = 3  # 1.5 and 15 are no two spellings of a code.
+_RESTORED = (
+    (r"^(\d+)\.0+$", r"\1"),  # Codes that were once stored as numbers
+    (r"^(\d+\.\d*[1-9])0+$", r"\1"),
+    (r"^(\d{5})-(\d{3})-(\d\d)$", r"\1-0\2-\3"),  # A drug's NDC has 10 digits on its label, and 11 in a claim.
+    (r"^(\d{5}-\d{4})-(\d)$", r"\1-0\2"),
+    (r"\s+", " "),
+    (r"(\pL)\.$", r"\1"),
+)
+_MAY_BE_RESTORED = r"[^ -~]|  |[;|,]|\.(\d*0)?$|^\d{5}-"  # One quick test, which most cells fail
+_BETWEEN_CODES = r"[;|]|, |,(\pL)"
 
 
 def _bare(texts: pa.Array) -> pa.Array:
     """Without dots, hyphens and spaces."""
     return pc.replace_substring_regex(texts, r"[.\p{Pd}\s\p{Z}]", "")
+
+
+def _restored(texts: pa.Array) -> pa.Array:
+    """Without what programs and typists add to a value or take from it."""
+    texts = cells.normalised(texts, "NFKC")
+    for pattern, replacement in _RESTORED:
+        texts = pc.replace_substring_regex(texts, pattern, replacement)
+    return texts
 
 
 def _by_length(prefixes: pa.Array, texts: pa.Array) -> Iterator[tuple[Flags, pa.Array]]:
@@ -45,25 +63,38 @@ def _start_any(prefixes: pa.Array, texts: pa.Array) -> Flags:
 
 
 class LooseCodes:
-    """Codes that match in any punctuation, and whole ones with any leading zeros."""
+    """Codes that match in any punctuation or among others in a cell, whole ones with any leading zeros, and words."""
 
-    def __init__(self, whole: pa.Array, prefixes: pa.Array) -> None:
-        self._whole, self._prefixes = pc.utf8_ltrim(whole, "0"), prefixes
+    def __init__(self, whole: pa.Array = _NO_TEXTS, prefixes: pa.Array = _NO_TEXTS) -> None:
+        self._words = _restored(whole)
+        self._whole, self._prefixes = _without_zeros(_like_codes(whole)), _like_codes(prefixes)
+        self._restored = pa.concat_arrays([self._whole, _without_zeros(_like_codes(self._words))])
         self.whole: list[str] = self._whole.to_pylist()
         self.prefixes: list[str] = prefixes.to_pylist()
 
-    @classmethod
-    def of(cls, whole: pa.Array = _NO_TEXTS, prefixes: pa.Array = _NO_TEXTS) -> Self:
-        """Only the texts that look like codes."""
-        bare = (_bare(texts.filter(cells.matching(texts, r"^[^-]*\d|^\pL.*\d"))) for texts in (whole, prefixes))
-        return cls(*(texts.filter(pc.greater_equal(pc.utf8_length(texts), _SHORTEST_CODE)) for texts in bare))
-
     def holds(self, texts: pa.Array, empty: Flags) -> Flags:
-        if not (self.whole or self.prefixes):
+        if not (len(self._words) or self.prefixes):
             return np.zeros(len(texts), dtype=bool)
+        found = self._is_code(texts) if self.whole or self.prefixes else np.zeros(len(texts), dtype=bool)
+        if (odd := cells.matching(texts, _MAY_BE_RESTORED)).any():
+            restored = _restored(texts.filter(odd))
+            several = pc.replace_substring_regex(restored, _BETWEEN_CODES, SEPARATOR + r"\1")
+            found[odd] |= cells.flags(pc.is_in(restored, value_set=self._words)) | any_element(several, self._is_code)
+        return found & ~empty
+
+    def _is_code(self, texts: pa.Array) -> Flags:
         bare = _bare(texts)
-        found = cells.flags(pc.is_in(pc.utf8_ltrim(bare, "0"), value_set=self._whole))
-        return (found | _start_with(bare, self._prefixes)) & ~empty
+        return cells.flags(pc.is_in(_without_zeros(bare), value_set=self._restored)) | _start_with(bare, self._prefixes)
+
+
+def _like_codes(texts: pa.Array) -> pa.Array:
+    """Those that look like codes, bare."""
+    bare = _bare(texts.filter(cells.matching(texts, r"^[^-]*\d|^\pL.*\d")))
+    return bare.filter(pc.greater_equal(pc.utf8_length(bare), _SHORTEST_CODE))
+
+
+def _without_zeros(codes: pa.Array) -> pa.Array:
+    return pc.utf8_ltrim(codes, "0")
 
 
 class CodeList:
@@ -74,7 +105,7 @@ class CodeList:
         self._whole, self._prefixes = bare.filter(~self._is_prefix), bare.filter(self._is_prefix)
         self.whole: list[str] = self._whole.to_pylist()
         self.prefixes: list[str] = self._prefixes.to_pylist()
-        self.loose = LooseCodes.of(self._whole)
+        self.loose = LooseCodes(texts.filter(~self._is_prefix), self._prefixes)
 
     def holds(self, texts: pa.Array, empty: Flags) -> Flags:
         bare = _bare(texts)
@@ -89,7 +120,7 @@ class CodeList:
 class Prefixes:
     def __init__(self, values: Sequence[str], texts: pa.Array) -> None:
         self.values, self.met = values, np.zeros(len(values), dtype=bool)
-        self._prefixes, self.loose = texts, LooseCodes.of(prefixes=texts)
+        self._prefixes, self.loose = texts, LooseCodes(prefixes=texts)
 
     def holds(self, texts: pa.Array, empty: Flags) -> Flags:
         return _start_with(texts, self._prefixes) & ~empty
@@ -101,7 +132,7 @@ class Prefixes:
 class Substrings:
     def __init__(self, values: Sequence[str], texts: pa.Array) -> None:
         self.values, self.met = values, np.zeros(len(values), dtype=bool)
-        self._patterns, self.loose = list(map(_literally, texts.to_pylist())), LooseCodes.of()
+        self._patterns, self.loose = list(map(_literally, texts.to_pylist())), LooseCodes()
 
     def holds(self, texts: pa.Array, empty: Flags) -> Flags:
         return cells.matching(texts, "|".join(self._patterns)) & ~empty

@@ -54,7 +54,7 @@ class _Listed:
         self._numbers[np.abs(self._numbers) >= cells.LARGEST_EXACT_WHOLE] = np.nan  # Their digits are compared.
         self._lists_dates = cells.matching(self._texts, ISO_DATE).any()
         self.met = np.zeros(len(self.values), dtype=bool)
-        self.loose = LooseCodes.of(
+        self.loose = LooseCodes(
             self._texts.filter(np.array([not isinstance(each, float) for each in self.values], bool))
         )
 

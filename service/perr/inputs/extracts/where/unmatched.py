@@ -36,7 +36,8 @@ class RowReview:
         others = [linked[link.other] for link in selection.links]
         detail = (
             f"links no chosen row of {quoted([selection.table])}. Check that both columns hold the same kind of value; "
-            "they are compared as text, so leading zeros and letter case count"
+            "they are compared as text, so leading zeros and letter case count, unless the format option "
+            "`leading_zeros` or `id_case` is `ignore`"
         )
         return [
             error
@@ -139,7 +140,7 @@ def _any_passes(values: list[str], test: ColumnTest, format: FileFormat) -> bool
 
 def _warn_of_other_spellings(rows: Collector, collector: ProblemCollector) -> None:
     selection, filter = rows.selection, rows.filter
-    chosen = "Choose them with the test `codes`, and list each code both with and without its leading zeros"
+    chosen = "Choose them with the test `codes`, and list each code both with and without those zeros"
     for count, fate, remedy in (
         (filter.nearly_chosen, "left out", chosen),
         (filter.nearly_left_out, "kept", "List each spelling in `not_in`"),
@@ -148,6 +149,7 @@ def _warn_of_other_spellings(rows: Collector, collector: ProblemCollector) -> No
             collector.warn(
                 "extract_code_spellings",
                 f"In `{selection.path()}`, some rows were {fate} whose code differs from a listed one only in "
-                f"punctuation or leading zeros. {remedy}, if the codes are the same.",
+                f"punctuation or leading zeros, or in a zero that a program added or dropped. {remedy}, if the codes "
+                "are the same. A cell that holds several codes needs the test `contains`.",
                 None if selection.needs == "first and last" else count,
             )

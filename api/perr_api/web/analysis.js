@@ -33,8 +33,9 @@ function whileRunning(job, access, signal) {
   ];
   const path = `/v1/analyses/${job.id}`;
 
-  function show({ progress }) {
-    const text = `${STAGES[progress.stage] ?? capital(progress.stage.replaceAll("_", " "))}…`;
+  function show({ progress, queue_position }) {
+    const place = queue_position ? `, at place ${queue_position} in the queue` : "";
+    const text = `${STAGES[progress.stage] ?? capital(progress.stage.replaceAll("_", " "))}${place}…`;
     if (stage.textContent !== text) stage.textContent = text;
     bar.value = progress.fraction;
   }
@@ -83,6 +84,10 @@ export async function analysisStep({ id, access, signal }) {
   const links = actions(
     access.kind === "full" && button("Run again with changes", () => go(`${analysisAddress(id)}/again`)),
     job.label !== null && button("History of this label", () => go(historyAddress(job.label))),
+    access.kind === "full" &&
+      job.source &&
+      job.status === "succeeded" &&
+      button("Repeat on a schedule", () => go(`${analysisAddress(id)}/schedule`)),
     copyButton("Copy the link", () => location.href),
   );
   const mayAsk = access.kind !== "masked"; // A cohort's description has exact counts.

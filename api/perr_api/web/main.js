@@ -9,10 +9,12 @@ import { designStep, runAgain } from "./design.js";
 import { button, fill, h } from "./dom.js";
 import { abandon, forget, startAgain } from "./draft.js";
 import { historyStep } from "./history.js";
-import { heading, redirect } from "./navigation.js";
+import { heading, redirect, SCHEDULES } from "./navigation.js";
+import { newScheduleStep } from "./new_schedule.js";
 import { storedCohortsStep } from "./patient_data.js";
 import { explain } from "./problems.js";
 import { returnFromProvider } from "./provider.js";
+import { schedulesStep } from "./schedules.js";
 import { signInStep } from "./sign_in.js";
 import { startStep } from "./start.js";
 
@@ -30,6 +32,7 @@ let visit = new AbortController();
 /** @type {Route[]} */
 const FOR_ANY_KEY = [
   [/^\/history$/, historyStep],
+  [/^\/schedules$/, schedulesStep],
   [/^\/analyses\/([\w-]+)$/, analysisStep],
 ];
 /** @type {Route[]} */
@@ -40,6 +43,7 @@ const FOR_A_FULL_KEY = [
   [/^\/cohort$/, cohortStep],
   [/^\/design$/, designStep],
   [/^\/patient-data$/, storedCohortsStep],
+  [/^\/analyses\/([\w-]+)\/schedule$/, newScheduleStep],
   [/^\/analyses\/([\w-]+)\/again$/, runAgain],
 ];
 
@@ -62,6 +66,7 @@ function showMenu() {
     document.querySelector("header nav"),
     access?.kind === "full" && h("a", { href: "#/new" }, "New analysis"),
     access && h("a", { href: "#/history" }, "History"),
+    access && h("a", { href: SCHEDULES }, "Schedules"),
     access?.kind === "full" && h("a", { href: "#/patient-data" }, "Patient data"),
     h("a", { href: `${ROOT}/docs` }, "API"),
     access?.person && h("span", { class: "hint" }, access.person),

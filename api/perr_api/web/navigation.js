@@ -7,6 +7,8 @@ export const analysisAddress = (id) => `#/analyses/${encodeURIComponent(id)}`;
 
 export const historyAddress = (label) => `#/history${label == null ? "" : `?${query({ label })}`}`;
 
+export const SCHEDULES = "#/schedules";
+
 export function go(address) {
   if (location.hash === address) dispatchEvent(new Event("hashchange"));
   else location.hash = address;

@@ -1,61 +1,55 @@
-// The page's requests as JSON and as curl commands, to repeat from a scheduled job.
+// The page's requests as JSON, and as commands that repeat them on each night's files.
 
-import { ROOT } from "./credential.js";
 import { copyButton, fill, folded, h, note, withCode } from "./dom.js";
 import { draft } from "./draft.js";
+import { nightlyCommands } from "./nightly_commands.js";
 import { capital } from "./wording.js";
 
-const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
-
-function curl(route, access, ...options) {
-  const key = access.keys ? ' -H "Authorization: Bearer $PERR_KEY"' : "";
-  return [`curl -sS --fail-with-body${key} ${quoted(location.origin + ROOT + route)}`, ...options].join(" \\\n  ");
-}
-
-function uploadCommand({ route, fields, files }, access) {
-  const texts = Object.entries(fields).filter(([, value]) => value);
-  return curl(
-    route,
-    access,
-    ...texts.map(([name, value]) => `--form-string ${quoted(`${name}=${JSON.stringify(value)}`)}`),
-    ...files.map(([name, file]) => `-F ${quoted(`${name}=@"${file.name.replace(/["\\]/g, "\\$&")}"`)}`),
-  );
-}
-
-function commands(body, access) {
-  const analyse = (json) => curl("/v1/analyses", access, "-H 'Prefer: wait=600'", `--json ${json}`);
-  if (!draft.upload) return analyse(quoted(JSON.stringify(body)));
-  const { cohort_id, ...rest } = body;
-  const json = `'{"cohort_id":"'"$cohort"${quoted(`",${JSON.stringify(rest).slice(1)}`)}`;
-  return `cohort=$(${uploadCommand(draft.upload, access)} | jq -r '.id // error(.detail)')\n\n${analyse(json)}`;
-}
-
-const listing = (name, text) => [
+const listing = (name, text, intro = null) => [
   h(
     "div",
     { class: "beside" },
     h("h2", { class: "minor" }, capital(name)),
     copyButton(`Copy the ${name}`, () => text),
   ),
+  intro,
   h("pre", { role: "group", "aria-label": name }, text),
 ];
+
+function howToRepeat(body, access) {
+  if (body.source)
+    return note(
+      "perr can repeat this by itself. Run it once, and then choose “Repeat on a schedule” above its report.",
+    );
+  if (!draft.upload)
+    return note(
+      "This cohort was stored earlier and never changes, so repeating it would give the same answer each night. For commands that read each night’s files, start a new analysis from the files.",
+    );
+  const { script, lastDay } = nightlyCommands(draft.upload, body, access);
+  const sentences = [
+    "Run these in the folder of your files; they need `jq`.",
+    access.keys && "Put your key in `PERR_KEY`.",
+    lastDay !== undefined &&
+      `Put the last day that the night’s files cover in \`DATA_UNTIL\`; for these files you gave \`${lastDay}\`.`,
+    "They print the recommended estimate, or else fail with the reason, and delete the patient data either way.",
+    body.label
+      ? "A dashboard then finds the newest result at `/v1/latest?label=`."
+      : "Give the analysis a label, so that a dashboard can find its newest result.",
+  ];
+  return listing("commands", script, note(withCode(sentences.filter(Boolean).join(" "))));
+}
 
 export function requestAsCode(request, access) {
   const shown = h("div");
   const element = folded("The same request, for a nightly job", shown);
   function refresh() {
     try {
-      const body = request();
-      const [where, key] = [
-        draft.upload ? "Run these in the folder of your files; they need `jq`. " : "",
-        access.keys ? "Put your key in `PERR_KEY`. " : "",
-      ];
+      const { cohort_id, ...body } = request(); // Each night has a cohort of its own.
       fill(
         shown,
-        draft.upload?.fields.extract && listing("extract", JSON.stringify(draft.upload.fields.extract, null, 2)),
+        draft.upload?.fields?.extract && listing("extract", JSON.stringify(draft.upload.fields.extract, null, 2)),
         listing("JSON", JSON.stringify(body, null, 2)),
-        listing("commands", commands(body, access)),
-        note(withCode(`${where}${key}A dashboard then finds the newest result at \`/v1/latest?label=\`.`)),
+        howToRepeat(body, access),
       );
     } catch (problem) {
       fill(shown, note(`The field for JSON ${problem.message}`));

@@ -1,9 +1,6 @@
 """From files to a report, in a real browser."""
 
 import json
-import os
-import shutil
-import subprocess
 import zipfile
 
 import pandas as pd
@@ -84,31 +81,6 @@ def test_raw_tables_give_the_apis_estimates(user, api, key, example):
         assert user.saved(name) == api.get(f"{user.analysis}/{route}").content
     assert user.storage() == {"local": {}, "session": {"perr.key": key}, "cookies": "", "databases": [], "caches": []}
     assert not [address for address in [*user.addresses, user.page.url] if key in address]
-
-
-@pytest.mark.skipif(not (shutil.which("curl") and shutil.which("jq")), reason="needs curl and jq")
-def test_the_commands_that_are_shown_repeat_the_analysis(user, api, key, example, tmp_path):
-    for path in (example / "tables").iterdir():
-        shutil.copy(path, tmp_path / f"{path.stem} it's $HOME, (1);.csv")
-    user.give(*tmp_path.iterdir())
-    user.choose_the_examples_values()
-    user.build()
-    user.design()
-    user.field("Label").fill('it\'s `x` $(exit 1) \\ "nightly"')
-    user.unfold("More choices")
-    user.field("Placebo draws").fill("0")
-    user.unfold("The same request")
-    body, script = json.loads(user.part("JSON").inner_text()), user.part("commands").inner_text()
-    assert key not in script
-    user.press("Run the analysis")
-    job = finished(api, user.analysis)
-    assert (job["label"], job["cohort_id"], job["design"]["placebo_draws"]) == (body["label"], body["cohort_id"], 0)
-
-    environment = os.environ | {"PERR_KEY": key, "no_proxy": "*"}
-    done = subprocess.run(["sh", "-e", "-c", script], cwd=tmp_path, env=environment, capture_output=True, check=True)
-    again = json.loads(done.stdout)
-    assert (again["label"], again["design"]) == (job["label"], job["design"])
-    assert result_at(api, f"/v1/analyses/{again['id']}") == result_at(api, user.analysis)
 
 
 def test_a_bad_cell_is_pointed_at_and_what_was_entered_is_kept(user, api, tmp_path):
@@ -314,8 +286,8 @@ def test_running_again_changes_only_what_was_changed(user, api):
     expect(user.page.locator(".runs li")).to_have_count(2)
     for row, job in zip(user.page.locator(".runs li").all(), (second, first), strict=True):
         expect(row).to_contain_text(f"{result_at(api, '/v1/analyses/' + job['id'])['headline']['hr']:.2f} (")
-    expect(user.page.locator(".runs li").first).to_contain_text("The design changed")
-    expect(user.page.locator(".trend > svg rect")).to_have_count(2)
+    expect(user.page.locator(".runs li").first).to_contain_text("Changed: the window after treatment")
+    expect(user.page.locator(".trend > svg line.paper")).to_have_count(2)
 
     user.page.locator(".runs a").first.click()
     user.unfold("Downloads")

@@ -60,7 +60,7 @@ def test_a_reader_sees_no_control_that_they_cannot_use(visit, deployed_service, 
     answers = []
     reader.page.on("response", lambda answer: answers.append(answer))
     reader.sees("History")
-    assert reader.page.locator("header nav").get_by_role("link").all_inner_texts() == ["History", "API"]
+    assert reader.page.locator("header nav").get_by_role("link").all_inner_texts() == ["History", "Schedules", "API"]
     assert reader.page.get_by_text("Run again").count() == 0
     reader.page.locator(".runs a").first.click()
     expect(reader.page.get_by_role("progressbar")).to_be_visible()

@@ -72,6 +72,7 @@ def test_a_reader_sees_no_control_that_they_cannot_use(visit, deployed_service, 
     expect(reader.report().locator("#attrition")).to_contain_text("<5")
     reader.unfold("Downloads")
     saves = ["Report (HTML)", *["Every number (JSON)"] * (kind == "read_only"), "Figure (PNG)", "Figure (SVG)"]
+    saves.append("One-page summary (HTML)")
     others = ["History of this label", "Copy the link", "Print, or save as PDF"]
     assert sorted(reader.page.locator("main").get_by_role("button").all_inner_texts()) == sorted(saves + others)
     assert all(map(reader.saved, saves))

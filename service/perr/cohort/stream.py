@@ -4,10 +4,9 @@ from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from perr.arrays import Flags, Floats, Ints
+from perr.cohort.record_order import in_order
 from perr.ragged import expand, offsets_of
 
 
@@ -78,8 +77,6 @@ class LooseRecords:
         """For the patients in this order. Records at one time go by their other columns, so no row order shows."""
         position = np.empty(len(order), np.int32)
         position[order] = np.arange(len(order))
-        keys = pa.table({"patient": position[self.patient], **self.columns})
-        records = pc.sort_indices(keys, [(key, "ascending") for key in keys.column_names]).to_numpy().view(np.int64)
-        del keys
+        records = in_order(position[self.patient], self.columns)
         offsets = offsets_of(np.bincount(self.patient, minlength=len(order))[order])
         return Stream(offsets, **{name: values[records] for name, values in self.columns.items()})

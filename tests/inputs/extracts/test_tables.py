@@ -14,6 +14,7 @@ import pytest
 import perr
 from perr.inputs import table
 from perr.inputs.extracts import records
+from perr.inputs.parsing import id_index
 from perr.inputs.readers import delimited
 from perr.simulation.example import example_cohort
 from perr.simulation.raw_tables import raw_tables
@@ -82,6 +83,8 @@ def test_small_batches_give_the_same_cohort_and_the_right_rows(tmp_path, monkeyp
     monkeypatch.setattr(delimited, "BLOCK_SIZE", 20_000)
     monkeypatch.setattr(table, "BATCH_BYTES", 50_000)
     monkeypatch.setattr(records, "_ROWS_PER_LOOKUP", 1_000)
+    monkeypatch.setattr(records, "_ROWS_PER_SEARCH", 1_000)
+    monkeypatch.setattr(id_index, "_FEW_IDS", 0)
     texts["encounters"] += "stranger,2020-01-01,emergency\n" * 2_500
     cohort = perr.extract(extract, in_folder(tmp_path, texts))
     assert (cohort.sha256, warnings(cohort)["unknown_patients_ignored"].count) == (example_cohort().sha256, 2_500)

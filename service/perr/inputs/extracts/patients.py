@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 import pyarrow as pa
@@ -14,6 +15,7 @@ from perr.inputs.extracts.where.part_filter import LinkTests, PartFilter
 from perr.inputs.extracts.where.row_filter import as_texts
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
+from perr.inputs.parsing.id_index import IdIndex
 from perr.inputs.parsing.identifiers import as_whole_numbers, read_ids, read_labels
 from perr.inputs.problems import Column, Place, ProblemCollector, check_count, file_place
 from perr.limits import Limits
@@ -29,6 +31,10 @@ class Roster:
     @classmethod
     def of(cls, ids: pa.Array) -> "Roster":
         return cls(ids, np.ones(len(ids), dtype=bool))
+
+    @cached_property
+    def index(self) -> IdIndex:
+        return IdIndex(self.ids)
 
     def positions_in(self, chosen: Ints) -> Ints:
         """Each patient's position in `chosen`, or −1."""

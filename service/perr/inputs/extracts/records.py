@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from perr.arrays import Flags, Floats, Ints
 from perr.errors import refusal
@@ -19,8 +18,8 @@ from perr.inputs.parsing.identifiers import find_patients, read_labels
 from perr.inputs.problems import Column, ProblemCollector, file_place
 from perr.limits import MIB, Limits
 
-# Each look-up of ids builds a table of all the patients anew, so it is worth waiting for many rows.
-_ROWS_PER_LOOKUP, _MOST_BYTES_WAITING = 2_000_000, 192 * MIB
+# Rows that are kept together share their distinct times, and each slower search goes through all the patients anew.
+_ROWS_PER_LOOKUP, _ROWS_PER_SEARCH, _MOST_BYTES_WAITING = 250_000, 2_000_000, 192 * MIB
 
 
 @dataclass
@@ -71,7 +70,7 @@ class Records:
         with_id = passing & cells.present(batch.cells[selection.id])
         self.unknown += int(passing.sum() - with_id.sum())
         self._waiting.append(batch.only(selection.id, *named.values()).where(with_id))
-        if _is_plenty(self._waiting):
+        if _is_plenty(self._waiting, _ROWS_PER_LOOKUP):
             self._look_up()
 
     def finish(self) -> None:
@@ -81,11 +80,12 @@ class Records:
     def _look_up(self) -> None:
         if (batch := _emptied(self._waiting)) is None:
             return
-        labels = read_labels(batch.column(self.selection.id), ProblemCollector())
-        patient = np.asarray(pc.index_in(labels, value_set=self._roster.ids, skip_nulls=True).fill_null(-1))
+        ids = batch.column(self.selection.id)
+        labels = ids.values if cells.is_text(ids.values) else read_labels(ids, ProblemCollector())
+        patient = self._roster.index.positions(labels)
         self._keep(batch, patient)
         self._not_found.append(batch.where(patient < 0))
-        if _is_plenty(self._not_found):
+        if _is_plenty(self._not_found, _ROWS_PER_SEARCH):
             self._look_again()
 
     def _look_again(self) -> None:
@@ -139,9 +139,9 @@ class Records:
         return Column(pa.nulls(self.count), lambda k: column.place(None if numbers is None else int(numbers[k])), True)
 
 
-def _is_plenty(batches: list[Batch]) -> bool:
+def _is_plenty(batches: list[Batch], rows: int) -> bool:
     size = sum(values.nbytes for batch in batches for values in batch.cells.values())
-    return sum(map(len, batches)) >= _ROWS_PER_LOOKUP or size >= _MOST_BYTES_WAITING
+    return sum(map(len, batches)) >= rows or size >= _MOST_BYTES_WAITING
 
 
 def _emptied(batches: list[Batch]) -> Batch | None:

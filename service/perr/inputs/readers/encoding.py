@@ -82,7 +82,8 @@ def code_page(blocks: Iterable[bytes]) -> str | None:
     block = b""
     try:
         for block in blocks:
-            decoder.decode(block)
+            if not block.isascii() or decoder.getstate()[0]:
+                decoder.decode(block)
         decoder.decode(b"", final=True)
     except UnicodeDecodeError:
         return _likeliest(block)

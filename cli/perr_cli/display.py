@@ -74,8 +74,8 @@ def print_result(result: Result) -> None:
         screen.say(paragraph.heading, "bold")
         for line in paragraph.lines:
             screen.say(line, indent=2)
-        if paragraph.verdict:
-            screen.say(paragraph.verdict_line, _STYLES[paragraph.verdict.status], indent=2)
+        if paragraph.judged:
+            screen.say(paragraph.verdict_line, _STYLES[paragraph.judged.status], indent=2)
         screen.say()
     if rows := outcome_rows(view):
         screen.say(f"Other outcomes, whose {view.confidence} intervals do not allow for their number", "bold")

@@ -175,7 +175,7 @@ def _match(cohort: Cohort, timeline: Timeline, design: Design) -> tuple[MatchedS
             raise NotAnalysableError(error.code, _ALL_TREATED) from None
         if design.headline == "paper" or error.code != "nobody_matched":
             raise
-        message = f"The paper's estimate could not be made. {error.detail}"
+        message = f"The published PERR method gave no estimate. {error.detail}"
         return MatchedSets.none(timeline), [Notice(code=error.code, message=message)]
 
 

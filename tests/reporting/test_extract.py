@@ -1,5 +1,6 @@
+from perr.design import Design
 from perr.inputs.extracts.spec import Extract
-from perr.reporting.extract import extract_in_words
+from perr.reporting.extract import extract_in_words, with_streams_used
 
 
 def in_words(extract):
@@ -78,8 +79,19 @@ def test_an_omop_extract_names_its_concepts_and_cohorts():
         "concept_names": {"2": "Gout"},
     }
     assert in_words({"omop": omop, "period": {}}) == {
+        "Patients": "One for each person of the OMOP tables, in an observation period until any death.",
         "Treatment": "Starts with a patient’s earliest row of OMOP procedure concept 3, or of condition concept 1 or 2 "
         "(Gout), with any descendants.",
         "Events": "One for each row of OMOP cohort 0.",
         "Stream “ed”": "One for each row of OMOP visit concept 9203 (Emergency Room Visit), with any descendants.",
     }
+
+
+def test_only_the_streams_that_the_design_names_are_defined():
+    streams = {name: {"cohort_id": 1} for name in ("Stays", "falls", "scans", "burns", "calls")}
+    design = Design(
+        outcome="stays", other_outcomes=["falls"], negative_controls=["burns"], within_patient={"signals": ["scans"]}
+    )
+    used = ["Stays", "falls", "scans", "burns"]
+    assert list(with_streams_used({"streams": streams}, design)["streams"]) == used
+    assert list(with_streams_used({"omop": {"streams": streams}}, design)["omop"]["streams"]) == used

@@ -28,7 +28,7 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
     (style,) = page(state).all("style")
     assert not re.search(r"url\(|@import", style.children[0])
     assert all(svg.attributes["aria-label"] for svg in page(state).all("svg"))
-    assert not re.search(r"\b(None|nan|inf|function)\b|`|\.\.| \.", page(state).all("body")[0].text)
+    assert not re.search(r"\b(None(?! of)|nan|inf|function|[Tt]he paper)\b|`|\.\.| \.", page(state).all("body")[0].text)
 
 
 @pytest.mark.parametrize(
@@ -37,12 +37,18 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
         (
             "example",
             ["and corrected for", "unusually common", "reads that as their bringing it on"],
-            ["5%). It was.", "calendar time", "run 5 times", "As a placebo test", "each level of sex and age"],
+            [
+                "5%). That sub-period was significant.",
+                "calendar time",
+                "run 5 times",
+                "As a placebo test",
+                "each level of sex and age",
+            ],
         ),
         (
             "no-dependence",
             ["No sign", "No correction was made"],
-            ["It was not.", "no interval is reported", "supplied with the data"],
+            ["was not significant.", "no interval is reported", "supplied with the data"],
         ),
         (
             "delayed",
@@ -82,7 +88,7 @@ def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
         ),
         ("seconds", [], ["not been peer reviewed"]),
         ("high-users", ["cannot say reliably", "No estimate can be used"], ["test for a run-up"]),
-        ("deaths", ["fewer events", "for each 100"], ["the end of observation and death"]),
+        ("deaths", ["fewer events", "for each 100"], ["the end of observation or death, whichever came first"]),
         ("stays", [], ["not at risk during an event"]),
         ("weighted", [], ["each control was weighted"]),
         ("nobody-matched", [], ["No treated patient could be matched", "7.14 weeks"]),
@@ -127,7 +133,9 @@ def test_the_numbers_are_those_of_the_result():
         written(women.within_patient),
         written(women.paper),
     ]
-    assert f"p = {by_sex.within_patient_difference.p:#.2g} by the within-patient one" in section("example", "subgroups")
+    assert f"p = {by_sex.within_patient_difference.p:#.2g} by the within-patient method, and" in (
+        section("example", "subgroups")
+    )
 
 
 def test_deaths_and_longer_washouts_are_those_of_the_result():
@@ -153,7 +161,8 @@ def test_each_method_is_given_with_its_own_verdict(state):
     ):
         card = section(state, f"answer-{approach}")
         assert ("not estimable" if estimate.hr is None else written(estimate)) in card
-        assert verdict.summary in card
+        assert verdict.summary.partition(". ")[2] in card
+        assert ("Do not rely on" in card) == (verdict.status == "fail" or result.recommendation.use == "neither")
         assert ("Use this" in card) == (result.recommendation.use == approach)
         assert ("not peer reviewed" in card) == (approach == "within_patient")
 
@@ -212,7 +221,7 @@ def test_one_table_holds_every_outcome_amount_and_control():
         map(written, (admissions.within_patient, admissions.paper, admissions.if_change_lasts))
     )
     assert rows["Cost for admissions"][0] == written(admissions.amount.ratio)
-    assert rows["Falls"] == ["not estimable", "not estimable", "–", "Do not rely on it"]
+    assert rows["Falls"] == ["not estimable", "not estimable", "–", "No estimate"]
     assert rows["Eye tests"][-1] == "Negative control"
     assert "do not allow for the number of outcomes" in table.text
     assert "Falls. It has too few events." in section("evaluation", "outcome-notes")

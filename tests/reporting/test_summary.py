@@ -2,17 +2,21 @@
 
 import re
 
+import numpy as np
 import pytest
 
 import perr
 from perr.reporting.answer import answer
 from perr.reporting.page import render_report
 from perr.reporting.view import build_view
-from perr.result import Estimate
+from perr.result import Estimate, Result
+from perr.result.wording import from_to
 from perr_cli.display import print_result
+from tests.method.hospital import analysed, hospital, keeping_events
 from tests.reporting.pages import page, section, written
 from tests.reporting.reading import parse
 from tests.reporting.results import STATES, result_in
+from tests.support.releases import record_of
 
 RATIO = r"\d+\.\d+(?= \(|, 95% CI)"
 HARM = "Anything else that began when palliative care did, such as a worsening, is counted as its effect."
@@ -76,6 +80,58 @@ def test_two_readings_that_differ_are_both_given_with_what_would_settle_them():
     assert "A signal of worsening, a comparator treatment or negative controls could settle which." in shown
     assert "also died sooner" in section("two-readings", "reading-lasting_change")
     assert written(ours.death_ratio) in section("two-readings", "death-ratio")
+
+
+def test_with_no_main_number_nothing_is_called_sound_and_no_doubt_is_left_out():
+    for state in ("high-users", "two-readings"):
+        assert not re.search("No concern|Passed its|with caution", section(state, "answer") + section(state, "effect"))
+    assert section("two-readings", "answer").count("could settle which") == 1
+    result = analysed(*hospital("stopping"))
+    shown = parse(render_report(result, view="summary")).find("main-answer").text
+    assert f"The estimate that is in doubt {written(result.estimates.within_patient.perr)}" in shown
+    assert "treatment that stops" in shown
+
+
+def test_an_effect_that_wanes_is_on_the_first_page_whichever_method_is_used():
+    cohort, design = hospital("plain")
+    since = cohort.events.times - cohort.treatment_start[cohort.events.owners]
+    spared = (since > 0) & (since <= 40) & (np.arange(cohort.event_count) % 4 > 0)
+    result = analysed(keeping_events(cohort, ~spared), design)
+    early = written(result.estimates.within_patient.by_horizon[0])
+    for use, opening in (("within_patient", "The"), ("paper", "By the within-patient method, the")):
+        result.recommendation.use = use
+        shown = parse(render_report(result, view="summary")).find("main-answer").text
+        assert f"{opening} effect wanes: the hazard ratio is {early}" in shown
+
+
+def test_another_outcome_whose_readings_differ_has_both():
+    result = analysed(*hospital("terminal-decline"), outcome="visits", other_outcomes=["events"])
+    (events,), shown = result.outcomes, parse(render_report(result, view="summary")).find("other-outcomes").text
+    assert f"If that lasted, the ratio is {written(events.if_change_lasts)}. {written(events.within_patient)}" in shown
+
+
+def test_a_stored_result_names_the_published_method_too():
+    stored = record_of("3d859b1", "postgres")["answers"]
+    results = [
+        Result.model_validate(each) for path, each in stored.items() if path.endswith("/result") and "edt" in each
+    ]
+    assert any("paper" in each.recommendation.summary for each in results if each.recommendation)
+    for result in results:
+        assert not re.search("he paper", parse(render_report(result)).all("body")[0].text)
+
+
+@pytest.mark.parametrize(
+    ("low", "high", "expected"),
+    [
+        ("44% lower", "26% lower", "26% to 44% lower"),
+        ("20 more", "40 more", "20 to 40 more"),
+        ("404 less", "300 more", "404 less to 300 more"),
+        ("44% lower", "less than 1% lower", "44% lower to less than 1% lower"),
+        ("2.1 times as high", "3.0 times as high", "2.1 times as high to 3.0 times as high"),
+    ],
+)
+def test_an_interval_in_words_gives_one_direction_once(low, high, expected):
+    assert from_to(low, high) == expected
 
 
 def test_each_rival_reading_has_its_hazard_ratio():

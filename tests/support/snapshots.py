@@ -26,7 +26,7 @@ def write_openapi(force):
 
 
 def checks_table():
-    counts_in = {PAPER: "The paper's", WITHIN_PATIENT: "Within-patient", BOTH: "Both"}
+    counts_in = {PAPER: "Published", WITHIN_PATIENT: "Within-patient", BOTH: "Both"}
     rows = [(f"`{check.code}`", counts_in[check.applies_to], check.measure, check.rule) for check in CHECKS.values()]
     return table(["Code", "Verdict", "Value", "Rule"], rows, text_columns=4)
 

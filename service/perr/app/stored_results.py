@@ -10,10 +10,10 @@ def open_result(stored: str) -> Result:
     result = Result.model_validate_json(stored)
     estimate, verdict = result.paper_estimate, result.paper_verdict
     if result.recommendation is None and verdict.status == "fail":
-        summary = f"Do not use the paper’s estimate, since it fails a check. {_ONLY_THE_PAPERS}"
+        summary = f"Do not use the published PERR method’s estimate, since it fails a check. {_ONLY_THE_PAPERS}"
         result.recommendation = Recommendation(use="neither", summary=summary)
     elif result.recommendation is None:
-        summary = f"Use the paper’s estimate, but with caution. {_ONLY_THE_PAPERS}"
+        summary = f"Use the published PERR method’s estimate, but with caution. {_ONLY_THE_PAPERS}"
         result.recommendation = Recommendation(
             use="paper", summary=summary, estimate=estimate, verdict=verdict, conclusion=conclusion_of(estimate)
         )

@@ -3,13 +3,14 @@
 import re
 from dataclasses import dataclass, field
 
+from perr.method.diagnostics.who_starts import LASTING_CHANGE
 from perr.method.summaries.headline import finding, what_would_settle_it
-from perr.reporting.estimates import TRUST, ReportedEstimate
+from perr.reporting.estimates import TRUST, ReportedEstimate, with_method_named
 from perr.reporting.masking.checks import MaskedDiagnostic
 from perr.reporting.masking.outcomes import AmountLine, OutcomeLine
 from perr.reporting.view import View
 from perr.result import Estimate, conclusion_of
-from perr.result.wording import avoided, change, number, saved, sentence, with_interval
+from perr.result.wording import avoided, change, effect_over_time, from_to, number, saved, sentence, with_interval
 
 
 @dataclass(frozen=True)
@@ -34,22 +35,40 @@ def answer(view: View) -> Answer:
         meaning.append(f"If a change just before the start lasted, they fit one {_range(lasting)}.")
     if in_numbers := events_avoided(view, view.outcomes[0]):
         meaning.append(in_numbers)
+    if over_time := changing_effect(view):
+        meaning.append(over_time)
     if conclusion_of(found) == "higher":
         meaning.append(harm_caveat(view))
     if view.calibration:
         meaning.append(
             f"Calibrated by the negative controls, the hazard ratio is {with_interval(view.calibration.calibrated)}."
         )
-    why = [first_sentences(view.recommendation.summary)] if view.recommendation else []
-    why += [first_sentences(each.message) for each in _concerns(view, main)[:1]]
+    why = [with_method_named(first_sentences(view.recommendation.summary))] if view.recommendation else []
+    why += _doubts(_concerns(view, main), sentences=1)
     if main.approach == "within_patient":
-        why.append("The method is this software’s own, and is not peer reviewed.")
+        why.append("The within-patient method is this software’s own, and is not peer reviewed.")
     title = finding(found, view.design, lasting, with_figures=False)
     return Answer(title, main.verdict.status, TRUST[main.verdict.status], " ".join(why), main, meaning)
 
 
 def _range(estimate: Estimate) -> str:
-    return f"from {change(estimate.ci_low or 1)} to {change(estimate.ci_high or 1)}"
+    return f"from {from_to(change(estimate.ci_low or 1), change(estimate.ci_high or 1))}"
+
+
+def changing_effect(view: View) -> str:
+    """A sentence, if the effect clearly wanes or grows."""
+    check, ours = view.checks.get("changing_effect"), view.within_patient
+    if not (ours and check and check.status == "warn") or view.within_patient_status == "fail":
+        return ""
+    said = effect_over_time(ours.by_horizon, view.words)
+    return said if view.answers[0].approach == "within_patient" else f"By the within-patient method, t{said[1:]}"
+
+
+def _doubts(concerns: list[MaskedDiagnostic], sentences: int) -> list[str]:
+    """The first is explained, and the rest are named."""
+    named = "; ".join(each.title[0].lower() + each.title[1:] for each in concerns[1:])
+    explained = [first_sentences(each.message, sentences) for each in concerns[:1]]
+    return explained + [f"Also in doubt: {named}."] * bool(named)
 
 
 def _no_answer(view: View) -> Answer:
@@ -63,19 +82,19 @@ def _no_answer(view: View) -> Answer:
     concerns, rivals = _concerns(view, first), []
     has_failed = first.verdict.status == "fail"
     if ours and ours.if_change_lasts and not has_failed and "lasting_change" in first.verdict.concerns:
-        concerns = [view.checks["lasting_change"]]
+        concerns.sort(key=lambda each: each.code != "lasting_change")
         moved = change_before_start(view)
         rivals = [
             (f"If the {moved} before the start passed", ours.perr),
             ("If it lasted", ours.if_change_lasts),
         ]
+    rivals = rivals or [("The estimate that is in doubt", first.estimate)] * (not has_failed)
     if view.calibration:
-        rivals = rivals or [("Before calibration", view.calibration.uncalibrated)] * (not has_failed)
-        rivals.append(
-            ("Calibrated by the negative controls" + ", and no safer" * has_failed, view.calibration.calibrated)
-        )
-    why = [first_sentences(each.message, 2) for each in concerns[:1]]
-    why += [what_would_settle_it(view.design) for each in concerns[:1] if each.code == "lasting_change"]
+        name = "Calibrated by the negative controls" + ", but still not to be relied on" * has_failed
+        rivals.append((name, view.calibration.calibrated))
+    why = _doubts(concerns, sentences=2)
+    if concerns and concerns[0].code == "lasting_change":
+        why.insert(1, what_would_settle_it(view.design))
     if any(conclusion_of(estimate) == "higher" for _, estimate in rivals):
         why.append(harm_caveat(view))
     return Answer(
@@ -124,6 +143,8 @@ def outcome_in_words(line: OutcomeLine) -> str:
     if line.estimate.hr is None:
         return sentence(line.estimate.reason or "It has no estimate")
     doubt = f" In doubt: {line.doubts[0]}." if line.doubts else ""
+    if line.if_change_lasts and line.if_change_lasts.hr and LASTING_CHANGE.title.lower() in line.doubts[:1]:
+        doubt += f" If that lasted, the ratio is {with_interval(line.if_change_lasts)}."
     if line.status == "fail":
         return doubt.strip()
     said = _effect_in_words(line.estimate)
@@ -138,7 +159,8 @@ def amount_in_words(line: AmountLine) -> str:
         return "It rests on too few patients to be shown."
     if line.ratio.hr is None:
         return sentence(line.ratio.reason or "It has no estimate")
-    said = [] if line.saving is None else [f"{saved(line.saving)}."]
+    unclear = "No clear change: " * (conclusion_of(line.ratio) == "unclear")
+    said = [] if line.saving is None else [f"{unclear}{saved(line.saving)}."]
     return " ".join(said + ["A few events hold most of the total."] * line.concentrated)
 
 
@@ -163,4 +185,6 @@ def deaths_in_words(view: View) -> str:
         return "They could not be compared."
     treated, control = view.deaths["treated"], view.deaths["control"]
     whom = f"those on {others}" if others else "their controls"
-    return f"After the start, among the treated: {treated}; among {whom}: {control}."
+    if treated.text == control.text == "0":
+        return f"None of the treated or of {whom} died in the time after the start."
+    return f"The number who died after the start was {treated} among the treated, and {control} among {whom}."

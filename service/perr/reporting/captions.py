@@ -34,7 +34,8 @@ def describe_figure(view: View, name: str) -> str:
             rows = "; ".join(f"{view.duration(each.horizon)}: {with_interval(each)}" for each in ours.by_horizon)
             return f"The within-patient hazard ratio by time from the start of {words.treatment}. {rows}."
         case "subgroups":
-            return " ".join(["Forest plot of hazard ratios in subgroups.", *map(subgroup_tests, view.subgroups)])
+            tests = [subgroup_tests(view, each) for each in view.subgroups]
+            return " ".join(["Forest plot of hazard ratios in subgroups.", *tests])
         case "around-start" if ours:
             return (
                 f"The {words.rate} of the treated and of those they are compared with, around the start of "
@@ -75,23 +76,27 @@ def describe_figure(view: View, name: str) -> str:
 
 def sensitivity_range(view: View) -> str:
     parts = []
-    for name, estimates in (
-        ("published method’s", [row.perr for row in view.other_designs]),
-        ("within-patient", [perr for _, perr in view.other_washouts]),
-    ):
+    varied = {
+        "paper": ("published method’s", [row.perr for row in view.other_designs]),
+        "within_patient": ("within-patient", [perr for _, perr in view.other_washouts]),
+    }
+    for name, estimates in (varied[each.approach] for each in view.answers):
         if values := [estimate.hr for estimate in estimates if estimate.hr is not None]:
             parts.append(f"the {name} hazard ratio runs from {ratio(min(values))} to {ratio(max(values))}")
+        elif estimates:
+            parts.append(f"the {name} hazard ratio could not be estimated")
     return f"Across these designs, {listed(parts)}." if parts else ""
 
 
-def subgroup_tests(subgroups: MaskedSubgroups) -> str:
+def subgroup_tests(view: View, subgroups: MaskedSubgroups) -> str:
     def tested(difference: Difference) -> str:
         return sureness(difference.p, None) or "no test is possible"
 
     ours = subgroups.within_patient_difference
     tests = [f"{tested(subgroups.paper_difference)} by the published method"]
-    tests += [f"{tested(ours)} by the within-patient one"] if ours else []
-    return f"Difference by {subgroups.covariate}: {', and '.join(tests)}."
+    tests += [f"{tested(ours)} by the within-patient method"] if ours else []
+    in_order = tests if view.answers[0].approach == "paper" else tests[::-1]
+    return f"Difference by {subgroups.covariate}: {', and '.join(in_order)}."
 
 
 def caption(view: View, name: str) -> tuple[str, str]:
@@ -114,8 +119,8 @@ def caption(view: View, name: str) -> tuple[str, str]:
         ),
         "negative-controls": (
             "The negative controls",
-            f"{capital(treatment)} cannot affect these outcomes, so with no bias about {view.confidence} of them fall "
-            "between the dashed lines. A main outcome that lies among them may show only the same bias.",
+            f"{capital(treatment)} should not affect these outcomes, so with no bias about {view.confidence} "
+            "of them fall between the dashed lines. A main outcome that lies among them may show only the same bias.",
         ),
         "windows": (
             "The design’s windows",
@@ -135,7 +140,9 @@ def caption(view: View, name: str) -> tuple[str, str]:
         "around-start": (
             "Rates around the start",
             "The effect is how far the gap between the lines changes from before to after. The within-patient "
-            "method skips the shaded time.",
+            "method skips the shaded time, the washout."
+            + " The lines are of that method’s groups."
+            * (view.answers[0].approach == "paper"),
         ),
         "start-model": (
             f"Who starts {treatment}",

@@ -1,5 +1,6 @@
 """The two answers of a result, and its checks, in the order in which every reader gets them."""
 
+import re
 from dataclasses import dataclass
 
 from perr.design import Approach
@@ -11,7 +12,7 @@ METHOD_NAMES: dict[Approach, str] = {
     "within_patient": "the within-patient method",
 }
 _SOURCES: dict[Approach, str] = {
-    "paper": "That of Ma and colleagues",
+    "paper": "By Ma and colleagues",
     "within_patient": "This software’s own, not peer reviewed",
 }
 TRUST = {"pass": "Passed its checks", "warn": "Read with caution", "fail": "Do not rely on it"}
@@ -25,6 +26,18 @@ class ReportedEstimate:
     estimate: Estimate
     verdict: Verdict
     is_recommended: bool
+    has_alternative: bool  # Whether the other one is recommended
+
+    @property
+    def status(self) -> str:
+        """A warning that hangs over both estimates leaves neither to rely on."""
+        return self.verdict.status if self.is_recommended or self.has_alternative else "fail"
+
+    @property
+    def judgement(self) -> str:
+        if self.status == self.verdict.status:
+            return self.verdict.summary
+        return f"Do not rely on this estimate as it stands. {self.verdict.summary.partition('. ')[2]}"
 
     @property
     def name(self) -> str:
@@ -44,11 +57,17 @@ def answers(result: Result) -> list[ReportedEstimate]:
     ]
     if ours := result.estimates.within_patient:
         found.insert(0, ("within_patient", "within_patient", ours.perr, ours.verdict))
+    has_one = any(approach == use and is_usable(estimate, verdict) for approach, _, estimate, verdict in found)
     both = [
-        ReportedEstimate(approach, key, estimate, verdict, approach == use and is_usable(estimate, verdict))
+        ReportedEstimate(approach, key, estimate, verdict, has_one and approach == use, has_one and approach != use)
         for approach, key, estimate, verdict in found
     ]
     return sorted(both, key=lambda each: (not each.is_recommended, each.estimate.hr is None))
+
+
+def with_method_named(text: str) -> str:
+    """Stored results may speak of "the paper", which means nothing to a clinician."""
+    return re.sub("(?<=he )paper['’]s( method)?", lambda found: "published PERR method" + "’s" * (not found[1]), text)
 
 
 def is_usable(estimate: Estimate, verdict: Verdict) -> bool:

@@ -34,7 +34,7 @@ def _detection(result: Result) -> list[str]:
     if not edt.testable:
         finding = "That sub-period could not be estimated, so event-dependent treatment was not ruled out."
     else:
-        finding = "It was." if edt.detected else "It was not."
+        finding = f"That sub-period was {'' if edt.detected else 'not '}significant."
     return [
         f"We looked for signs of event-dependent treatment{between} with a treatment interaction for {gaps} of "
         f"{width} before the index, and asked whether the sub-period next to the index was significant (two-sided "
@@ -85,7 +85,7 @@ def _within_patient(result: Result) -> str:
     signals = (
         [f"records of {stream_in_words(each.name)}" for each in found.start_model.signals] if found.start_model else []
     )
-    terms = [f"how recent and how frequent their {words.events} were", *signals, "time since entry", *covariates]
+    terms = [f"the recency and frequency of their {words.events}", *signals, "time since entry", *covariates]
     if words.comparator:
         others = (
             f"the patients{same} who started {words.comparator} at about that time. Those were weighted by a model of "

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from perr.method.summaries.headline import what_would_settle_it
-from perr.reporting.answer import change_before_start, first_sentences
+from perr.reporting.answer import answer, change_before_start, first_sentences
 from perr.reporting.estimates import TRUST, ReportedEstimate
 from perr.reporting.masking.within_patient import WithinPatient
 from perr.reporting.view import View
@@ -43,9 +43,9 @@ def explanations(view: View) -> list[Explanation]:
 
 
 def _method(view: View, other: ReportedEstimate) -> Explanation:
-    status, judgement = other.verdict.status, TRUST[other.verdict.status]
+    status, judgement = other.status, TRUST[other.status]
     if view.recommended is None:
-        return Explanation(other.approach, f"By {other.name}.", "", other.estimate, "fail", TRUST["fail"])
+        return Explanation(other.approach, f"By {other.name}.", "", other.estimate, status, judgement)
     agreement = view.checks.get("estimator_disagreement")
     agrees = {"pass": "which does not clearly disagree.", "warn": "which disagrees.", "fail": "which disagrees."}
     detail = agrees.get(agreement.status if agreement else "", "with which it cannot be compared.")
@@ -54,6 +54,9 @@ def _method(view: View, other: ReportedEstimate) -> Explanation:
 
 def _checked(view: View, code: str, title: str, detail: str, estimate: Estimate | None) -> Explanation:
     status = view.checks[code].status
+    rests_on = view.answers[0].status if code == "negative_controls" else view.within_patient_status
+    if status == "pass" and rests_on == "fail":  # Green would seem to vouch for the number beside it.
+        return Explanation(code, title, detail, estimate, "not_evaluated", "Adds no doubt")
     return Explanation(code, title, detail, estimate, status, _JUDGEMENTS[status])
 
 
@@ -74,13 +77,14 @@ def _lasting_change(view: View, ours: WithinPatient) -> Explanation | None:
             detail += "Had that lasted, the effect is larger still. "
         elif moved == "rise" and ours.death_ratio and conclusion_of(ours.death_ratio) == "higher":
             detail += "The treated also died sooner, which makes this the likelier reading. "
-        detail += what_would_settle_it(view.design)
+        if (remedy := what_would_settle_it(view.design)) not in answer(view).why:
+            detail += remedy
     title = f"If the treated had {'worsened' if moved == 'rise' else 'improved'} for good."
     return _checked(
         view,
         check.code,
         title if ours.readings_differ else "If the treated had changed for good.",
-        detail,
+        detail.strip(),
         ours.if_change_lasts,
     )
 
@@ -90,7 +94,7 @@ def _earlier_change(view: View, ours: WithinPatient) -> Explanation | None:
     if not codes:
         return None
     code = max(codes, key=lambda each: {"fail": 3, "warn": 2, "pass": 1}.get(view.checks[each].status, 0))
-    detail = "This compares with their earliest records."
+    detail = "This is set against their earliest records."
     found = Estimate(hr=ours.hr_from_earliest) if ours.hr_from_earliest else None
     return _checked(view, code, "If the treated were already changing earlier.", detail if found else "", found)
 
@@ -104,9 +108,9 @@ def _hidden_indication(view: View, ours: WithinPatient) -> Explanation | None:
 
 
 def _negative_controls(view: View) -> Explanation:
-    title = "If the negative controls share its bias."
-    detail = "These are outcomes that the treatment cannot affect."
+    title = "If it shares the bias of the negative controls,"
+    detail = "outcomes that the treatment should not affect."
     if view.calibration is None:
         return _checked(view, "negative_controls", title, f"{detail} Too few have enough events to calibrate by.", None)
-    detail += f" This is calibrated by {len(view.calibration.controls)} of them."
+    detail = f"{len(view.calibration.controls)} {detail}"
     return _checked(view, "negative_controls", title, detail, view.calibration.calibrated)

@@ -4,6 +4,8 @@ import json
 from collections.abc import Callable
 from typing import Any
 
+from perr.cohort.names import covariate_name
+from perr.design import Design
 from perr.result.identifying_values import WITHHELD
 from perr.result.omop_visits import STANDARD_VISITS
 from perr.result.wording import listed, plain
@@ -27,6 +29,16 @@ Entry = dict[str, Any]
 Part = list[Entry]
 
 
+def with_streams_used(extract: Entry, design: Design) -> Entry:
+    """A stream that the design does not name is no part of the study's definitions."""
+    if omop := extract.get("omop"):
+        return extract | {"omop": with_streams_used(omop, design)}
+    outcomes = [each.name for each in (*design.other_outcomes, *design.negative_controls)]
+    used = {covariate_name(name) for name in (design.outcome, *design.signals, *outcomes) if name}
+    streams = extract.get("streams") or {}
+    return extract | {"streams": {name: part for name, part in streams.items() if covariate_name(name) in used}}
+
+
 def extract_in_words(extract: Entry, unit: str | None) -> list[tuple[str, str]]:
     """A heading and some sentences for each part that chooses patients, times or rows. `unit` is such as `days`."""
     omop = extract.get("omop") or {}
@@ -41,6 +53,7 @@ def extract_in_words(extract: Entry, unit: str | None) -> list[tuple[str, str]]:
     look_back, zone = given.get("look_back"), (given.get("format") or {}).get("time_zone")
     lines = [
         line("Patients", "patients", lambda part: ". ".join(map(_patients, part))),
+        ("Patients", "One for each person of the OMOP tables, in an observation period until any death" * bool(omop)),
         line("Deaths", "deaths", words.deaths),
         line("Population", "population", words.population),
         line("Period", "period", _period),

@@ -72,7 +72,7 @@ def _periods(view: View) -> list[str]:
     return [
         f"The start was the index time. The prior period covered {prior} before it and the post period {post} after "
         f"it; {on_index}.",
-        f"Follow-up ended at {'the first of ' * (len(ends) > 1)}{listed(ends)}.",
+        f"Follow-up ended at {listed(ends, 'or')}{', whichever came first' * (len(ends) > 1)}.",
     ]
 
 
@@ -147,7 +147,9 @@ def _matching(view: View) -> list[str]:
         "As the sets differed in size, each control was weighted by the mean number of controls in a set over the "
         "number in their own."
     )
-    return [how, "Controls took their set’s index.", weights * view.weighted]
+    alongside = ", and were followed for no longer than its treated patient’s time on treatment"
+    index = f"Controls took their set’s index{alongside * bool(view.design.on_treatment)}."
+    return [how, index, weights * view.weighted]
 
 
 def _outcomes(view: View) -> list[str]:
@@ -159,7 +161,8 @@ def _outcomes(view: View) -> list[str]:
         )
     if amounts := [amount.name for each in view.outcomes for amount in each.amounts]:
         sentences.append(
-            f"For {listed(amounts)}, the within-patient method summed each event’s amount in place of counting it."
+            f"We also analysed {listed(amounts)}, by the within-patient method with each event’s amount summed in "
+            "place of a count."
         )
     if controls := [stream_in_words(each.name) for each in design.negative_controls]:
         sentences.append(f"The negative control outcomes were {listed(controls)}.")

@@ -3,11 +3,10 @@
 from dataclasses import dataclass
 
 from perr.reporting.answer import amount_in_words, answer, outcome_in_words
-from perr.reporting.estimates import METHOD_NAMES, TRUST
+from perr.reporting.estimates import METHOD_NAMES, ReportedEstimate
 from perr.reporting.explanations import explanations
 from perr.reporting.question import question
 from perr.reporting.view import View
-from perr.result import Verdict
 from perr.result.wording import capital, interval, ratio, with_interval
 
 
@@ -15,11 +14,11 @@ from perr.result.wording import capital, interval, ratio, with_interval
 class Paragraph:
     heading: str
     lines: list[str]
-    verdict: Verdict | None = None
+    judged: ReportedEstimate | None = None
 
     @property
     def verdict_line(self) -> str:
-        return f"Verdict: {self.verdict.status}. {self.verdict.summary}" if self.verdict else ""
+        return f"Verdict: {self.judged.verdict.status}. {self.judged.judgement}" if self.judged else ""
 
     @property
     def all_lines(self) -> list[str]:
@@ -30,7 +29,7 @@ def opening(view: View) -> list[Paragraph]:
     found, asked = answer(view), question(view)
     if main := found.main:
         figures = f"hazard ratio {ratio(main.estimate.hr or 1)}, {view.confidence} CI {interval(main.estimate)}"
-        first = Paragraph(f"{found.title} ({figures}).", [" ".join([*found.meaning, found.why])], main.verdict)
+        first = Paragraph(f"{found.title} ({figures}).", [" ".join([*found.meaning, found.why])], main)
     else:
         rivals = [f"{name}: {with_interval(estimate)}." for name, estimate in found.rivals]
         first = Paragraph(f"{found.title}.", [f"{found.trust}. {found.why}", *rivals])
@@ -47,7 +46,7 @@ def opening(view: View) -> list[Paragraph]:
         if each.code in always or (each.status in ("warn", "fail") and each.code not in METHOD_NAMES)
     ]
     others = [
-        Paragraph(f"{capital(each.name)}: {with_interval(each.estimate)}. {each.source}.", [], each.verdict)
+        Paragraph(f"{capital(each.name)}: {with_interval(each.estimate)}. {each.source}.", [], each)
         for each in view.answers
         if not each.is_recommended
     ]
@@ -63,9 +62,9 @@ def outcome_rows(view: View) -> list[tuple[str, ...]]:
             rows.append((capital(line.name), with_interval(line.estimate), "A negative control."))
             continue
         if line.role != "main":
-            words = f"{outcome_in_words(line)} {TRUST[line.status]}."
+            words = f"{outcome_in_words(line)} {line.standing[1]}."
             rows.append((capital(line.name), with_interval(line.estimate), words.strip()))
         for amount in line.amounts:
-            words = f"{amount_in_words(amount)} {TRUST[amount.status]}."
+            words = f"{amount_in_words(amount)} {amount.standing[1]}."
             rows.append((capital(amount.name), with_interval(amount.ratio), words.strip()))
     return rows

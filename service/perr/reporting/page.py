@@ -19,7 +19,7 @@ from perr.reporting.captions import caption, sensitivity_range, subgroup_tests
 from perr.reporting.dependence import dependence
 from perr.reporting.estimates import TRUST
 from perr.reporting.explanations import explanations
-from perr.reporting.extract import extract_in_words
+from perr.reporting.extract import extract_in_words, with_streams_used
 from perr.reporting.figures import draw_once, inline_figure
 from perr.reporting.methods import CITATION, methods_paragraphs
 from perr.reporting.plots.canvas import NothingToDrawError
@@ -87,6 +87,7 @@ def render_report(
 ) -> str:
     """Counts from 1 to `mask_below` − 1 are masked. A `finished_at` with no zone is taken as UTC."""
     shown = build_view(result, mask_below)
+    extract = with_streams_used(shown.provenance.extract or {}, shown.design)
     if finished_at and finished_at.tzinfo:
         finished_at = finished_at.astimezone(UTC)
     return _templates.get_template("report.html").render(
@@ -98,7 +99,7 @@ def render_report(
         finished=finished_at.strftime("%Y-%m-%d %H:%M UTC") if finished_at else None,
         exhibit=partial(_exhibit, shown),
         figure_numbers=itertools.count(1),
-        extract=extract_in_words(shown.provenance.extract or {}, shown.words.unit if shown.words.year else None),
+        extract=extract_in_words(extract, shown.words.unit if shown.words.year else None),
         extract_json=_as_json(shown.provenance.extract),
         # A result without a recommendation is older than some defaults, which did not apply to it.
         design_json=_as_json(shown.design.model_dump(mode="json", exclude_unset=shown.recommendation is None)),

@@ -1,6 +1,6 @@
 """A manuscript's results, with the main number first."""
 
-from perr.reporting.answer import events_avoided, harm_caveat
+from perr.reporting.answer import changing_effect, events_avoided, harm_caveat
 from perr.reporting.estimates import ReportedEstimate
 from perr.reporting.masking.outcomes import OutcomeLine
 from perr.reporting.view import View
@@ -14,7 +14,7 @@ def results_paragraph(view: View) -> str:
     said = [_patients(view)]
     if view.recommended is None:
         said.append("No estimate could be used as it stood.")
-    said += [_estimate(view, first), events_avoided(view, view.outcomes[0])]
+    said += [_estimate(view, first), events_avoided(view, view.outcomes[0]), changing_effect(view)]
     said += [*(_estimate(view, each) for each in others), _rates(view), *_readings(view)]
     said += [sentence for line in outcomes for sentence in _outcome(line)]
     shown = [each.estimate for each in view.answers] + [line.estimate for line in outcomes]

@@ -97,6 +97,10 @@ class View:
         return self.answers[0] if self.answers[0].is_recommended else None
 
     @property
+    def within_patient_status(self) -> str | None:
+        return next((each.status for each in self.answers if each.approach == "within_patient"), None)
+
+    @property
     def group_names(self) -> dict[Group, str]:
         if self.words.comparator:
             return {"treated": capital(self.words.treatment), "control": capital(self.words.comparator)}

@@ -187,6 +187,14 @@ def sentence(text: str) -> str:
     return capital(text) + ("" if text.endswith((".", "?", "!")) else ".")
 
 
+def from_to(low: str, high: str) -> str:
+    """Two ends of an interval, each a size and a direction. One direction is said once, after the sizes in order."""
+    (first, _, way), (second, _, other_way) = low.rpartition(" "), high.rpartition(" ")
+    if way != other_way or " " in first + second:
+        return f"{low} to {high}"
+    return f"{second} to {low}" if way in ("lower", "fewer", "less") else f"{first} to {high}"
+
+
 def avoided(found: EventsAvoided, events: str, words: Words, confidence: str) -> str:
     """The events avoided or added, and for whom, with the interval."""
 
@@ -195,7 +203,7 @@ def avoided(found: EventsAvoided, events: str, words: Words, confidence: str) ->
 
     whom = f"for each 100 treated patients over a mean of {words.about(found.mean_follow_up)}"
     if found.ci_low is not None and found.ci_high is not None:
-        whom += f" ({confidence} CI: {amount(found.ci_high)} to {amount(found.ci_low)})"
+        whom += f" ({confidence} CI: {from_to(amount(found.ci_high), amount(found.ci_low))})"
     return f"{amount(found.per_100_treated)} {events} {whom}"
 
 
@@ -206,7 +214,9 @@ def saved(found: Saving) -> str:
         return f"{number(float(f'{abs(value):.3g}'), 2)} {'less' if value >= 0 else 'more'}"
 
     ends = (
-        "" if found.ci_low is None or found.ci_high is None else f" ({amount(found.ci_high)} to {amount(found.ci_low)})"
+        ""
+        if found.ci_low is None or found.ci_high is None
+        else f" ({from_to(amount(found.ci_high), amount(found.ci_low))})"
     )
     return f"{amount(found.per_treated)} for each treated patient{ends}"
 

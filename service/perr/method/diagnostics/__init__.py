@@ -26,7 +26,8 @@ CHECKS: dict[str, Check] = {check.code: check for module in _MODULES for check i
 
 def diagnose(inputs: CheckInputs) -> list[Diagnostic]:
     found = [each.grade(inputs) for each in CHECKS.values() if inputs.within_patient or "paper" in each.applies_to]
-    for doubted, other, name in ((PAPER, WITHIN_PATIENT, "within-patient"), (WITHIN_PATIENT, PAPER, "paper's")):
+    pairs = ((PAPER, WITHIN_PATIENT, "within-patient"), (WITHIN_PATIENT, PAPER, "published method's"))
+    for doubted, other, name in pairs:
         if inputs.within_patient and verdict(applying_to(other[0], found)).status == "pass":
             for each in found:
                 if tuple(each.applies_to) == doubted and each.status in ("warn", "fail"):

@@ -32,7 +32,7 @@ SEPARATED = Condition("separated", "if a covariate separates the groups complete
 EVENTS_PER_CELL = Check(
     code="events_per_cell",
     title="Events in each cell",
-    measure="Fewest events in any group and period of the paper's model",
+    measure="Fewest events in any group and period of the published method's model",
     kind="cell_events",
     take=lambda inputs: Measurement(inputs.strategy.fitted_periods.fewest_events),
     warn=(Bound(low=20),),
@@ -52,7 +52,7 @@ def _matched_treated(inputs: CheckInputs) -> Measurement:
 MATCHED_TREATED = Check(
     code="matched_treated",
     title="Number of treated patients",
-    measure="Treated patients in the paper's model",
+    measure="Treated patients in the published method's model",
     kind="matched_treated",
     take=_matched_treated,
     warn=(Bound(low=_FEWEST_IN_A_GROUP), _FEW_ON_COMPARATOR),

@@ -32,7 +32,7 @@ EDT_SEARCH = Check(
     warn=(Bound(high=0),),
     fail=(_UNCORRECTED,),
     if_passed="The gaps could be tested, and gave a clear answer.",
-    advice="The paper's estimate may not allow fully for the pattern of $events just before the start.",
+    advice="The published method may not allow fully for the pattern of $events just before the start.",
     fields=("edt.gaps", "edt.gap_width"),
 )
 
@@ -56,15 +56,15 @@ def _agreement(inputs: CheckInputs) -> Measurement | str:
 AGREEMENT = Check(
     code="estimator_disagreement",
     title="Agreement with the within-patient estimate",
-    measure="The paper's HR over the within-patient HR",
+    measure="The published method's HR over the within-patient HR",
     kind="ratio",
     take=_agreement,
     warn=(fold(1.1, errors=1.645),),
     fail=(_OPPOSITE,),
     if_passed="A second method, which needs neither δ nor a random matching, does not clearly disagree.",
     advice=(
-        "The two estimates disagree. The paper's is the more easily misled, as it compares groups and not patients "
-        "with themselves, and takes no account of signals."
+        "The two estimates disagree. The published method is the more easily misled, as it compares groups and not "
+        "patients with themselves, and takes no account of signals."
     ),
 )
 
@@ -74,7 +74,7 @@ def _placebo_bias(inputs: CheckInputs) -> Measurement | str:
     if placebo is None or placebo.hr is None:
         return _why_no_placebo(inputs)
     if se is None:
-        return "The paper's estimate has no interval."
+        return "The published method's estimate has no interval."
     return Measurement(placebo.hr, errors=abs(math.log(placebo.hr)) / se)
 
 
@@ -99,15 +99,15 @@ def _why_no_placebo(inputs: CheckInputs) -> str:
 PLACEBO_BIAS = Check(
     code="placebo_bias",
     title="Bias in the placebo test",
-    measure="The paper's mean HR for made-up treatments that do nothing, against the real estimate's error",
+    measure="The published method's mean HR for made-up treatments that do nothing, against the real estimate's error",
     kind="ratio",
     take=_placebo_bias,
     warn=(fold(1.05, errors=1),),
     fail=(fold(1.2, errors=2),),
     if_passed="Made-up treatments in these records give about 1, as they should.",
     advice=(
-        "In these records the paper's method finds an effect of made-up treatments that do nothing, so its estimate "
-        "of the real one is likely to be off by as much."
+        "In these records the published method finds an effect of made-up treatments that do nothing, so its "
+        "estimate of the real one is likely to be off by as much."
     ),
 )
 PLACEBO_COVERAGE = Check(
@@ -119,6 +119,6 @@ PLACEBO_COVERAGE = Check(
     warn=(Bound(low=0.8),),
     fail=(Bound(low=0.5),),
     if_passed="The intervals of made-up treatments mostly hold the truth.",
-    advice="In these records the paper's interval often misses the truth for made-up treatments, so it is too sure.",
+    advice="In these records the published method often misses the truth for made-up treatments, so it is too sure.",
 )
 CHECKS = (EDT_SEARCH, PLACEBO_BIAS, PLACEBO_COVERAGE, AGREEMENT)

@@ -67,7 +67,7 @@ def risk_set_warnings(timeline: Timeline, estimates: RiskSetEstimates) -> Iterat
         yield Notice(
             code="risk_set_small_strata",
             message="The risk-set estimate may be biased, because the treated have few others in their matching "
-            "stratum to be compared with. The paper's estimate and the within-patient one are not affected.",
+            "stratum to be compared with. The published method and the within-patient one are not affected.",
         )
 
 

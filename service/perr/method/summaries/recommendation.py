@@ -7,7 +7,7 @@ from perr.method.summaries.headline import caveats, second_reading
 from perr.result import CalibratedEstimate, Estimate, Recommendation, Verdict, WithinPatientEstimates, conclusion_of
 from perr.result.wording import Words, effect_over_time, listed, with_interval
 
-_NAMES = {"paper": "the paper’s estimate", "within_patient": "the within-patient estimate"}
+_NAMES = {"paper": "the published PERR method’s estimate", "within_patient": "the within-patient estimate"}
 
 
 def recommendation(
@@ -22,7 +22,7 @@ def recommendation(
     """Without `has_placebo`, the paper's estimate has passed fewer checks, and so yields to the other."""
     use, why = _choice(paper_verdict, ours, design)
     if not has_placebo and ours and ours.verdict.status == paper_verdict.status == "pass":
-        use, why = "within_patient", f"Both estimates pass their checks and agree. Use {_NAMES['within_patient']}."
+        use, why = "within_patient", f"Both estimates pass their checks and agree, so use {_NAMES['within_patient']}."
     if use == "neither":
         return Recommendation(use=use, summary=f"{why} {second_reading(ours, design)}".strip())
     estimate, verdict = (ours.perr, ours.verdict) if ours and use == "within_patient" else (paper, paper_verdict)
@@ -43,14 +43,14 @@ def _choice(
         return "neither", f"Use neither estimate as it stands, since a doubt hangs over both: {listed(shared)}."
     match paper.status, ours:
         case "pass", "pass":
-            both = f"Both estimates pass their checks and agree, so use {_NAMES[design.headline]}, the headline."
+            both = f"Both estimates pass their checks and agree, so use {_NAMES[design.headline]}, as the design asks."
             return design.headline, both
         case _, "pass":
-            why = ", since it passes its checks and the paper’s estimate does not."
+            why = ", since it passes its checks and that of the published PERR method does not."
         case "warn" | "fail", "warn":
             why = ", but with caution: neither estimate passes every check, and this one holds in more kinds of data."
         case "fail", _:
-            failing = "both fail" if ours else "the within-patient estimate was skipped, and the paper’s fails"
+            failing = "both fail" if ours else f"{_NAMES['within_patient']} was skipped, and {_NAMES['paper']} fails"
             return "neither", f"Use neither estimate as it stands, since {failing} a check."
         case status, _:
             care = ", but with caution" if status == "warn" else ""

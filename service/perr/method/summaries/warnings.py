@@ -238,14 +238,14 @@ def edt_warnings(strategy: PaperFit, design: Design) -> Iterator[Notice]:
     if not design.has_comparator and edt.delta and edt.theta and edt.theta.hr is None:
         yield Notice(
             code="correction_not_applied",
-            message=f"θ could not be estimated, so the paper's estimate is uncorrected. {edt.theta.reason} Choose "
-            "another `edt.delta`, or give `edt.theta` too.",
+            message=f"θ could not be estimated, so the published method made no correction. {edt.theta.reason} "
+            "Choose another `edt.delta`, or give `edt.theta` too.",
         )
     if edt.detected and not edt.delta and not design.has_comparator:
         yield Notice(
             code="correction_turned_off",
-            message="The gaps show signs of event-dependent treatment, but `edt.delta` is 0, so the paper's "
-            "estimate is uncorrected. Leave `edt.delta` out to correct for it.",
+            message="The gaps show signs of event-dependent treatment, but `edt.delta` is 0, so the published "
+            "method made no correction. Leave `edt.delta` out to correct for it.",
         )
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from perr.design import Approach
 from perr.method.diagnostics import CHECKS
-from perr.reporting.estimates import all_checks
+from perr.reporting.estimates import all_checks, with_method_named
 from perr.reporting.masking.balance import BalanceLine
 from perr.reporting.masking.counts import WITHHELD, Mask
 from perr.reporting.masking.events import PeriodEvents
@@ -123,11 +123,11 @@ def mask_checks(
             title=check.title,
             status=check.status,
             applies_to=check.applies_to,
-            measure=check.measure,
+            measure=with_method_named(check.measure),
             value=value,
             sureness=values.how_sure(check, value),
             rule=check.rule,
-            message=plain(check.message, 2000),
+            message=with_method_named(plain(check.message, 2000)),
             fields=check.fields,
         )
     return masked

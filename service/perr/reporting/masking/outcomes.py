@@ -6,7 +6,7 @@ from typing import Literal
 from perr.cohort.names import covariate_name
 from perr.design import Approach, Design, OutcomeDesign
 from perr.method.design_checks import applicable, outcome_of
-from perr.reporting.estimates import ReportedEstimate, all_checks, is_usable
+from perr.reporting.estimates import TRUST, ReportedEstimate, all_checks, is_usable
 from perr.reporting.masking.counts import Mask
 from perr.reporting.masking.within_patient import WithinPatient, events_behind
 from perr.result import AmountEstimates, Diagnostic, Estimate, EventsAvoided, Outcome, Result, Saving, Verdict
@@ -25,6 +25,10 @@ class AmountLine:
     saving: Saving | None = None
     masked: bool = False
     concentrated: bool = False
+
+    @property
+    def standing(self) -> tuple[str, str]:
+        return ("not_evaluated", "Masked") if self.masked else _standing(self.ratio, self.status)
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,17 @@ class OutcomeLine:
     def estimate(self) -> Estimate:
         return self.estimates[self.approach]
 
+    @property
+    def standing(self) -> tuple[str, str]:
+        """A status, and a few words for it."""
+        if self.role == "negative_control":
+            return "not_evaluated", "Negative control"
+        return _standing(self.estimate, self.status)
+
+
+def _standing(estimate: Estimate, status: str) -> tuple[str, str]:
+    return ("not_evaluated", "No estimate") if estimate.hr is None else (status, TRUST[status])
+
 
 def mask_outcomes(
     result: Result, answers: list[ReportedEstimate], shown: WithinPatient | None, mask: Mask
@@ -59,7 +74,7 @@ def mask_outcomes(
         role="main",
         estimates={answer.approach: answer.estimate for answer in answers},
         approach=first.approach,
-        status=first.verdict.status if first.is_recommended else "fail",
+        status=first.status,
         if_change_lasts=ours.if_change_lasts if ours else None,
         events_avoided=shown.events_avoided if shown and status != "fail" else None,
         amounts=_amounts(amounts[outcome_of(design)], Words.of(result).events, status, mask, too_few=too_few),

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from perr.reporting.estimates import reported_warnings
+from perr.reporting.estimates import reported_warnings, with_method_named
 from perr.reporting.masking.counts import WITHHELD, Count, Mask
 from perr.reporting.masking.flow import SHORT_SETS, Flow
 from perr.reporting.masking.treated import LACKING_ADJUSTMENT
@@ -54,7 +54,7 @@ def mask_warnings(result: Result, flow: Flow, mask: Mask) -> list[MaskedNotice]:
     return [
         MaskedNotice(
             notice.code,
-            plain(notice.message, 2000),
+            with_method_named(plain(notice.message, 2000)),
             None if notice.count is None else counted(notice.code, notice.count),
         )
         for notice in reported_warnings(result)

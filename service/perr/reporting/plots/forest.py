@@ -42,10 +42,10 @@ def draw_forest(view: View) -> Figure:
     rows = [
         Row(
             _NAMES[each.approach],
-            "Use this" if each.is_recommended else TRUST[each.verdict.status if view.recommended else "fail"],
+            "Use this" if each.is_recommended else TRUST[each.status],
             each.estimate,
             is_main=each.is_recommended,
-            hollow=each.verdict.status == "fail" or not view.recommended,
+            hollow=each.status == "fail",
         )
         for each in view.answers
     ]

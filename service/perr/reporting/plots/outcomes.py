@@ -6,7 +6,6 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from perr.method.fit.wald import critical_z
-from perr.reporting.estimates import TRUST
 from perr.reporting.plots.canvas import (
     BLUE,
     INK,
@@ -31,15 +30,11 @@ _MOST_ROWS = 20  # So many fit a printed page.
 def draw_outcomes(view: View) -> Figure:
     rows = []
     for line in view.outcomes:
-        if line.role == "negative_control":
-            rows.append(Row(capital(line.name), "Negative control", line.estimate))
-            continue
-        failed = line.status == "fail"
-        rows.append(
-            Row(capital(line.name), TRUST[line.status], line.estimate, line.role == "main" and not failed, failed)
-        )
+        status, words = line.standing
+        failed = status == "fail"
+        rows.append(Row(capital(line.name), words, line.estimate, line.role == "main" and not failed, failed))
         for amount in (each for each in line.amounts if not each.masked):
-            rows.append(Row(capital(amount.name), TRUST[amount.status], amount.ratio, hollow=amount.status == "fail"))
+            rows.append(Row(capital(amount.name), amount.standing[1], amount.ratio, hollow=amount.status == "fail"))
     if len(rows) == 1:
         raise NothingToDrawError("There is no other outcome or amount to show.")
     note = f"the first {_MOST_ROWS} of {len(rows)}" * (len(rows) > _MOST_ROWS)

@@ -6,7 +6,7 @@ from matplotlib.patches import Rectangle
 from perr.reporting.plots.canvas import BLUE, INK, MUTED, SMALL_TYPE, WASH, WIDTH, panel, sheet
 from perr.reporting.plots.fonts import fitted
 from perr.reporting.view import View
-from perr.result.wording import capital
+from perr.result.wording import capital, listed
 
 # In inches from the left. The spans are not to scale.
 _ENTRY, _PRIOR, _WASHOUT, _START, _END = 0.12, 0.45, 2.1, 3.3, 5.28
@@ -54,9 +54,10 @@ def draw_windows(view: View) -> Figure:
     write(_ENTRY - 0.04, 0.14, "Entry", "left")
     started = "either treatment" if words.comparator else fitted(words.treatment, SMALL_TYPE, 2.4)
     write(_START, 0.14, f"Start of {started}", "center", BLUE, "bold")
-    ends = "exit" + ", death" * (view.deaths is not None) + ", a switch" * design.has_comparator
+    ends = ["exit", *["death"] * (view.deaths is not None), *["a switch"] * design.has_comparator]
     if stopping := design.on_treatment:
-        ends += ", stopping" + f" + {view.duration(stopping.grace)}" * bool(stopping.grace)
+        ends.append(f"{view.duration(stopping.grace)} after " * bool(stopping.grace) + "stopping")
+    ending = fitted(f"Follow-up ends at {listed(ends, 'or')}.", SMALL_TYPE, _END - _ENTRY)
     write(
         _ENTRY - 0.04,
         bottom + 0.16,
@@ -64,5 +65,5 @@ def draw_windows(view: View) -> Figure:
         "left",
         MUTED,
     )
-    write(_ENTRY - 0.04, bottom + 0.34, fitted(f"Follow-up ends at: {ends}.", SMALL_TYPE, _END - _ENTRY), "left", MUTED)
+    write(_ENTRY - 0.04, bottom + 0.34, ending, "left", MUTED)
     return figure

@@ -255,7 +255,10 @@ def test_the_risk_set_estimator_is_not_reported_and_ours_is_absent_when_skipped(
     assert "risk_set_small_strata" in {notice.code for notice in result_in("small").warnings}
     assert "risk-set" not in page("small").text.lower()
     assert "no longer than the washout" in section("example", "assumptions")
-    for id in ("answer", "assumptions", "methods"):
+    assert re.findall("within-patient.*?\\.", section("no-dependence", "answer")) == [
+        "within-patient estimate was skipped."
+    ]
+    for id in ("assumptions", "methods"):
         assert "within-patient" not in section("no-dependence", id).lower()
 
 

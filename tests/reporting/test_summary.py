@@ -146,7 +146,7 @@ def test_each_rival_reading_has_its_hazard_ratio():
     }.items():
         assert page("evaluation").find(f"reading-{code}").all("p")[1].text == expected
     assert written(result.calibration.calibrated) in section("evaluation", "main-answer")
-    assert "Records of admissions are far commoner" in section("evaluation", "reading-other")
+    assert "Records of visits are far commoner" in section("two-readings", "reading-other")
 
 
 def test_other_outcomes_and_the_saving_are_on_the_first_page():

@@ -68,7 +68,8 @@ def test_the_remedy_names_where_the_estimate_settles(run_ups, hrs, remedy):
     ]
     fit = WithinPatientFit(estimate(0.5), estimate(2), longer_washouts=trials)
     words = Words.of_design(design_with(time_unit="days"), "number")
-    assert remedy in RUN_UP.grade(SimpleNamespace(within_patient=fit, words=words, is_main=True)).message
+    inputs = SimpleNamespace(within_patient=fit, words=words, is_main=True, cohort=SimpleNamespace(covariates={}))
+    assert remedy in RUN_UP.grade(inputs).message
 
 
 def test_a_triggering_event_that_lands_just_after_the_start_fails_both():

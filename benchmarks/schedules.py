@@ -96,7 +96,9 @@ def tally(service, receiver, ticks):
     schedules, jobs = stored(service, tables.schedules), stored(service, tables.jobs)
     jobs_of_tick = Counter((job.schedule_id, job.scheduled_for) for job in jobs)
     due = {(schedule.id, tick) for schedule in schedules for tick in ticks}
-    without_job = Counter(schedule_id for schedule_id, _ in due - set(jobs_of_tick))
+    jobless = due - set(jobs_of_tick)
+    without_job = Counter(schedule_id for schedule_id, _ in jobless)
+    busy = {(job.schedule_id, tick) for job in jobs for tick in ticks if job.scheduled_for < tick < job.finished_at}
     arrivals = defaultdict(list)
     for arrival in receiver.arrivals:
         arrivals[arrival.message["data"]["analysis_id"]].append(arrival)
@@ -111,6 +113,7 @@ def tally(service, receiver, ticks):
     }
     faults = {
         "Ticks lost": sum(abs(without_job[schedule.id] - schedule.skipped_ticks) for schedule in schedules),
+        "Ticks without a job, though none was unfinished": len(jobless - busy),
         "Ticks doubled, or jobs without a tick": len(jobs) - len(due & set(jobs_of_tick)),
         "Jobs that failed": sum(job.status != "succeeded" for job in jobs),
         "Deliveries that never arrived": accepted.count(0),

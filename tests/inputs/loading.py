@@ -1,6 +1,8 @@
 """Short ways to load a cohort, and to read it back as plain values."""
 
 import io
+import os
+from pathlib import Path
 
 import pytest
 
@@ -11,6 +13,13 @@ from perr.inputs.payload import CohortPayload, cohort_from_payload
 from perr.limits import Limits
 
 NO_EVENTS = "id,time\n"
+
+
+def public_path(name):
+    folder = os.environ.get("PERR_TEST_PUBLIC_FILES")
+    if not (folder and Path(folder, name).exists()):
+        pytest.skip(f"{name} is another project's test data; PERR_TEST_PUBLIC_FILES names no folder that holds it")
+    return Path(folder, name)
 
 
 def source(name, content):

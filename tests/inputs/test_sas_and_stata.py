@@ -1,7 +1,6 @@
 """Encodings, and the two readers of SAS data sets."""
 
 import gzip
-import os
 from pathlib import Path
 
 import pandas as pd
@@ -14,8 +13,7 @@ from perr.inputs.readers import sas
 from perr.inputs.table_file import read_table
 from perr.limits import Limits
 from tests.inputs.forms import saved
-from tests.inputs.loading import assert_problems, from_files, problems, source, warnings
-from tests.support.reference import ROOT
+from tests.inputs.loading import assert_problems, from_files, problems, public_path, source, warnings
 
 FIXTURES = Path(__file__).parent / "fixtures"
 SAS = gzip.decompress((FIXTURES / "patients.sas7bdat.gz").read_bytes())
@@ -28,10 +26,7 @@ def columns_of(content, first, **format):
 
 
 def public_file(name):
-    path = Path(os.environ.get("PERR_TEST_PUBLIC_FILES", ROOT.parent / "shared/cases/public-files")) / name
-    if not path.is_file():
-        pytest.skip(f"{name} is another project's test data; PERR_TEST_PUBLIC_FILES names no folder that holds it")
-    return path.read_bytes()
+    return public_path(name).read_bytes()
 
 
 def test_an_old_stata_file_takes_the_given_encoding():

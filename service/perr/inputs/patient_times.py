@@ -10,7 +10,7 @@ from perr.inputs.observation import Observation
 from perr.inputs.options import FileFormat
 from perr.inputs.parsing import cells
 from perr.inputs.parsing.optional_times import OptionalValues, read_optional_times
-from perr.inputs.parsing.times import YEAR_1901_TO_2199, Times, read_times
+from perr.inputs.parsing.times import YEAR_1901_TO_2199, Times, are_open_ended, read_times
 from perr.inputs.problems import Column, ProblemCollector
 from perr.inputs.table import Table
 from perr.result import Notice, TimeKind
@@ -74,9 +74,9 @@ def read_patient_times(
             read = read.without(not_deaths(read.values, *observed, times.kind))
         elif field in START_OF:
             start = found.get(START_OF[field], np.full(len(treatment_start), np.nan))
-            read = _as_ends(_without_far_future(read, column, times.kind), start, observed)
+            read = _as_ends(_without_far_future(read, column, observed.entry, times.kind), start, observed)
         else:
-            read = _as_starts(_without_far_future(read, column, times.kind), observed, times.kind)
+            read = _as_starts(_without_far_future(read, column, observed.entry, times.kind), observed, times.kind)
         if count := int(read.unreadable.sum()):
             collector.warnings.append(_unreadable(field, count, column.first_place(read.unreadable), times.kind))
         found[field] = read.values
@@ -84,11 +84,11 @@ def read_patient_times(
     return found
 
 
-def _without_far_future(read: OptionalValues, column: Column, kind: TimeKind) -> OptionalValues:
+def _without_far_future(read: OptionalValues, column: Column, entry: Floats, kind: TimeKind) -> OptionalValues:
     """A date such as 9999-12-31 says "not yet", which is no fault."""
     if kind != "date":
         return read
-    never = read.values > YEAR_1901_TO_2199[1]
+    never = are_open_ended(read.values, entry)
     if read.unreadable.any():
         never |= cells.among(column.values.cast(cells.TEXT), [str(_OPEN_END)])
     return OptionalValues(np.where(never, np.nan, read.values), read.unreadable & ~never)

@@ -8,8 +8,7 @@ import pytest
 
 import perr
 from tests.inputs.extracts.hospital import events, flow, follow_up, frame, in_folder, in_postgres, in_sqlite
-from tests.inputs.extracts.test_omop import SAMPLE
-from tests.inputs.loading import assert_problems, dates, problems, warnings
+from tests.inputs.loading import assert_problems, dates, problems, public_path, warnings
 from tests.support.reference import ROOT
 
 TABLES = {
@@ -266,15 +265,12 @@ a,2020-05-05,N186,0456
     assert (cohort.covariates["diabetes"].to_pylist(), cohort.covariates["age"].to_pylist()) == ([1, 0], [70, 79])
 
 
-MIMIC = SAMPLE.with_name("mimic-iv-demo")
-
-
-@pytest.mark.skipif(not MIMIC.exists(), reason="needs the MIMIC-IV demo; set PERR_TEST_PUBLIC_FILES")
 def test_the_manuals_extract_for_mimic_against_pandas():
+    sample = public_path("mimic-iv-demo")
     extract = in_the_manual("diagnoses_icd")
-    cohort = perr.extract(extract | {"patients": extract["patients"] | {"table": "patients"}}, MIMIC)
+    cohort = perr.extract(extract | {"patients": extract["patients"] | {"table": "patients"}}, sample)
     stays, codes, orders, given = (
-        pd.read_csv(MIMIC / f"{name}.csv.gz", dtype=str)
+        pd.read_csv(sample / f"{name}.csv.gz", dtype=str)
         for name in ("admissions", "diagnoses_icd", "prescriptions", "emar")
     )
     failures = stays[stays.hadm_id.isin(codes.hadm_id[codes.icd_code.str.match("428|I50")])]

@@ -140,6 +140,23 @@ def test_a_placeholder_hides_no_death_in_another_row():
     assert (dates(cohort.exit), list(warnings(cohort))) == (["2020-10-01", "2020-12-31"], ["death_time_unreadable"])
 
 
+def test_a_death_without_a_time_warns_unless_its_table_is_the_patients():
+    people, deaths = "id,born,day\na,1950-03-14,2020-10-01\nb,1948-11-02,\n", {"id": "id", "time": "day"}
+    (notice,) = extracted({"deaths": deaths | {"table": "deaths"}}, deaths=people).warnings
+    assert 'add "day": {"not_in": [null]} to `extract.deaths.where`' in notice.message
+    for table in ({"table": "people"}, {"table": "deaths", "where": {"day": {"not_in": [None]}}}):
+        cohort = extracted({"deaths": deaths | table}, people=people, deaths=people)
+        assert (dates(cohort.exit), cohort.warnings) == (["2020-10-01", "2020-12-31"], [])
+
+
+def test_a_treatment_may_end_after_2199_where_dates_were_shifted():
+    parts = {"period": {"from": "2201-01-01", "to": "2201-12-31"}, "patients": PEOPLE, "treatment": STAYS}
+    stays = "id,day,leave\na,2201-02-14,2201-02-16\nb,2201-09-23,9999-12-31\n"
+    ready = "id,entry,exit,treatment_start,treatment_end\n" + re.sub(r"(?m)^(\w),", r"\1,2201-01-01,2201-12-31,", stays)
+    for cohort in (extracted(parts, stays=stays), from_files(ready.replace("id,day,leave\n", ""))):
+        assert dates(cohort.optional_times["treatment_end"]) == ["2201-02-16", "NaT"]
+
+
 WEEKS = [f"{day:%F}" for day in pd.date_range("2020-01-06", "2020-12-28", freq="7D")]
 MISTYPED = (
     "id,day,leave\n" + "".join(f"{id},{day},\n" for id in "abc" for day in WEEKS) + "a,2032-06-01,\nb,2002-06-01,\n"

@@ -2,9 +2,7 @@
 
 import gzip
 import json
-import os
 import re
-from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -14,13 +12,12 @@ from perr.inputs.options import FileFormat
 from perr.inputs.preview.tables import preview_zip
 from perr.limits import Limits
 from tests.inputs.extracts.hospital import changed, events, flow, follow_up, in_folder, zipped
-from tests.inputs.loading import assert_problems, problems, source, warnings
+from tests.inputs.loading import assert_problems, problems, public_path, source, warnings
 from tests.support.reference import ROOT
 
 MANUAL = (ROOT / "docs" / "fhir.md").read_text(encoding="utf-8")
 EXTRACT = json.loads(re.search(r"```json\n(.*?)```", MANUAL, re.DOTALL)[1])
 TO_CONDITIONS, TO_MEDICATIONS = (json.loads(f"{{{text}}}") for text in re.findall(r'`("linked": .*)`', MANUAL))
-SAMPLE = Path(os.environ.get("PERR_TEST_PUBLIC_FILES", ROOT.parent / "shared/cases/public-files"), "fhir-bulk")
 
 
 def lines(kind, *resources):
@@ -176,10 +173,11 @@ def test_a_preview_joins_the_parts_and_guesses_the_paths():
     assert "NJ; NY" in tables["Patient"].first_rows[0]
 
 
-@pytest.mark.skipif(not SAMPLE.exists(), reason="needs SMART's sample bulk export; set PERR_TEST_PUBLIC_FILES")
 def test_a_public_export_gives_what_pandas_does():
+    sample = public_path("fhir-bulk")
+
     def frame(name):
-        with gzip.open(SAMPLE / f"{name}.000.ndjson.gz", "rt") as file:
+        with gzip.open(sample / f"{name}.000.ndjson.gz", "rt") as file:
             return pd.json_normalize([json.loads(line) for line in file])
 
     def rows(chosen, time):
@@ -210,6 +208,6 @@ def test_a_public_export_gives_what_pandas_does():
     ]
     assert (len(questions[0][1]), min(len(each) for _, each in questions) > 5, len(starts) > 1) == (23, True, True)
     for part, expected in questions:
-        cohort = perr.extract(changed(whole, events=part), SAMPLE)
+        cohort = perr.extract(changed(whole, events=part), sample)
         assert (cohort.patient_count, sorted(events(cohort))) == (13, rows(expected, "period.start"))
         assert {id: start for id, (*_, start) in follow_up(cohort).items() if start != "NaT"} == starts

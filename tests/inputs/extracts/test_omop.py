@@ -1,10 +1,8 @@
 """The ready-made extract for OMOP."""
 
-import os
 import sqlite3
 import zipfile
 from contextlib import closing
-from pathlib import Path
 
 import pandas as pd
 import psycopg
@@ -13,9 +11,8 @@ import pytest
 import perr
 from tests.inputs.extracts.hospital import events, flow, follow_up, in_folder, in_postgres, in_sqlite
 from tests.inputs.extracts.test_omop_cohort_tables import COHORT, PERIODS, PERSON
-from tests.inputs.loading import assert_problems, dates, from_omop, problems, warnings
+from tests.inputs.loading import assert_problems, dates, from_omop, problems, public_path, warnings
 from tests.inputs.preview.test_preview import preview
-from tests.support.reference import ROOT
 
 CDM = {
     "PERSON": PERSON,
@@ -39,9 +36,6 @@ CDM = {
 }
 OMOP = {"treatment": {"drug_concept_ids": [100]}, "outcome": {"visit_concept_ids": [9203]}}
 TYPES = dict.fromkeys(("drug_concept_id", "visit_concept_id", "ancestor_concept_id", "person_id"), "integer")
-SAMPLE = Path(
-    os.environ.get("PERR_TEST_PUBLIC_FILES", ROOT.parent / "shared/cases/public-files"), "omop-synthea27nj.zip"
-)
 
 
 @pytest.fixture
@@ -152,10 +146,10 @@ def test_a_table_of_concepts_that_cannot_be_read_costs_only_the_names(cdm, postg
         assert (cohort.sha256, cohort.extract) == (expected.sha256, {"omop": OMOP})
 
 
-@pytest.mark.skipif(not SAMPLE.exists(), reason="needs Eunomia's Synthea27Nj tables; set PERR_TEST_PUBLIC_FILES")
 def test_a_public_cdm_against_plain_sql():
-    cohort = perr.extract({"omop": OMOP | {"treatment": {"drug_concept_ids": [1127433]}}}, SAMPLE)
-    with closing(sqlite3.connect(":memory:")) as database, zipfile.ZipFile(SAMPLE) as archive:
+    sample = public_path("omop-synthea27nj.zip")
+    cohort = perr.extract({"omop": OMOP | {"treatment": {"drug_concept_ids": [1127433]}}}, sample)
+    with closing(sqlite3.connect(":memory:")) as database, zipfile.ZipFile(sample) as archive:
         for name in archive.namelist():
             pd.read_csv(archive.open(name)).to_sql(name.removesuffix(".csv"), database)
         patients = database.execute("""

@@ -54,4 +54,4 @@ def _days(column: Column, forms: tuple[str, ...], *, last: bool) -> Floats:
 
 def _month_numbers(months: pa.Array) -> Floats:
     written, position = cells.distinct(months)
-    return np.array([MONTH_NUMBERS.get(each.lower(), each) for each in written.to_pylist()], np.float64)[position]
+    return np.array([MONTH_NUMBERS.get(each.casefold(), each) for each in written.to_pylist()], np.float64)[position]

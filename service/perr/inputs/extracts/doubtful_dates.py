@@ -13,12 +13,12 @@ from perr.inputs.extracts.gathering import Gathered
 from perr.inputs.extracts.patient_values import PatientValues
 from perr.inputs.extracts.plan import Plan, settings_of
 from perr.inputs.extracts.records import Records
-from perr.inputs.parsing.times import YEAR_1901_TO_2199, outside
+from perr.inputs.parsing.times import CENTURY, YEAR_1901_TO_2199, outside
 from perr.inputs.problems import ProblemCollector
 from perr.inputs.spells import Spells
 from perr.inputs.stray_dates import STRAY_DATES, after, are_few, before, stray_dates_message, usual_days
 
-_OLDEST, _CENTURY = 120, 36_524
+_OLDEST = 120
 _OLDEST_IF_BORN_BY_1900 = 105  # 1900-01-01 is a common stand-in for an unknown birth.
 _LEAVE_OUT = "mend them, or leave such rows out with a `min` or `max` in `where`"
 
@@ -78,7 +78,7 @@ def warn_of_placeholders(
     included, births = gathered.roster.included, values.bounds.birth
     # Dates that were shifted for privacy, as MIMIC's are, run on past 2199.
     first, last = YEAR_1901_TO_2199
-    real = (first, last + _CENTURY * (np.median(observed.start) > last - _CENTURY))
+    real = (first, last + CENTURY * (np.median(observed.start) > last - CENTURY))
 
     def look_for(records: Records, field: str, remedy: str, of_patients: Flags = included) -> None:
         if field in records.columns and outside(records.columns[field].distinct_values, real).any():

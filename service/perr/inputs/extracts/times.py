@@ -9,6 +9,7 @@ from perr.errors import printable
 from perr.inputs.extracts.ages import check_births
 from perr.inputs.extracts.coarse_dates import month_cells, rewrite_as_dates, year_cells
 from perr.inputs.extracts.gathering import Gathered
+from perr.inputs.extracts.names import find_name
 from perr.inputs.extracts.plan import Plan
 from perr.inputs.extracts.records import Records
 from perr.inputs.extracts.spec import ExtractPeriod
@@ -181,11 +182,18 @@ def _check_present(plan: Plan, gathered: Gathered, collector: ProblemCollector) 
         if column := records.columns.get(field):
             detail = "is missing"
             if not plan.is_omop:
-                test = f'"{printable(column.name)}": {{"not_in": [null]}}'
-                detail += f"; to leave such rows out, add {test} to `{records.selection.path('where')}`"
+                detail += f"; to leave such rows out, {_how_to_skip_empty(records, field)}"
             collector.add(column.column, np.isnan(column.distinct_values), detail)
     for records in gathered.of(plan.deaths):
         undated, place = records.find("time", lambda _, times: np.isnan(times))
-        if undated:
+        # In a table of patients, the rows without a time are the living.
+        if undated and not find_name(records.selection.table, [each.table for each in plan.patients]):
             message = f"Some deaths have no time, first at {place}. Those patients are followed to their exit."
+            if not plan.is_omop:
+                message += f" If they are alive, {_how_to_skip_empty(records, 'time')}."
             collector.warn("death_time_unreadable", message, undated)
+
+
+def _how_to_skip_empty(records: Records, field: str) -> str:
+    test = f'"{printable(records.columns[field].name)}": {{"not_in": [null]}}'
+    return f"add {test} to `{records.selection.path('where')}`"

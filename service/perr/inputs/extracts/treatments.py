@@ -6,7 +6,7 @@ import numpy as np
 
 from perr.arrays import Floats
 from perr.inputs.extracts.records import Records
-from perr.inputs.parsing.times import YEAR_1901_TO_2199
+from perr.inputs.parsing.times import are_open_ended
 from perr.inputs.problems import ProblemCollector
 from perr.inputs.spells import Spells, join_spells, pooled
 from perr.result import Notice, TimeKind
@@ -31,7 +31,7 @@ def treatment_ends(
             remedy = ""
         message = f"Some patients have a row of the {name} with no end, so they stay on it until their exit.{remedy}"
         collector.warn("treatment_ends_missing", message, int(endless.sum()))
-    is_open = endless | ((first.end > YEAR_1901_TO_2199[1]) & (kind == "date"))  # 9999-12-31 says "not yet".
+    is_open = endless | (are_open_ended(first.end, first.start) & (kind == "date"))
     ends[first.person] = np.where(is_open, np.nan, first.end)
     return ends
 

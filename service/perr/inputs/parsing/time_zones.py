@@ -97,10 +97,10 @@ def warn_of_mixed_zones(
     """Warn if starts and events are not on one clock, since an evening's event may then get the next day's date."""
     places = {kind: place.where for place, kinds in reversed(columns) for kind in kinds}
     if len(places) > 1 and not (format and format.time_zone):
+        kinds = ", and some ".join(f"{kind} ({places[kind]})" for kind in sorted(places))
         remedy = "Set the format option `time_zone` to" if format else "Write all of them in"
         collector.warn(
             "time_zones_mixed",
-            f"Some times are written {', and some '.join(f'{kind} ({places[kind]})' for kind in sorted(places))}. Each keeps "
-            "its own date, so an event may fall on the wrong side of a start. "
-            f"{remedy} the hospital's zone, such as `America/New_York`.",
+            f"Some times are written {kinds}. Each keeps its own date, so an event may fall on the wrong side of a "
+            f"start. {remedy} the hospital's zone, such as `America/New_York`.",
         )

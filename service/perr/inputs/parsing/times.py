@@ -29,6 +29,7 @@ EXCEL_1970 = 25_569
 FIRST_EXCEL_DAY = 61  # Excel counts a 29 February 1900, and shows an empty date as day 0.
 YEAR_1_TO_9999 = (-719_162, 2_932_896)
 YEAR_1901_TO_2199 = (-25_202, 84_005)
+CENTURY = 36_524
 
 _EXCEL_1990_TO_2040 = (32_874, 51_136)
 _NUMBERS_AS_DATES = {
@@ -217,6 +218,11 @@ def _make_dates(part: _Parsed, days: Floats) -> None:
 
 def outside(values: Floats, bounds: tuple[float, float]) -> Flags:
     return (values < bounds[0]) | (values > bounds[1])
+
+
+def are_open_ended(days: Floats, since: Floats) -> Flags:
+    """9999-12-31 says "not yet". Dates that were shifted for privacy, as MIMIC's are, truly run on past 2199."""
+    return (days > YEAR_1901_TO_2199[1]) & ~(days < since + CENTURY)
 
 
 def _mixed(found: str, others: str, parsed: list[_Parsed], format: FileFormat | None) -> str:

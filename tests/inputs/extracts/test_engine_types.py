@@ -10,7 +10,7 @@ import pyarrow as pa
 import pytest
 
 import perr
-from perr.inputs.extracts.tables import exact_text, postgres_copy
+from perr.inputs.extracts.tables import conditions, exact_text, postgres_copy
 from tests.inputs.extracts.hospital import events, follow_up, in_folder
 from tests.inputs.loading import problems, warnings
 
@@ -193,6 +193,31 @@ def test_postgres_sends_any_name_and_text_unchanged_across_batches(database, pos
     cohort = perr.extract(asking(patients=part | {"where": {"%(id)s": {"in": texts}}}, **timed), url)
     assert fetched[0] == [(text,) for text in [*texts, None, None]]
     assert sorted(id for id, _ in events(cohort)) == sorted(texts[1:])
+
+
+@pytest.mark.servers
+@pytest.mark.parametrize(
+    ("engine", "option"),
+    [
+        ("postgres", "client_encoding=latin1"),
+        ("postgres", "options=-c standard_conforming_strings%3Doff"),
+        ("mariadb", "init_command=SET sql_select_limit %3D 1"),
+        ("mariadb", "sql_mode=EMPTY_STRING_IS_NULL,NO_BACKSLASH_ESCAPES,ANSI"),
+        ("mariadb", "sql_mode=ORACLE"),
+    ],
+)
+def test_no_setting_of_the_session_loses_a_row(database, engine, option):
+    url = database(engine, *with_values("text", "'I21.4'", "'café'", "'i214'", "'it''s'", "'other'"))
+    assert days(f"{url}?{option}", {"codes": ["I214"]}) == [1, 3]
+    assert days(f"{url}?{option}", {"in": ["CAFÉ", "it's", "\\"]}) == [2, 4]
+
+
+@pytest.mark.servers
+def test_mariadb_is_sent_in_batches_a_list_that_no_query_could_hold(database, monkeypatch, fetched):
+    monkeypatch.setitem(conditions.MOST_BOUND, "mariadb", 100)
+    url = database("mariadb", *with_values("integer", 2, 777_777, 398))
+    assert days(url, {"in": [*range(0, 400, 2)]}) == [1, 3]
+    assert "77777" not in str(fetched)
 
 
 def test_a_partition_is_not_read_beside_its_table(database, postgres):

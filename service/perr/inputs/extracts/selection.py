@@ -147,7 +147,8 @@ class Batch:
     def where(self, keep: Flags) -> Self:
         if keep.all():
             return self
-        cells = {name: values.filter(keep) for name, values in self.cells.items()}
+        mask = pa.array(keep)
+        cells = {name: values.filter(mask) for name, values in self.cells.items()}
         return replace(self, cells=cells, rows=None if self.rows is None else self.rows[keep])
 
     def only(self, *names: str) -> Self:

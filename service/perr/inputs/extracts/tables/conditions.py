@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import sqlalchemy as sa
 
 from perr.inputs.extracts.selection import Selection
-from perr.inputs.extracts.tables.exact_text import Condition
+from perr.inputs.extracts.tables.exact_text import EXACT_TEXT, Condition
 from perr.inputs.extracts.tables.narrowing import WITHOUT_COLLATION, ColumnNarrower
 from perr.inputs.extracts.where.spec import ColumnTest, Value
 
@@ -21,6 +21,7 @@ class Conditions:
     def __init__(self, narrowers: Mapping[str, ColumnNarrower], dialect: str) -> None:
         self._narrowers = narrowers
         self._most_bound = MOST_BOUND.get(dialect, MOST_BOUND_ELSEWHERE)
+        self._binds_whole_lists = dialect in EXACT_TEXT and dialect not in MOST_BOUND
 
     def of(self, selection: Selection) -> list[list[Condition]]:
         """One query, or one for each batch of a list that is too long for the database. No row is in two."""
@@ -51,7 +52,7 @@ class Conditions:
     def among(self, name: str, values: Sequence[Value]) -> list[list[Condition]]:
         """Queries for the rows whose cell may be one of these values. A row may be in several."""
         narrower = self._narrowers[name]
-        batches = [narrower.may_be_among(batch) for batch in self._in_batches(narrower, values)]
+        batches = [narrower.may_be_among(batch) for batch in self._in_batches(values)]
         return [[]] if any(each is None for each in batches) else [self._fitting([each]) for each in batches]
 
     def _batches(self, selection: Selection) -> list[tuple[list[Condition | None], Where]]:
@@ -59,13 +60,13 @@ class Conditions:
         where = selection.where
         for name, test in sorted(where.items(), key=lambda item: -len(item[1].in_ or ())):
             narrower = self._narrowers[name]
-            if len(batches := self._in_batches(narrower, narrower.whole_numbers(test.in_ or []) or [])) > 1:
+            if len(batches := self._in_batches(narrower.whole_numbers(test.in_ or []) or [])) > 1:
                 others = {**where, name: test.model_copy(update={"in_": None})}
                 return [([narrower.may_be_among(batch)], others) for batch in batches]
         return [([], where)]
 
-    def _in_batches(self, narrower: ColumnNarrower, values: Sequence[Value]) -> list[Sequence[Value]]:
-        if narrower.exact:  # It takes a list as one value.
+    def _in_batches(self, values: Sequence[Value]) -> list[Sequence[Value]]:
+        if self._binds_whole_lists:
             return [values]
         size = self._most_bound * 3 // 4  # The rest is for other tests.
         return [values[start : start + size] for start in range(0, len(values), size)]

@@ -49,7 +49,7 @@ class Reader:
         """Each batch's columns, as text. A time with a zone gives its date in `zone`."""
         self.limit_time()
         dialect = self.connection.dialect
-        is_copied = dialect.driver == "psycopg" and can_copy(query)
+        is_copied = dialect.driver == "psycopg" and can_copy(self._driver, query)
         for batch in copied_batches(self._driver, query, dialect) if is_copied else self._fetched(query, zone):
             yield batch
             if time.monotonic() > self._deadline:
@@ -97,6 +97,7 @@ class Reader:
             driver.timeout = math.ceil(seconds)
 
 
+_EVERY_ROW = f"SET SESSION sql_select_limit = {2**64 - 1}"  # A server may be set to cut answers short in silence.
 _BEGINNINGS = {
     # One snapshot for every table. A cursor is otherwise planned for its first rows only.
     "postgresql": (
@@ -106,8 +107,13 @@ _BEGINNINGS = {
     ),
     "sqlite": ("BEGIN",),
     "duckdb": ("SET TimeZone = 'UTC'",),  # It would take this machine's.
-    "mysql": ("START TRANSACTION READ ONLY",),
+    "mysql": (
+        _EVERY_ROW,
+        "START TRANSACTION READ ONLY",
+    ),
     "mariadb": (
+        _EVERY_ROW,
+        "SET SESSION sql_mode = replace(@@sql_mode, 'EMPTY_STRING_IS_NULL', space(0))",
         "SET SESSION net_write_timeout = 600",  # It waits while perr works on a batch.
         "SET SESSION TRANSACTION ISOLATION LEVEL REPEATABLE READ",
         "START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY",

@@ -176,6 +176,6 @@ def test_one_long_table_gives_what_two_files_give(write):
 def test_streams_are_a_third_file_or_an_option():
     files = [case("extensions/signals") / f"{name}.csv" for name in ("patients", "events", "streams")]
     for arguments in (files, [*files[:2], "--streams", files[2]]):
-        assert "It has: diagnoses, visits." in str(run(*arguments, "--signal", "falls").exception)
+        assert "It has: events, diagnoses, visits." in str(run(*arguments, "--signal", "falls").exception)
     assert run(*files, "--streams", files[2]).exit_code == 2
     assert "--treatment-cohort-id" in words(run("person.csv", "observation_period.csv", "cohort.csv").stderr)

@@ -12,7 +12,7 @@ const STAGES = {
   queued: "Waiting for a worker",
   extracting: "Reading the database",
   matching: "Matching patients",
-  fitting: "Fitting the paper’s estimate",
+  fitting: "Fitting the published PERR method",
   within_patient: "Fitting the within-patient estimate",
   washouts: "Trying longer washouts",
   placebo: "Running the placebo test",

@@ -17,12 +17,13 @@ def methods_paragraphs(view: View) -> dict[str, str]:
         f"Confidence intervals are at the {view.confidence} level. The analysis was run with "
         f"{view.provenance.software} {view.provenance.version} and random seed {view.design.seed}."
     )
+    further = [*_outcomes(view), *_placebo(view), *_further(view)]
     paragraphs = {
         "Design and data source": _source(view),
         "Patients and definitions": [*_patients(view), *_periods(view), *_pauses(view)],
         "Estimand": [*_estimand(view), _main_result(view)],
         **{capital(each.name): by_approach[each.approach] for each in view.answers},
-        "Further analyses": [*_outcomes(view), *_placebo(view), *_further(view), closing],
+        "Further analyses" if further else "Software": [*further, closing],
     }
     return {heading: " ".join(filter(None, sentences)) for heading, sentences in paragraphs.items()}
 

@@ -46,7 +46,7 @@ def _choice(
             both = f"Both estimates pass their checks and agree, so use {_NAMES[design.headline]}, as the design asks."
             return design.headline, both
         case _, "pass":
-            why = ", since it passes its checks and that of the published PERR method does not."
+            why = ", since it passes its checks and the published PERR method does not."
         case "warn" | "fail", "warn":
             why = ", but with caution: neither estimate passes every check, and this one holds in more kinds of data."
         case "fail", _:

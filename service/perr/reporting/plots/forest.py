@@ -62,8 +62,10 @@ def draw_horizons(view: View) -> Figure:
     if all(each.hr is None for each in horizons):
         raise NothingToDrawError(NO_WITHIN_PATIENT)
     is_main = view.answers[0].is_recommended and view.answers[0].approach == "within_patient"
+    failed = view.within_patient_status == "fail"
     rows = [
-        Row(view.duration(each.horizon), "from the start", each, is_main and each is horizons[-1]) for each in horizons
+        Row(view.duration(each.horizon), "from the start", each, is_main and each is horizons[-1], hollow=failed)
+        for each in horizons
     ]
     return draw_rows(view, rows)
 

@@ -1,15 +1,17 @@
 """A check's advice comes with the fields of the design that it would change."""
 
+from perr.inputs.extracts.spec import Extract
 from perr.method.diagnostics import CHECKS
 from perr.result import Diagnostic
-from perr.result.design_fields import DESIGN_FIELDS, design_fields_in
+from perr.result.design_fields import DESIGN_FIELDS, design_fields_in, paths_of
 from tests.method.cohorts import random_patients, result_of
 
 
-def test_every_listed_field_is_one_of_the_designs():
+def test_every_listed_field_is_one_of_the_designs_or_the_extracts():
     listed = {name for check in CHECKS.values() for each in (check, *check.remedies) for name in each.fields}
     assert listed
-    assert listed <= DESIGN_FIELDS
+    assert listed <= DESIGN_FIELDS | {f"extract.{path}" for path in paths_of(Extract)}
+    assert {"observation.join_within", "events.where"} <= paths_of(Extract)
 
 
 def test_a_message_names_fields_alone_or_with_a_value():

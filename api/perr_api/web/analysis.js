@@ -1,5 +1,6 @@
 // One analysis: its progress, and then its report or the reason why there is none.
 
+import { linksOfFailure } from "./advice.js";
 import { get, Problem, post } from "./api.js";
 import { button, copyButton, h, note } from "./dom.js";
 import { actions, analysisAddress, go, heading, historyAddress } from "./navigation.js";
@@ -68,13 +69,16 @@ function whileRunning(job, access, signal) {
   ];
 }
 
-function stopped({ status, error }) {
+function stopped(job, access) {
+  const { status, error } = job;
   if (status === "cancelled" && !error?.code.startsWith("cohort"))
     return h("p", { role: "status" }, "This analysis was cancelled.");
-  return explain(
+  const reason = explain(
     new Problem({ detail: error.detail }),
     `This analysis ${status === "failed" ? "failed" : "was cancelled"}`,
   );
+  reason.append((access.kind === "full" && linksOfFailure(job)) || "");
+  return reason;
 }
 
 export async function analysisStep({ id, access, signal }) {
@@ -93,5 +97,5 @@ export async function analysisStep({ id, access, signal }) {
   const mayAsk = access.kind !== "masked"; // A cohort's description has exact counts.
   const cohort = mayAsk ? await storedCohort(job.cohort_id, signal) : null;
   if (job.status === "succeeded") return [top, links, reportWithDownloads(job, cohort, access, signal)];
-  return [top, stopped(job), links, mayAsk && whetherHeld(cohort, access)];
+  return [top, stopped(job, access), links, mayAsk && whetherHeld(cohort, access)];
 }

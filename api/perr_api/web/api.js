@@ -4,12 +4,13 @@ import { credential, ROOT, storeTokens, whileSignedIn } from "./credential.js";
 
 /** An RFC 9457 problem, from the service or from the page's own checks. */
 export class Problem extends Error {
-  constructor({ status = 0, code = "", detail, errors = [], error_count = errors.length, tenants = [] }) {
+  constructor({ status = 0, code = "", detail, errors = [], error_count = errors.length, fields = [], tenants = [] }) {
     super(detail);
     this.status = status;
     this.code = code;
     this.tenants = tenants;
     this.errors = errors;
+    this.fields = fields;
     this.total = error_count;
   }
 }

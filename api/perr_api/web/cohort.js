@@ -45,7 +45,7 @@ function reading({ files }) {
 
 export function cohortStep() {
   const { cohort } = draft;
-  if (!cohort) return redirect("#/columns");
+  if (!cohort?.id) return redirect("#/columns");
   const order = DATE_ORDERS[cohort.reading?.date_order];
   return [
     steps("Cohort"),
@@ -60,7 +60,7 @@ export function cohortStep() {
       note("The cohort is stored on the server. If you choose “New analysis” without running this one, it is deleted."),
     actions(
       button("Go on to the design", () => go("#/design"), "primary"),
-      draft.preview && button("Change the columns", () => go("#/columns")),
+      button("Change the columns", () => go("#/columns")),
     ),
   ];
 }

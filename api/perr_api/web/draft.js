@@ -5,20 +5,27 @@ import { Entries } from "./fields.js";
 
 const empty = () => ({
   files: [],
+  source: null, // The name of a database, in place of files
   preview: null,
   columns: new Entries(), // What was entered, by each control's path
+  places: new Map(), // The controls' paths, where a request's differ from them
   upload: null, // The request that stored the cohort
-  cohort: null,
+  cohort: null, // With no `id`, it is yet to be read from the source
   isAnalysed: false,
   design: new Entries(),
+  wishes: [], // What the columns last asked of the design
+  hasUnsentWork: false,
+  jobId: null, // The last analysis that it started
+  advice: null, // Why an earlier analysis is being changed
 });
 
 export const draft = empty();
 
 /** A cohort that no analysis uses would leave patient data on the server for nothing. */
 export async function dropCohort() {
-  if (draft.cohort && !draft.isAnalysed) {
-    await remove(`/v1/cohorts/${draft.cohort.id}`).catch((problem) => {
+  const unused = !draft.isAnalysed && draft.cohort;
+  if (unused?.id) {
+    await remove(`/v1/cohorts/${unused.id}`).catch((problem) => {
       if (![401, 403, 404].includes(problem.status)) throw problem;
     });
   }
@@ -32,10 +39,18 @@ export async function startAgain() {
 
 /** For a sign-out, which must not wait for the server. A cohort that this fails to delete is still listed there. */
 export function abandon() {
-  if (draft.cohort && !draft.isAnalysed) remove(`/v1/cohorts/${draft.cohort.id}`).catch(() => {});
+  if (draft.cohort?.id && !draft.isAnalysed) remove(`/v1/cohorts/${draft.cohort.id}`).catch(() => {});
   forget();
 }
 
 export function forget() {
   Object.assign(draft, empty());
 }
+
+/** Anything that is entered in this form is work that a reload or another draft would lose. */
+export function guarded(form) {
+  for (const name of ["input", "change"]) form.addEventListener(name, () => (draft.hasUnsentWork = true));
+  return form;
+}
+
+addEventListener("beforeunload", (event) => draft.hasUnsentWork && event.preventDefault());

@@ -2,7 +2,7 @@
 
 import { refusal } from "./api.js";
 import { h } from "./dom.js";
-import { isObject } from "./objects.js";
+import { isObject, pathsIn } from "./objects.js";
 
 /**
  * @typedef {object} FieldOptions
@@ -18,6 +18,14 @@ export class Entries extends Map {
   enter(path, value) {
     this.#entered.add(path);
     return this.set(path, value);
+  }
+
+  /** Fills a field for JSON with what no control can hold. */
+  enterJson(path, object) {
+    return this.enter(path, object ? JSON.stringify(object, null, 1) : "").enter(
+      `${path}.kept`,
+      object && pathsIn(object, 2),
+    );
   }
 
   wasEntered(path) {
@@ -75,8 +83,12 @@ export function textField(values, path, label, { hint, start = "", onChange, tag
 export const numberField = (values, path, label, options) =>
   textField(values, path, label, { inputmode: "decimal", class: "short", ...options });
 
-export const jsonField = (values, path, label, options) =>
-  textField(values, path, label, { tag: "textarea", rows: 3, ...options });
+export function jsonField(values, path, label, options) {
+  const rows = Math.min(Math.max(values.get(path)?.split("\n").length ?? 0, 3), 14);
+  const field = textField(values, path, label, { tag: "textarea", rows, ...options });
+  field.classList.add("json");
+  return field;
+}
 
 /**
  * @param {Entries} values
@@ -94,25 +106,69 @@ export function tickField(values, path, label, { hint, start = false, onChange }
 }
 
 /**
- * A value that is no longer among the choices gives way to `start`.
+ * A value that is no longer among the choices gives way to `start`. With `lacking`, one that was entered stays, and is
+ * marked with that text.
  * @param {Entries} values
  * @param {string} path
  * @param {string} label
  * @param {unknown[][]} choices Pairs of a value and its text
- * @param {FieldOptions} [options]
+ * @param {FieldOptions & { lacking?: string }} [options]
  */
-export function choiceField(values, path, label, choices, { hint, start, onChange } = {}) {
-  const offered = choices.map(([value]) => value);
+export function choiceField(values, path, label, choices, { hint, start, onChange, lacking } = {}) {
+  const held = values.get(path);
+  const isLost = lacking && values.wasEntered(path) && !choices.some(([value]) => value === held);
+  const all = isLost ? [...choices, [held, `${held} (${lacking})`]] : choices;
+  const offered = all.map(([value]) => value);
   values.set(
     path,
-    [values.get(path), start, offered[0]].find((value) => offered.includes(value)),
+    [held, start, offered[0]].find((value) => offered.includes(value)),
   );
   const onchange = ({ target }) => {
     values.enter(path, offered[target.selectedIndex]);
     onChange?.();
   };
-  const items = choices.map(([value, text]) => h("option", { selected: value === values.get(path) }, text));
-  return labelled(path, label, hint, h("select", { onchange }, items));
+  const item = ([value, text]) =>
+    h("option", { selected: value === values.get(path), class: isLost && value === held && "lacking" }, text);
+  const field = labelled(path, label, hint, h("select", { onchange }, all.map(item)));
+  if (isLost) field.dataset.lacking = held;
+  return field;
+}
+
+/**
+ * A tick for each name, whose value is the list of those that are ticked. Null if there is nothing to tick.
+ * @param {Entries} values
+ * @param {string} path
+ * @param {string[]} names
+ * @param {object} options
+ * @param {string} options.lacking Marks a name that is ticked, but no longer offered
+ * @param {string[]} [options.start]
+ * @param {string[]} [options.hidden] Names that are never shown
+ * @param {(name: string) => string} [options.textOf]
+ * @param {(name: string) => any} [options.beside] What is shown while that name is ticked
+ * @param {() => void} [options.onChange]
+ */
+export function nameTicks(
+  values,
+  path,
+  names,
+  { lacking, start = [], hidden = [], textOf = String, beside, onChange },
+) {
+  if (!values.has(path)) values.set(path, start);
+  function tick(name) {
+    const [isTicked, isLost] = [values.get(path).includes(name), !names.includes(name)];
+    const more = h("div", { class: "beside", hidden: !isTicked }, beside?.(name));
+    const onchange = ({ target: { checked } }) => {
+      values.enter(path, [...values.get(path).filter((each) => each !== name), ...(checked ? [name] : [])]);
+      more.hidden = !checked;
+      onChange?.();
+    };
+    const box = h("input", { type: "checkbox", checked: isTicked, onchange });
+    const field = labelled(`${path}.ticked.${name}`, textOf(name) + (isLost ? ` (${lacking})` : ""), undefined, box);
+    if (isLost) field.dataset.lacking = textOf(name);
+    return h("div", { class: "beside" }, field, more.firstChild && more);
+  }
+  const shown = [...new Set([...names, ...values.get(path)])].filter((name) => !hidden.includes(name));
+  return shown.length ? h("div", { class: "ticks" }, shown.map(tick)) : null;
 }
 
 export const group = (path, legend, ...children) =>

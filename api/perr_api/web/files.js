@@ -2,10 +2,14 @@
 
 import { refusal, upload } from "./api.js";
 import { button, fill, h } from "./dom.js";
-import { draft } from "./draft.js";
+import { draft, dropCohort } from "./draft.js";
+import { Entries } from "./fields.js";
 import { formatOptions } from "./format.js";
 
 const isZip = (file) => /\.zip$/i.test(file.name);
+
+/** Whether the preview is of the source, or of the very files that are chosen now. */
+export const areRead = () => Boolean(draft.source ? draft.preview : draft.preview?.files === draft.files);
 
 export async function readFiles(signal) {
   const { files } = draft;
@@ -51,7 +55,10 @@ export function fileChooser(changed) {
   }
 
   function update(files) {
-    draft.files = files;
+    if (draft.source) Object.assign(draft, { source: null, preview: null, columns: new Entries() });
+    Object.assign(draft, { files, hasUnsentWork: draft.hasUnsentWork || files.length > 0 });
+    // If this fails, the cohort is still listed under "Patient data", and no step shows it.
+    dropCohort().catch(() => Object.assign(draft, { upload: null, cohort: null }));
     show();
     input.focus();
     changed();

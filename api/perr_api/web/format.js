@@ -3,9 +3,10 @@
 import { folded } from "./dom.js";
 import { draft } from "./draft.js";
 import { choiceField, jsonField, jsonIn, row, textField, textIn } from "./fields.js";
-import { merged, pruned } from "./objects.js";
+import { merged, pruned, without } from "./objects.js";
 
 const AUTOMATIC = [undefined, "Work it out"];
+const TEXTS = ["encoding", "time_zone"];
 const CHOICES = {
   date_order: ["Order of dates", AUTOMATIC, ["dmy", "Day first"], ["mdy", "Month first"], ["ymd", "Year first"]],
   decimal: ["Decimal mark", AUTOMATIC, [".", "Point"], [",", "Comma"]],
@@ -26,10 +27,11 @@ export function formatFields(...more) {
   const values = draft.columns;
   const choice = ([name, [label, ...options]]) => choiceField(values, `format.${name}`, label, options);
   return folded(
-    "How to read the files",
+    draft.source ? "How to read the tables" : "How to read the files",
     row(
       Object.entries(CHOICES).map(choice),
       textField(values, "format.encoding", "Text encoding", { hint: "Such as cp1252" }),
+      textField(values, "format.time_zone", "Time zone", { hint: "For times that name theirs. Such as Europe/Paris" }),
       textField(values, "format.missing", "Words for no value", { hint: "With commas between, such as NA, unknown" }),
     ),
     jsonField(values, "format", "Other format options, as JSON"),
@@ -44,5 +46,14 @@ export function formatOptions() {
     ?.split(",")
     .map((word) => word.trim())
     .filter(Boolean);
-  return merged(pruned({ ...chosen, encoding: textIn(values, "format.encoding"), missing }), jsonIn(values, "format"));
+  const texts = Object.fromEntries(TEXTS.map((name) => [name, textIn(values, `format.${name}`)]));
+  return merged(pruned({ ...chosen, ...texts, missing }), jsonIn(values, "format"));
+}
+
+/** Takes an earlier extract's options. Its words for no value may hold commas, so they go into the field for JSON. */
+export function enterFormat(format) {
+  const isOffered = (name) => CHOICES[name].slice(1).some(([value]) => value === format[name]);
+  const names = [...Object.keys(CHOICES).filter(isOffered), ...TEXTS.filter((name) => format[name])];
+  for (const name of names) draft.columns.enter(`format.${name}`, format[name]);
+  draft.columns.enterJson("format", pruned(names.reduce(without, format)));
 }

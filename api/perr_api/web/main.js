@@ -5,7 +5,7 @@ import { get, needsSignIn } from "./api.js";
 import { cohortStep } from "./cohort.js";
 import { columnsStep } from "./columns.js";
 import { onSignOutElsewhere, ROOT, setCredential, signOutEverywhere } from "./credential.js";
-import { designStep, runAgain } from "./design.js";
+import { designStep } from "./design.js";
 import { button, fill, h } from "./dom.js";
 import { abandon, forget, startAgain } from "./draft.js";
 import { historyStep } from "./history.js";
@@ -14,6 +14,7 @@ import { newScheduleStep } from "./new_schedule.js";
 import { storedCohortsStep } from "./patient_data.js";
 import { explain } from "./problems.js";
 import { returnFromProvider } from "./provider.js";
+import { runAgain } from "./run_again.js";
 import { schedulesStep } from "./schedules.js";
 import { signInStep } from "./sign_in.js";
 import { startStep } from "./start.js";
@@ -110,8 +111,10 @@ async function show() {
   showMenu();
   const title = fill(main, content).querySelector("h1");
   document.title = `${title.textContent} · perr`;
-  (main.querySelector("[data-first]") ?? title).focus({ preventScroll: true });
+  const first = main.querySelector("[data-first]");
+  (first ?? title).focus({ preventScroll: true });
   scrollTo(0, 0);
+  first?.scrollIntoView({ block: "center" });
 }
 
 addEventListener("hashchange", show);

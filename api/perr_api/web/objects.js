@@ -32,4 +32,21 @@ export const at = (object, path) => path.split(".").reduce(own, object);
 
 export const nested = (path, value) => path.split(".").reduceRight((inner, key) => ({ [key]: inner }), value);
 
+export function without(object, path) {
+  const [key, ...rest] = path.split(".");
+  if (own(object, key) === undefined) return object;
+  return { ...object, [key]: rest.length ? without(object[key], rest.join(".")) : undefined };
+}
+
+/** The paths of an object's values, down to that depth. */
+export const pathsIn = (object, depth) =>
+  Object.entries(object).flatMap(([key, each]) =>
+    isObject(each) && depth > 1 && Object.keys(each).length
+      ? pathsIn(each, depth - 1).map((path) => `${key}.${path}`)
+      : [key],
+  );
+
+/** A part of an extract may be one entry or a list of them. */
+export const listed = (part) => [part].flat().filter(isObject);
+
 export const orNothing = (list) => (list.length ? list : undefined);

@@ -1,13 +1,22 @@
 // From OMOP tables to an extract, by concept ids.
 
 import { refusal } from "./api.js";
-import { folded, note } from "./dom.js";
+import { note } from "./dom.js";
 import { draft } from "./draft.js";
-import { jsonField, jsonIn, textField, textIn } from "./fields.js";
-import { formatOptions } from "./format.js";
-import { merged, pruned } from "./objects.js";
-import { chosenPeriod, periodFields } from "./raw_tables.js";
-import { chosen, filesOf, optional, tableNamed, tablePart } from "./tables.js";
+import {
+  extractJsonField,
+  extractRequest,
+  noTable,
+  partOr,
+  periodFields,
+  populationFields,
+  refillGapField,
+} from "./extract_fields.js";
+import { textField, textIn } from "./fields.js";
+import { pruned } from "./objects.js";
+import { ABOUT, question, questions } from "./questions.js";
+import { chosenStreams, streamParts, streamQuestion } from "./streams.js";
+import { bareName, chosen, tableNamed, tablePart } from "./tables.js";
 import { tickedValues, valueChooser } from "./values.js";
 
 // Each table's column of ids, and the extract's field for them
@@ -19,57 +28,111 @@ const RECORDS = new Map([
   ["cohort", ["cohort_definition_id", "cohort_id"]],
 ]);
 const OTHER_TABLES = ["person", "observation_period", "death", "concept_ancestor", "concept"];
+const LONGEST_NAME = 60; // Of a stream
 
-const cdmName = (name) => name.split("/").pop().toLowerCase();
+const idColumn = (shown) =>
+  shown.columns.find(({ header }) => header.toLowerCase() === RECORDS.get(bareName(shown.name))[0]);
 
-export function omopFields() {
-  const { tables, parts } = draft.preview;
-  const among = tables.filter(({ name }) => RECORDS.has(cdmName(name)));
-  const part = (name, legend, options) =>
-    tablePart(`extract.omop.${name}`, legend, { among, ...options }, (shown) => {
-      const [header] = RECORDS.get(cdmName(shown.name));
-      const column = shown.columns.find((each) => each.header.toLowerCase() === header);
-      return [
-        column && valueChooser(`extract.omop.${name}.ids`, `Values of ${header}`, column, { byText: false }),
-        textField(draft.columns, `extract.omop.${name}.more`, "Other ids", {
-          hint: "With commas between. A concept stands for its descendants too, if you gave concept_ancestor.",
-        }),
-      ];
-    });
+function idFields(shown, path) {
+  const column = idColumn(shown);
+  const isListed = Boolean(column?.common);
   return [
-    note("The patients come from person, their follow-up from observation_period, and deaths from death."),
-    part("treatment", "The treatment", { start: parts.treatment }),
-    part("outcome", "The event", { start: parts.events }),
-    periodFields(tableNamed(parts.events), { isNeeded: false }),
-    folded(
-      "Include only some patients",
-      part("population", "Who is included", { none: "None: everyone" }),
-      jsonField(draft.columns, "extract", "Other fields of the extract, as JSON"),
-    ),
+    isListed && valueChooser(`${path}.ids`, `Values of ${column.header.toLowerCase()}`, column, { byText: false }),
+    textField(draft.columns, `${path}.more`, isListed ? "Other ids" : "Ids", {
+      hint: "With commas between. A concept stands for its descendants too, if concept_ancestor is there.",
+    }),
   ];
 }
 
-function chosenRecords(name) {
-  const path = `extract.omop.${name}`;
-  const [, field] = RECORDS.get(cdmName(chosen(`${path}.table`)));
-  const ids = [
-    ...tickedValues(`${path}.ids`),
-    ...(textIn(draft.columns, `${path}.more`)?.split(/[\s,]+/) ?? []),
-  ].filter(Boolean);
+export function omopFields(redraw) {
+  const { tables, parts } = draft.preview;
+  const among = tables.filter(({ name }) => RECORDS.has(bareName(name)));
+  const part = (name, legend, start, none) =>
+    tablePart(`extract.omop.${name}`, legend, { among, start, none: noTable(`extract.omop.${name}`, none) }, idFields);
+  const stream = (path, legend) => tablePart(path, legend, { among }, idFields);
+  const comparator = part("comparator", "The other treatment", undefined, "None");
+  return [
+    note("The patients come from person, their follow-up from observation_period, and deaths from death."),
+    part("treatment", "The treatment", parts.treatment),
+    part("outcome", "The event", parts.events),
+    periodFields(tableNamed(parts.events), { isNeeded: false }),
+    questions(
+      question(
+        "comparator",
+        { isAnswered: draft.columns.get("extract.omop.comparator.table") },
+        note(ABOUT.comparator),
+        comparator,
+      ),
+      question(
+        "stops",
+        { isAnswered: textIn(draft.columns, "extract.refill_gap") },
+        note(
+          "A drug lasts through its exposures, and a cohort until its end. The design then asks whether follow-up ends there.",
+        ),
+        refillGapField(),
+      ),
+      streamQuestion("signals", stream, redraw),
+      streamQuestion("outcomes", stream, redraw),
+      question(
+        "costs",
+        { isAnswered: false, also: ["ends"] },
+        note(
+          "Visits, conditions and cohorts bring their ends, so the design can compare their days. OMOP’s table of costs is not read: for costs, take these as raw tables.",
+        ),
+      ),
+      streamQuestion("controls", stream, redraw),
+    ),
+    populationFields(part("population", "Who is included", undefined, "None: everyone")),
+    extractJsonField(),
+  ];
+}
+
+function chosenIds(path) {
+  const [, field] = RECORDS.get(bareName(chosen(`${path}.table`)));
+  const typed = textIn(draft.columns, `${path}.more`)?.split(/[\s,]+/) ?? [];
+  const ids = [...tickedValues(`${path}.ids`), ...typed].filter(Boolean);
   if (!ids.length) throw refusal(path, "tick or type at least one id");
   if (!ids.every((id) => /^-?\d+(\.0)?$/.test(id))) throw refusal(path, "ids must be whole numbers");
+  return { field, ids: [...new Set(ids.map(Number))] };
+}
+
+const recordsOf = (field, ids) => ({ [field]: field === "cohort_id" ? ids[0] : ids });
+
+function chosenRecords(path) {
+  const { field, ids } = chosenIds(path);
   if (field === "cohort_id" && ids.length > 1) throw refusal(path, "choose only one cohort");
-  return { [field]: field === "cohort_id" ? Number(ids[0]) : ids.map(Number) };
+  return recordsOf(field, ids);
+}
+
+/** @returns {[string, object][]} */
+function eachChosenId(path) {
+  const { field, ids } = chosenIds(path);
+  const common = idColumn(tableNamed(chosen(`${path}.table`)))?.common ?? [];
+  function nameOf(id) {
+    const name = common.find(({ value }) => Number(value) === id)?.name;
+    return name && name.length <= LONGEST_NAME ? name : `${field.split("_")[0]} ${id}`;
+  }
+  return ids.map((id) => [nameOf(id), recordsOf(field, [id])]);
+}
+
+/** Gives what the controls cannot hold, if anything. They take a part whole or not at all. */
+export function enterOmopPart(path, _kind, given) {
+  const [[field, ids], ...more] = Object.entries(given).filter(([, value]) => value !== null);
+  const [table] = [...RECORDS].find(([, [, own]]) => own === field) ?? [];
+  if (!table || more.length) return pruned(given);
+  draft.columns.enter(`${path}.table`, table).enter(`${path}.more`, [ids].flat().join(", "));
+  return undefined;
 }
 
 export function omopUpload() {
-  const omop = {
-    treatment: chosenRecords("treatment"),
-    outcome: chosenRecords("outcome"),
-    population: optional("extract.omop.population.table") && chosenRecords("population"),
-  };
-  const extract = merged(pruned({ omop, period: chosenPeriod() }), jsonIn(draft.columns, "extract"));
+  const read = (name, isRequired) =>
+    partOr(`extract.omop.${name}`, isRequired, () => chosenRecords(`extract.omop.${name}`));
   const names = draft.preview.tables.map(({ name }) => name);
-  const files = filesOf(names.filter((name) => [...OTHER_TABLES, ...RECORDS.keys()].includes(cdmName(name))));
-  return { route: "/v1/cohorts/extract", fields: { extract, format: formatOptions() }, files };
+  const parts = { treatment: read("treatment", true), outcome: read("outcome", true), comparator: read("comparator") };
+  const streams = chosenStreams("extract.omop.streams", chosenRecords, eachChosenId);
+  // A source's tables are named with their schema if it has several.
+  const schema = draft.source ? draft.columns.get("extract.omop.outcome.table")?.match(/^(.+)\./)?.[1] : undefined;
+  const omop = { ...parts, population: read("population"), streams: streamParts(streams), schema };
+  const isOfCdm = (name) => [...OTHER_TABLES, ...RECORDS.keys()].includes(bareName(name));
+  return extractRequest({ omop }, streams, names.filter(isOfCdm));
 }

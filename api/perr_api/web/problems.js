@@ -3,40 +3,22 @@
 import { needsSignIn, Problem } from "./api.js";
 import { credential } from "./credential.js";
 import { button, fill, h, withCode } from "./dom.js";
+import { fieldAt, fieldFor, goTo, nameOf } from "./places.js";
 import { capital, count } from "./wording.js";
 
 const MOST_SHOWN = 20;
 
-const elements = (selector) => /** @type {HTMLElement[]} */ ([...document.querySelectorAll(selector)]);
-
-const fields = () => elements("[data-path]");
-
-const nameOf = (field) => field.querySelector("legend, label").textContent;
-
-/** The control with that path, or else the nearest group around it. */
-function fieldAt(where) {
-  const fits = (path) => where === path || [".", "["].some((mark) => where.startsWith(path + mark));
-  return fields()
-    .filter((field) => fits(field.dataset.path))
-    .sort((a, b) => b.dataset.path.length - a.dataset.path.length)[0];
+/** Buttons that lead to the controls for the fields that the service gives as the remedy. */
+export function remedies(paths, root) {
+  const fields = new Set((paths ?? []).map((path) => fieldFor(path, root)).filter(Boolean));
+  const named = new Map([...fields].reverse().map((field) => [nameOf(field), field]));
+  return [...named].reverse().map(([name, field]) => [" ", button(`Go to “${name}”`, () => goTo(field), "link")]);
 }
 
-/** The controls for the options that a message names as its remedy. */
-function remedies(detail) {
-  const names = [...detail.matchAll(/`([^`]+)`/g)].map(([, name]) => name);
-  const paths = names.flatMap((name) => ["format", "extract", "design"].map((part) => `${part}.${name}`));
-  return fields().filter((field) => paths.includes(field.dataset.path));
-}
-
-function goTo(field) {
-  for (let fold = field.closest("details"); fold; fold = fold.parentElement.closest("details")) fold.open = true;
-  field.querySelector("input, select, textarea")?.focus();
-}
-
-function markCell({ file, row, column }) {
-  for (const shown of elements("[data-file]")) {
+function markCell({ file, sheet, row, column }, root) {
+  for (const shown of root.querySelectorAll("[data-file]")) {
     const position = [...shown.querySelectorAll("thead th")].findIndex((cell) => cell.textContent === column);
-    if (shown.dataset.file !== file || position < 1) continue;
+    if (shown.dataset.file !== file || (sheet && shown.dataset.sheet !== sheet) || position < 1) continue;
     shown.closest("details").open = true;
     for (const line of shown.querySelectorAll("tr")) {
       if (line.rowIndex === 0 || line.cells[0].textContent === String(row))
@@ -45,11 +27,13 @@ function markCell({ file, row, column }) {
   }
 }
 
-function fault(error) {
-  const field = error.file ? null : fieldAt(error.where);
-  if (error.file) markCell(error);
+function fault(error, root) {
+  const found = error.file ? null : fieldAt(error.where, root);
+  // A field for JSON stands around all the others, but is not at fault while it is empty.
+  const field = found?.matches(".json") && !found.querySelector("textarea").value.trim() ? null : found;
+  if (error.file) markCell(error, root);
   if (field?.matches(".field")) field.querySelector("input, select, textarea").setAttribute("aria-invalid", "true");
-  const around = field?.parentElement.closest("fieldset");
+  const around = field?.parentElement.closest("fieldset:not([data-path='questions']), .question");
   const name = field && [around, field].filter(Boolean).map(nameOf).join(" › ");
   return h(
     "li",
@@ -57,20 +41,22 @@ function fault(error) {
     field ? button(`${name}:`, () => goTo(field), "link") : h("strong", {}, `${error.where}:`),
     " ",
     withCode(error.detail),
-    remedies(error.detail).map((each) => [" ", button(`Go to “${nameOf(each)}”`, () => goTo(each), "link")]),
+    remedies(error.fields, root),
   );
 }
 
-export function explain(problem, title = "That did not work") {
+/** @param {ParentNode} root Where the controls are */
+export function explain(problem, title = "That did not work", root = document) {
   if (!(problem instanceof Problem)) console.error(problem);
   const { errors = [], total = 0 } = problem;
+  const faults = errors.slice(0, MOST_SHOWN).map((error) => fault(error, root));
   return h(
     "div",
     { class: "problem", role: "alert", tabindex: -1 },
     h("h2", {}, title),
     errors.length
-      ? h("ul", {}, errors.slice(0, MOST_SHOWN).map(fault))
-      : h("p", {}, withCode(capital(problem.message))),
+      ? h("ul", {}, faults)
+      : h("p", { class: "lines" }, withCode(capital(problem.message)), remedies(problem.fields, root)),
     total > MOST_SHOWN && h("p", {}, `There are ${count(total)} faults in all.`),
   );
 }

@@ -1,145 +1,159 @@
 // From raw tables to an extract.
 
-import { fill, folded, h, note } from "./dom.js";
+import { note } from "./dom.js";
 import { draft } from "./draft.js";
-import { group, jsonField, jsonIn, numberField, numberIn, row, textField, tickField } from "./fields.js";
-import { formatOptions } from "./format.js";
-import { isObject, merged, orNothing, pruned } from "./objects.js";
 import {
-  chosen,
-  columnField,
-  columnNamed,
-  describesPatients,
-  filesOf,
-  optional,
-  tableNamed,
-  tablePart,
-} from "./tables.js";
-import { chosenValues, valueChooser } from "./values.js";
-import { day } from "./wording.js";
+  extractJsonField,
+  extractRequest,
+  noTable,
+  partOr,
+  periodFields,
+  populationFields,
+  refillGapField,
+} from "./extract_fields.js";
+import { group, nameTicks, numberField, row, tickField } from "./fields.js";
+import { ABOUT, question, questions } from "./questions.js";
+import { chosenRawPart, eachChosenValue, whichRows } from "./raw_parts.js";
+import { chosenStreams, streamParts, streamQuestion } from "./streams.js";
+import { columnField, describesPatients, headerLike, optional, tableNamed, tablePart } from "./tables.js";
 
 const NONE = { none: "None" };
+const REQUIRED = ["patients", "treatment", "events"];
 
-const partField = (part, name, label, shown, options) =>
-  columnField(`extract.${part}.${name}`, label, shown, shown.suggested[name], options);
+const guessed = (path, name, label, shown, options) =>
+  columnField(`${path}.${name}`, label, shown, shown.suggested[name], options);
 
-const idField = (part, shown) => partField(part, "id", "Patient id", shown);
+/** For a column that changes the question, so that it is used only if it is asked for. */
+const unguessed = (path, name, label, shown, hint) =>
+  columnField(`${path}.${name}`, label, shown, "", { ...NONE, hint });
 
-const keepable = (shown) =>
-  shown.columns.filter(
+const idField = (path, shown) => guessed(path, "id", "Patient id", shown);
+
+const tableOf = (part) => tableNamed(optional(`extract.${part}.table`));
+
+function patientFields(shown, path) {
+  const keepable = shown.columns.filter(
     ({ header, holds }) => header && header !== shown.suggested.id && ["text", "number"].includes(holds),
   );
-
-function patientFields(shown) {
-  const tick = (column) =>
-    tickField(draft.columns, `extract.patients.covariates.${column.header}`, column.header, {
-      start: describesPatients(shown, column),
-    });
-  return [
-    row(
-      idField("patients", shown),
-      partField("patients", "birth_date", "Date of birth", shown, { ...NONE, hint: "Only the age is kept" }),
-      partField("patients", "death_time", "Date of death", shown, { ...NONE, hint: "Death ends follow-up" }),
-    ),
-    keepable(shown).length > 0 &&
-      group(
-        "extract.patients.covariates",
-        "Columns to keep, for matching and subgroups",
-        h("div", { class: "ticks" }, keepable(shown).map(tick)),
-      ),
-  ];
-}
-
-function observationFields(shown) {
-  return [
-    row(
-      idField("observation", shown),
-      partField("observation", "entry", "First day", shown),
-      partField("observation", "exit", "Last day", shown, NONE),
-      numberField(draft.columns, "extract.observation.join_within", "Bridge gaps of up to (days)", { placeholder: 0 }),
-    ),
-    tickField(draft.columns, "extract.observation.span", "Observe each patient from their first row to their last", {
-      hint: "For a table of contacts, where you have no spells. It can bias the estimates.",
-    }),
-  ];
-}
-
-function whichRows(part, shown, legend) {
-  const [path, below] = [`extract.${part}`, h("div")];
-  function show() {
-    const column = draft.columns.get(`${path}.by`) && columnNamed(shown, draft.columns.get(`${path}.by`));
-    fill(below, column && valueChooser(`${path}.where`, legend, column));
-  }
-  function onChange() {
-    draft.columns.forgetUnder(`${path}.where.`);
-    show();
-  }
-  const choice = columnField(`${path}.by`, "Choose rows by", shown, shown.suggested.category, {
-    none: "Take every row",
-    onChange,
+  const [list, headers] = [`${path}.covariates`, (columns) => columns.map(({ header }) => header)];
+  const kept = draft.columns.get(list)?.map((name) => headerLike(shown, name));
+  if (kept) draft.columns.set(list, kept);
+  const offered = shown.columns.filter((column) => keepable.includes(column) || kept?.includes(column.header));
+  const ticks = nameTicks(draft.columns, list, headers(offered), {
+    start: headers(keepable.filter((column) => describesPatients(shown, column))),
+    lacking: "not found",
   });
-  show();
-  return [choice, below];
+  const keep = ticks && group(list, "Columns to keep, for matching and subgroups", ticks);
+  if (keep) keep.dataset.also = "keep";
+  return [
+    row(
+      idField(path, shown),
+      guessed(path, "birth_date", "Date of birth", shown, { ...NONE, hint: "Only the age is kept" }),
+      guessed(path, "death_time", "Date of death", shown, { ...NONE, hint: "Death ends follow-up" }),
+    ),
+    keep,
+  ];
 }
 
-/** With no table of spells, the period says who is observed, so it starts out as that of the events. */
-export function periodFields(events, { isNeeded }) {
-  const dates = events && columnNamed(events, events.suggested.time);
-  const type = dates?.holds === "number" ? "text" : "date";
-  const bound = (name, label, start) =>
-    textField(draft.columns, `extract.period.${name}`, label, { type, start: (isNeeded && start) || "" });
-  const known = dates?.first_day
-    ? ` The rows of ${events.file} run from ${day(dates.first_day)} to ${day(dates.last_day)}.`
-    : "";
-  return group(
-    "extract.period",
-    "The study period",
-    note(`Keep it within the time for which your records are complete.${known}`),
-    row(bound("from", "From", dates?.first_day), bound("to", "To", dates?.last_day)),
+const observationFields = (shown, path) => [
+  row(
+    idField(path, shown),
+    guessed(path, "entry", "First day", shown),
+    guessed(path, "exit", "Last day", shown, NONE),
+    numberField(draft.columns, `${path}.join_within`, "Bridge gaps of up to (days)", { placeholder: 0 }),
+  ),
+  tickField(draft.columns, `${path}.span`, "Observe each patient from their first row to their last", {
+    hint: "For a table of contacts, where you have no spells. It can bias the estimates.",
+  }),
+];
+
+const populationPartFields = (shown, path) => [
+  row(idField(path, shown), guessed(path, "time", "Date", shown, NONE)),
+  whichRows(path, shown, "Values that include a patient"),
+  tickField(draft.columns, `${path}.from_first_row`, "Observe each patient only from their first such row"),
+];
+
+const dated =
+  (legend, ...more) =>
+  (shown, path) => [
+    row(
+      idField(path, shown),
+      guessed(path, "time", "Date", shown),
+      more.map((make) => make(shown, path)),
+    ),
+    whichRows(path, shown, legend),
+  ];
+
+function endField(shown, path) {
+  const field = guessed(path, "end", "End", shown, { ...NONE, hint: "Such as the day of discharge" });
+  if (path === "extract.events") field.dataset.also = "ends";
+  return field;
+}
+
+const countField = (shown, path) => unguessed(path, "count", "Number of events", shown, "If a row may hold several");
+
+const amountField = (shown, path) => unguessed(path, "amount", "Amount", shown, "Such as its cost");
+
+function stopsQuestion() {
+  function lasts(part, legend) {
+    const [path, shown] = [`extract.${part}`, tableOf(part)];
+    const fields = shown && [
+      unguessed(path, "end", "Last day", shown),
+      unguessed(path, "days", "Or days of supply", shown),
+    ];
+    return shown && group(`lasts.${part}`, legend, row(fields));
+  }
+  const paths = ["treatment", "comparator"].flatMap((part) => [`extract.${part}.end`, `extract.${part}.days`]);
+  return question(
+    "stops",
+    { isAnswered: paths.some(optional) },
+    note(
+      "Say how long each row lasts, and follow-up can end when treatment does. For single doses, the last day is the row’s own date.",
+    ),
+    lasts("treatment", "Each row of the treatment"),
+    lasts("comparator", "Each row of the other treatment"),
+    refillGapField(),
   );
 }
 
-export const chosenPeriod = () =>
-  pruned({ from: numberIn(draft.columns, "extract.period.from"), to: numberIn(draft.columns, "extract.period.to") });
+const costsQuestion = () =>
+  question(
+    "costs",
+    { isAnswered: optional("extract.events.amount") },
+    note("Days in hospital need only each event’s end, above. The amounts of another outcome are chosen with it."),
+    tableOf("events") && amountField(tableOf("events"), "extract.events"),
+  );
 
-export function rawTableFields() {
-  const { parts } = draft.preview;
-  const part = (name, legend, options, fields) =>
-    tablePart(`extract.${name}`, legend, { start: parts[name], onChange: showPeriod, ...options }, fields);
-  const period = h("div");
-  function showPeriod() {
-    draft.columns.forgetGuesses("extract.period.");
-    const events = tableNamed(optional("extract.events.table"));
-    fill(period, periodFields(events, { isNeeded: !optional("extract.observation.table") }));
-  }
-  const dated = (name, label, legend, more) => (shown) => [
-    row(idField(name, shown), partField(name, "time", label, shown), more?.(shown)),
-    whichRows(name, shown, legend),
-  ];
-  const eventEnd = (shown) =>
-    partField("events", "end", "End", shown, { ...NONE, hint: "Such as the day of discharge" });
-  const population = (shown) => [
-    row(idField("population", shown), partField("population", "time", "Date", shown, NONE)),
-    whichRows("population", shown, "Values that include a patient"),
-    tickField(
-      draft.columns,
-      "extract.population.from_first_row",
-      "Observe each patient only from their first such row",
-    ),
-  ];
-  const fields = [
+export function rawTableFields(redraw) {
+  const part = (name, legend, { none = undefined, ...options }, fields) => {
+    const path = `extract.${name}`;
+    return tablePart(
+      path,
+      legend,
+      { start: draft.preview.parts[name], none: noTable(path, none), onChange: redraw, ...options },
+      fields,
+    );
+  };
+  const stream = (path, legend, role) =>
+    tablePart(
+      path,
+      legend,
+      {},
+      dated("Values to take", ...(role === "outcomes" ? [endField, countField, amountField] : [])),
+    );
+  const main = [
     part("patients", "The patients", { intro: "A row for each patient, treated or not." }, patientFields),
     part(
       "treatment",
       "The treatment",
       { intro: "Treatment starts at a patient’s earliest row." },
-      dated("treatment", "Date", "Values that are the treatment"),
+      dated("Values that are the treatment"),
     ),
     part(
       "events",
       "The event",
       { intro: "A row for each time that it happened." },
-      dated("events", "Date", "Values that are the event", eventEnd),
+      dated("Values that are the event", endField, countField),
     ),
     part(
       "observation",
@@ -147,54 +161,34 @@ export function rawTableFields() {
       { intro: "A row for each spell of enrolment or registration.", none: "None: the whole study period" },
       observationFields,
     ),
-    period,
-    folded(
-      "Include only some patients",
-      part(
-        "population",
-        "Who is included",
-        { intro: "Leave out those who could never be treated, as by a table of diagnoses.", none: "None: everyone" },
-        population,
-      ),
-      jsonField(draft.columns, "extract", "Other fields of the extract, as JSON"),
-    ),
+    periodFields(tableOf("events"), { isNeeded: !optional("extract.observation.table") }),
   ];
-  showPeriod();
-  return fields;
-}
-
-/** @returns {Record<string, any>} */
-function chosenPart(part, required, others) {
-  const path = `extract.${part}`;
-  const entries = (names, read) => names.map((name) => [name, read(`${path}.${name}`)]);
-  const columns = Object.fromEntries([...entries(["table", "id", ...required], chosen), ...entries(others, optional)]);
-  const by = optional(`${path}.by`);
-  return { ...columns, where: by && { [by]: chosenValues(`${path}.where`) } };
+  const comparator = part("comparator", "The other treatment", NONE, dated("Values that are the other treatment"));
+  const population = {
+    intro: "Leave out those who could never be treated, as by a table of diagnoses.",
+    none: "None: everyone",
+  };
+  return [
+    main,
+    questions(
+      question("comparator", { isAnswered: optional("extract.comparator.table") }, note(ABOUT.comparator), comparator),
+      stopsQuestion(),
+      streamQuestion("signals", stream, redraw),
+      streamQuestion("outcomes", stream, redraw),
+      costsQuestion(),
+      streamQuestion("controls", stream, redraw),
+    ),
+    populationFields(part("population", "Who is included", population, populationPartFields)),
+    extractJsonField(),
+  ];
 }
 
 export function rawTableUpload() {
-  const values = draft.columns;
-  const patients = chosenPart("patients", [], ["birth_date", "death_time"]);
-  const headers = keepable(tableNamed(patients.table)).map(({ header }) => header);
-  const chosenParts = {
-    patients: {
-      ...patients,
-      covariates: orNothing(headers.filter((each) => values.get(`extract.patients.covariates.${each}`))),
-    },
-    treatment: chosenPart("treatment", ["time"], []),
-    events: chosenPart("events", ["time"], ["end"]),
-    observation: optional("extract.observation.table") && {
-      ...chosenPart("observation", ["entry"], ["exit", "span"]),
-      join_within: numberIn(values, "extract.observation.join_within"),
-    },
-    population: optional("extract.population.table") && chosenPart("population", [], ["time", "from_first_row"]),
-    period: chosenPeriod(),
-  };
-  const extract = merged(pruned(chosenParts), jsonIn(values, "extract"));
-  const files = filesOf(
-    Object.values(extract)
-      .filter(isObject)
-      .map((each) => each.table),
+  const read = (name) =>
+    partOr(`extract.${name}`, REQUIRED.includes(name), () => chosenRawPart(`extract.${name}`, name));
+  const parts = Object.fromEntries(
+    [...REQUIRED, "observation", "comparator", "population"].map((name) => [name, read(name)]),
   );
-  return { route: "/v1/cohorts/extract", fields: { extract, format: formatOptions() }, files };
+  const streams = chosenStreams("extract.streams", chosenRawPart, eachChosenValue);
+  return extractRequest({ ...parts, streams: streamParts(streams) }, streams);
 }

@@ -1,5 +1,6 @@
 // A finished analysis's report, and what can be saved of it.
 
+import { linkAdviceIn } from "./advice.js";
 import { download, getText } from "./api.js";
 import { ROOT } from "./credential.js";
 import { button, folded, h, note } from "./dom.js";
@@ -71,9 +72,10 @@ export function reportWithDownloads(job, cohort, access, signal) {
   );
 
   printInPlaceOfThePage(frame, signal);
-  loading.run("Drawing the report…", async () =>
-    showReport(frame, loaded, await getText(`${path}/report`, { signal })),
-  );
+  loading.run("Drawing the report…", async () => {
+    await showReport(frame, loaded, await getText(`${path}/report`, { signal }));
+    if (access.kind === "full") linkAdviceIn(frame.contentDocument, job, cohort);
+  });
   return [
     access.kind !== "masked" && whetherHeld(cohort, access, () => patientFiles.remove()),
     folded(

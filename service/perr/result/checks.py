@@ -22,7 +22,9 @@ class Diagnostic(Output):
     errors: float | None = Field(default=None, description="Standard errors from no fault, where the rule asks")
     applies_to: list[Approach] = Field(default=["paper"], description="The estimates whose verdict it counts in")
     relevant: bool = Field(default=True, description="False if the cohort or the design gives it nothing to check")
-    fields: list[str] = Field(default=[], description="The design's fields that its advice is to change, as paths")
+    fields: list[str] = Field(
+        default=[], description="The design's fields that its advice is to change. An extract's start with `extract.`"
+    )
 
     @model_validator(mode="after")
     def _with_fields(self) -> Self:

@@ -11,12 +11,17 @@ from perr.design import Design
 _DEEPEST = 3  # A model may hold itself.
 
 
+def _models_in(annotation: object) -> set[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return {annotation}
+    return {model for each in get_args(annotation) for model in _models_in(each)}
+
+
 def _paths(model: type[BaseModel], depth: int) -> Iterator[str]:
     for key, field in model.model_fields.items():
         yield (name := field.alias or key)
-        for kind in (field.annotation, *get_args(field.annotation)):
-            if depth < _DEEPEST and isinstance(kind, type) and issubclass(kind, BaseModel):
-                yield from (f"{name}.{path}" for path in _paths(kind, depth + 1))
+        for kind in _models_in(field.annotation) if depth < _DEEPEST else ():
+            yield from (f"{name}.{path}" for path in _paths(kind, depth + 1))
 
 
 def paths_of(model: type[BaseModel]) -> frozenset[str]:

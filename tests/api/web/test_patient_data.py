@@ -136,8 +136,8 @@ def test_a_tenants_stored_cohorts_are_listed_and_can_be_deleted(user, deployed_s
 def test_only_the_ticked_columns_of_a_ready_cohort_are_stored(user, api, files):
     give(user, files)
     ticks = user.part("Columns to keep, for matching and subgroups")
-    assert ticks.locator("label").all_inner_texts() == ["Full name", "born", "treatment_end", "sex", "score"]
-    assert [box.is_checked() for box in ticks.get_by_role("checkbox").all()] == [False, False, True, True, False]
+    assert ticks.locator("label").all_inner_texts() == ["Full name", "born", "sex", "score"]
+    assert [box.is_checked() for box in ticks.get_by_role("checkbox").all()] == [False, False, True, False]
     user.field("score").check()
     user.keep_screenshots("columns-to-keep")
     user.build()

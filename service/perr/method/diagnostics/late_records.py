@@ -111,6 +111,7 @@ LATE_RECORDS = Check(
     take=_late_records,
     warn=(_RUSH,),
     unless="starts begin within a month of the other records, nearly all fall on one day, or none follows the rush",
+    fields=("extract.period.from", "extract.look_back"),
     if_passed="There is no sign that the records of $treatment begin later than the others.",
     if_excused="Starts are most frequent at first, but not as they would be if their records began late.",
     advice=(

@@ -1,5 +1,6 @@
 """What a person does on the page, by the words that they see."""
 
+import json
 import os
 import re
 from pathlib import Path
@@ -46,6 +47,26 @@ class Visitor:
 
     def field(self, label, within=None):
         return (self.part(within) if within else self.page).get_by_label(label, exact=True)
+
+    def choose(self, label, option, within=None):
+        self.field(label, within).select_option(label=option)
+
+    def question(self, text):
+        return self.page.locator(".question", has=self.page.locator("summary", has_text=text))
+
+    def open(self, job, then=""):
+        self.page.evaluate("address => { location.hash = address }", f"#/analyses/{job['id']}{then}")
+
+    def run_again(self, job):
+        self.open(job, "/again")
+
+    def request_to_send(self):
+        if not self.part("JSON").is_visible():
+            self.unfold("The same request")
+        return json.loads(self.part("JSON").inner_text())
+
+    def design_to_send(self):
+        return self.request_to_send()["design"]
 
     def tick_value(self, part, value):
         self.part(part).get_by_role("checkbox", name=re.compile(rf"^{re.escape(value)} [\d,]+ rows?$")).check()

@@ -1,5 +1,6 @@
 """Every piece of advice leads to the control that follows it."""
 
+import ast
 import re
 
 from playwright.sync_api import expect
@@ -41,7 +42,8 @@ def test_a_subgroup_with_too_many_levels_leads_to_its_own_bands(user, api):
 
 
 def test_with_everyone_treated_the_advice_leads_to_the_method_that_answers(user, api):
-    shown(user, api, [each for each in cohort()["patients"] if (each["treatment_start"] or 1e9) < each["exit"]], {})
+    treated = [each for each in cohort()["patients"] if (each["treatment_start"] or 1e9) < each["exit"]]
+    shown(user, api, [each | {"match_set": None} for each in treated], {})
     user.follow("Preferred method")
     expect(user.field("Preferred method")).to_be_focused()
     # This cohort has neither ends nor sets.
@@ -67,9 +69,10 @@ def test_a_check_in_the_report_leads_to_its_control(visit, user, api, deployed_s
 
 
 def test_every_field_that_the_method_advises_has_a_control(user, api):
-    """By the page's own search, on a cohort that has something for every question."""
+    """Or else a question that says what the cohort lacks for it."""
     sources = [*(ROOT / "service/perr/method").rglob("*.py"), ROOT / "service/perr/analysis.py"]
-    advised = {name for path in sources for name in design_fields_in(path.read_text().replace("\n", "``"))}
+    nodes = [node for path in sources for node in ast.walk(ast.parse(path.read_text(encoding="utf-8")))]
+    advised = {name for node in nodes if isinstance(node, ast.Constant) for name in design_fields_in(str(node.value))}
     advised |= {name for check in CHECKS.values() for each in (check, *check.remedies) for name in each.fields}
     paths = [f"design.{name}" for name in advised if not name.startswith("extract.")]
     assert len(paths) > 25

@@ -1,5 +1,6 @@
 """What was entered is neither lost nor changed in silence."""
 
+import shutil
 import zipfile
 
 import pandas as pd
@@ -82,7 +83,7 @@ def test_a_mended_file_under_a_new_name_keeps_its_ticks_and_columns(user, api, t
 
     user.choose_files((tmp_path / "prescriptions.csv").rename(tmp_path / "mended.csv"))
     expect(user.part("The treatment")).to_contain_text("mended.csv has taken the place of prescriptions.csv")
-    user.choose_files((tmp_path / "stays.csv").rename(tmp_path / "final.csv"))
+    user.choose_files(shutil.copy(tmp_path / "stays.csv", tmp_path / "final.csv"))
     user.press("Use final.csv instead")
     user.build()
     extract = stored(api)[0]["extract"]

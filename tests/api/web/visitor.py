@@ -58,7 +58,10 @@ class Visitor:
         self.page.evaluate("address => { location.hash = address }", f"#/analyses/{job['id']}{then}")
 
     def run_again(self, job):
+        """Waits for the step that it leads to."""
+        shown = self.page.get_by_role("heading", level=1).element_handle()
         self.open(job, "/again")
+        shown.wait_for_element_state("hidden")
 
     def request_to_send(self):
         if not self.part("JSON").is_visible():

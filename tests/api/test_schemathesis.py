@@ -43,7 +43,7 @@ parameters = {{ "query.label" = "real" }}
 """
 
 
-def test_generated_requests_stay_within_the_document(postgres, named_settings):
+def test_generated_requests_stay_within_the_document(postgres, named_settings, warehouse):
     with full_stack(postgres=postgres, **named_settings) as service:
         client = service.client
         cohort_id = store(client, cohort(200))

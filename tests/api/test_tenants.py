@@ -37,7 +37,7 @@ def tenant(named_tenant):
 
 
 @pytest.fixture
-def owned(client):
+def owned(client, warehouse):
     """The ids of what the first tenant has."""
     cohort_id = store(client, cohort(300))
     bodies = [

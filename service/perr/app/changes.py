@@ -86,7 +86,7 @@ def _changed_in_extract(previous: Run, run: Run) -> list[str]:
         return []
     first, second = _parts(previous), _parts(run)
     if not (first and second):
-        return ["extract"] if first or second else []
+        return ["extract"] if first or second or are_hashed else []
     # A result shows `today` as the day of its job.
     days = [f'"{each.job.created_at.astimezone().date()}"' for each in (previous, run)]
 

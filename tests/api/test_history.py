@@ -64,6 +64,7 @@ def test_a_failed_job_names_the_fields_that_mend_it(client):
         return finished(client, submit(client, {"cohort": payload, "design": QUICK | design}))["error"]["fields"]
 
     assert fields(with_covariates(), {"subgroups": ["age"]}) == ["design.subgroup_bands"]
+    assert fields(with_covariates(9, treatment_start=None), {}) == ["cohort"]
     banded = {"subgroups": ["age"], "subgroup_bands": {"Age": 35}, "matching": {"bands": {"age": 10}}}
     result = result_at(client, submit(client, {"cohort": with_covariates(), "design": QUICK | banded}))
     assert [each["level"] for each in result["subgroups"][0]["levels"]] == ["0 to <35", "35 to <70"]

@@ -5,7 +5,7 @@ import { LABELS } from "./design_labels.js";
 import { h } from "./dom.js";
 import { draft } from "./draft.js";
 import { analysisAddress, go } from "./navigation.js";
-import { fieldAt, fieldFor, revealed } from "./places.js";
+import { fieldFor, revealed } from "./places.js";
 import { explain } from "./problems.js";
 
 const OF_THE_COLUMNS = { "extract.period.from": "The study period", "extract.look_back": "The study period" };
@@ -65,10 +65,11 @@ export function adviceFor(job) {
 export function advised(form, parameters, isShown = (_) => true) {
   const { advice } = draft;
   const path = parameters.get("field");
-  const field = path && (fieldFor(path, form) ?? fieldAt("questions", form));
+  const field = path && fieldFor(path, form);
   if (field) revealed(field).setAttribute("data-first", "");
   if (!advice || !isShown(advice)) return form;
-  const box = explain(new Problem(advice), advice.title, form);
+  const others = advice.fields.filter((each) => fieldFor(each, form) !== field);
+  const box = explain(new Problem({ ...advice, fields: others }), advice.title, form);
   box.setAttribute("role", "note");
   box.className = advice.isFailure ? "problem" : "caution";
   const line = field && advice.fields.includes(path) && (field.closest(".row, .ticks") ?? field);

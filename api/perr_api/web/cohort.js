@@ -36,6 +36,11 @@ function leftOut(attrition) {
   );
 }
 
+function otherRecords({ streams }) {
+  const rows = Object.entries(streams).map(([name, records]) => [name, count(records)]);
+  return rows.length > 0 && section("Other records", table("Other records", ["Kind", "Records"], rows));
+}
+
 function reading({ files }) {
   const rows = files.flatMap(({ file, columns }) =>
     columns.map(({ header, role, kind }) => [file, header, role.replaceAll("_", " "), kind]),
@@ -54,6 +59,7 @@ export function cohortStep() {
     cohortFacts(cohort),
     order && h("p", {}, `Dates were read with the ${order} first.`),
     warnings(cohort),
+    otherRecords(cohort),
     cohort.attrition.length > 0 && leftOut(cohort.attrition),
     cohort.reading && reading(cohort.reading),
     !draft.isAnalysed &&

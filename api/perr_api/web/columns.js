@@ -67,16 +67,18 @@ async function storeCohort(request) {
 
 function introduction(parameters) {
   const { source, unlisted } = draft.preview;
+  const earlier =
+    draft.columns.get("isEarlier") && "These are the choices of the earlier analysis. Check that each still holds.";
   if (source)
     return [
-      h("p", {}, `perr has guessed from the names in “${source}”, and has read no row. Check each guess.`),
+      h("p", {}, earlier || `perr has guessed from the names in “${source}”, and has read no row. Check each guess.`),
       unlisted > 0 && note(`${counted(unlisted, "more table")} can be named only in the field for JSON.`),
       draft.design.get("isEarlier") &&
         !draft.columns.wasEntered("kind") &&
         h("p", { class: "caution" }, "That analysis’s extract was not kept, so choose it again. Its design is kept."),
     ];
   return [
-    h("p", {}, "perr has filled in its guesses. Check each one against the rows that it read."),
+    h("p", {}, earlier || "perr has filled in its guesses. Check each one against the rows that it read."),
     parameters.has("changed") &&
       h(
         "p",
@@ -128,6 +130,7 @@ export async function columnsStep({ parameters, signal }) {
     }
     draft.design.forgetGuesses();
     grant(wishes);
+    if (!draft.advice?.fields.some(isOfDesign)) draft.advice = null; // It has been acted on.
     draft.hasUnsentWork = true;
     if (!signal.aborted) go(source ? "#/design" : "#/cohort");
   }
@@ -151,6 +154,6 @@ export async function columnsStep({ parameters, signal }) {
     heading("Say what the columns are"),
     introduction(parameters),
     ["extract", "format"].map((path) => keptAsJson(draft.columns, path, choices)),
-    advised(guarded(choices), parameters, ({ fields }) => !fields.length || !fields.every(isOfDesign)),
+    advised(guarded(choices), parameters, ({ fields }) => !fields.every(isOfDesign)),
   ];
 }

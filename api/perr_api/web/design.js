@@ -100,7 +100,7 @@ export async function designStep({ access, parameters, signal }) {
         !cohort.id && problem.errors?.length && !problem.errors.some(({ where }) => isOfDesign(where));
       if (!isOfColumns || signal.aborted) throw problem;
       const { message: detail, errors } = problem;
-      draft.advice = { title: "The analysis could not start", isFailure: true, detail, errors, fields: ["extract"] };
+      draft.advice = { title: "The analysis could not start", isFailure: true, detail, errors, fields: ["cohort"] };
       go("#/columns");
     }
   }

@@ -35,6 +35,7 @@ export const needs = (text, field) => note(`${text} `, h("a", { href: `#/columns
 /** The label shows what will be sent. `followNames` keeps it up with the names, until another is typed. */
 export function nameFields({ values, text }) {
   const label = textField(values, "label", "Label", { hint: "Runs with one label share a history" });
+  label.classList.add("double");
   function followNames() {
     if (!values.wasEntered("label"))
       label.querySelector("input").value = values.set("label", automaticLabel(values)).get("label");
@@ -59,7 +60,8 @@ function bandedTicks({ values, cohort, ticks }, list, bands, { start = [], ageBa
   const isNew = !values.get("isEarlier");
   const beside = (name) =>
     (cohort.covariates[name] === "number" || values.get(`design.${bands}.${name}`)) &&
-    numberField(values, `design.${bands}.${name}`, `${name} in bands of`, {
+    numberField(values, `design.${bands}.${name}`, "in bands of", {
+      "aria-label": `${name} in bands of`,
       start: isNew && name === "age" ? ageBand : "",
       placeholder,
     });
@@ -134,13 +136,13 @@ export function moreFields(controls) {
   // An older cohort does not say whether it has sets.
   const hasSets = cohort.optional_fields?.includes("match_set") ?? true;
   const methods = [
-    [undefined, "The published PERR method"],
-    ["within_patient", "The within-patient method"],
+    [undefined, "Published PERR"],
+    ["within_patient", "Within-patient"],
   ];
   return [
     row(
       choice("headline", methods, {
-        hint: "Both are tried. Only the within-patient method needs no untreated patients",
+        hint: "Both are tried. Choose within-patient if everyone is treated",
       }),
       choice("index_day", [
         [undefined, "Counts as before"],

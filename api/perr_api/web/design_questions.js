@@ -21,7 +21,7 @@ function comparator({ values, cohort, choice, text }, redraw) {
   const [isHeld, isAnswered] = [has(cohort, "comparator_start"), values.get("design.compare_with")];
   const choices = [
     [undefined, "The untreated"],
-    ["comparator", "New users of the other treatment"],
+    ["comparator", "The other treatment"],
   ];
   return question(
     "comparator",
@@ -30,7 +30,7 @@ function comparator({ values, cohort, choice, text }, redraw) {
     (isHeld || isAnswered) &&
       row(
         choice("compare_with", choices, { onChange: redraw }),
-        isAnswered && text("comparator_name", { hint: "Its name for the report, such as furosemide" }),
+        isAnswered && text("comparator_name", { hint: "Such as furosemide" }),
       ),
     !isHeld && needs("The cohort has no start of another treatment.", "question.comparator"),
   );

@@ -45,11 +45,11 @@ export const refillGapField = () =>
 
 export function populationFields(part) {
   const fold = folded("Include only some patients", part);
-  return Object.assign(fold, { open: Boolean(optional(`${part.dataset.path}.table`)) });
+  return Object.assign(fold, { open: Boolean(isGiven(part.dataset.path)) });
 }
 
 export function extractJsonField() {
-  const hint = "For what has no control, such as exclusions and linked tables. It outranks the controls";
+  const hint = "For what has no control, such as exclusions and linked tables";
   const fold = folded(
     "More choices",
     jsonField(draft.columns, "extract", "Other fields of the extract, as JSON", { hint }),
@@ -59,7 +59,7 @@ export function extractJsonField() {
 }
 
 /** Whether the field for JSON has the whole of a part, as it has a list of tables. */
-export function isInJson(path) {
+function isInJson(path) {
   try {
     const part = at({ extract: jsonIn(draft.columns, "extract") }, path);
     return Array.isArray(part) || (isObject(part) && ("table" in part || path.startsWith("extract.omop.")));
@@ -68,6 +68,8 @@ export function isInJson(path) {
   }
 }
 
+export const isGiven = (path) => optional(`${path}.table`) || isInJson(path);
+
 /** The text for a part with no table. */
 export const noTable = (path, none) => (isInJson(path) ? "As in the field for JSON" : none);
 
@@ -75,13 +77,12 @@ export const noTable = (path, none) => (isInJson(path) ? "As in the field for JS
 export const partOr = (path, isRequired, read) =>
   optional(`${path}.table`) || (isRequired && !isInJson(path)) ? read() : undefined;
 
-/** Where both choose rows or give a list, the JSON would silently take the place of the controls. */
+/** Lists are not merged, so one in the JSON would silently take the place of the controls. */
 function refuseClashes(chosen, given, path) {
-  if (!isObject(chosen) || given === undefined) return;
-  if (Array.isArray(given) || (chosen.any_of && given?.any_of))
-    throw refusal(path, "is also given in the field for JSON; keep one of the two");
+  if (Array.isArray(given)) throw refusal(path, "is also given in the field for JSON; keep one of the two");
+  if (!isObject(chosen) || !isObject(given)) return;
   for (const [name, each] of Object.entries(chosen))
-    if (isObject(given) && Object.hasOwn(given, name)) refuseClashes(each, given[name], `${path}.${name}`);
+    if (Object.hasOwn(given, name)) refuseClashes(each, given[name], `${path}.${name}`);
 }
 
 const tablesIn = (part) =>
@@ -97,7 +98,9 @@ export function extractRequest(parts, streams, always = []) {
   const given = jsonIn(draft.columns, "extract");
   refuseClashes(chosen, given, "extract");
   const [extract, format] = [merged(chosen, given), formatOptions()];
-  const files = draft.source ? [] : filesOf([...always, ...tablesIn(extract)]);
+  const files = draft.source
+    ? []
+    : filesOf([...always, ...tablesIn(extract), ...Object.values(extract.omop?.tables ?? {})]);
   return {
     route: "/v1/cohorts/extract",
     fields: { extract, format },

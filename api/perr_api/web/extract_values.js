@@ -23,26 +23,26 @@ export function enterExtract(extract) {
     : ["extract", RAW_PARTS, enterRawPart];
   const parts = extract.omop ?? extract;
   const left = { ...parts };
-  values.enter("kind", extract.omop ? "omop" : "tables");
+  const canHold = (part) => isObject(part) && !extract.omop?.tables; // The controls know OMOP's tables by name.
+  values.enter("isEarlier", true).enter("kind", extract.omop ? "omop" : "tables");
   for (const name of names) {
     values.enter(`${root}.${name}.table`, "");
-    left[name] = isObject(parts[name]) ? enterPart(`${root}.${name}`, name, parts[name]) : (parts[name] ?? undefined);
+    left[name] = canHold(parts[name]) ? enterPart(`${root}.${name}`, name, parts[name]) : (parts[name] ?? undefined);
   }
 
   // A stream that the controls hold only in part could be renamed or removed there, and leave the rest behind.
   const streams = [];
-  left.streams = Object.fromEntries(
-    Object.entries(parts.streams ?? {}).filter(([name, part]) => {
-      const role = roleOf(name);
-      const isHeld = isObject(part) && !enterPart("trial", role, part);
-      values.forgetUnder("trial.");
-      if (!isHeld) return true;
-      const path = addStream(role);
-      values.enter(`${path}.name`, name).enter(`${path}.each`, false);
-      enterPart(`${path}.rows`, role, part);
-      return !streams.push({ name, role });
-    }),
-  );
+  for (const [name, part] of Object.entries(parts.streams ?? {})) {
+    const role = roleOf(name);
+    const isHeld = canHold(part) && !enterPart("trial", role, part);
+    values.forgetUnder("trial.");
+    if (!isHeld) continue;
+    const path = addStream(role);
+    values.enter(`${path}.name`, name).enter(`${path}.each`, false);
+    enterPart(`${path}.rows`, role, part);
+    left.streams = { ...left.streams, [name]: undefined };
+    streams.push({ name, role });
+  }
 
   let others = extract.omop ? { ...extract, omop: left } : left;
   for (const path of ["period.from", "period.to", "look_back", "refill_gap"]) {

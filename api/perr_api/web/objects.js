@@ -38,10 +38,10 @@ export function without(object, path) {
   return { ...object, [key]: rest.length ? without(object[key], rest.join(".")) : undefined };
 }
 
-/** The paths of an object's values, down to that depth. */
+/** The paths of an object's values, down to that depth. A whole part of an extract is one value. */
 export const pathsIn = (object, depth) =>
   Object.entries(object).flatMap(([key, each]) =>
-    isObject(each) && depth > 1 && Object.keys(each).length
+    isObject(each) && depth > 1 && Object.keys(each).length && !("table" in each)
       ? pathsIn(each, depth - 1).map((path) => `${key}.${path}`)
       : [key],
   );

@@ -6,6 +6,7 @@ import { draft } from "./draft.js";
 import {
   extractJsonField,
   extractRequest,
+  isGiven,
   noTable,
   partOr,
   periodFields,
@@ -57,12 +58,7 @@ export function omopFields(redraw) {
     part("outcome", "The event", parts.events),
     periodFields(tableNamed(parts.events), { isNeeded: false }),
     questions(
-      question(
-        "comparator",
-        { isAnswered: draft.columns.get("extract.omop.comparator.table") },
-        note(ABOUT.comparator),
-        comparator,
-      ),
+      question("comparator", { isAnswered: isGiven("extract.omop.comparator") }, note(ABOUT.comparator), comparator),
       question(
         "stops",
         { isAnswered: textIn(draft.columns, "extract.refill_gap") },

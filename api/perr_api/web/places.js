@@ -12,7 +12,9 @@ function controlPath(where) {
   return (replacement + where.slice(above.length)).replace(/^extract\.format\b/, "format");
 }
 
-export const nameOf = (field) => field.querySelector("summary, legend, label").textContent;
+export const nameOf = (field) =>
+  field.querySelector(":scope > input")?.getAttribute("aria-label") ??
+  field.querySelector("summary, legend, label").textContent;
 
 /** The control with that path, or else the nearest group around it. */
 export function fieldAt(where, root) {

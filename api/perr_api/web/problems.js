@@ -33,7 +33,7 @@ function fault(error, root) {
   const field = found?.matches(".json") && !found.querySelector("textarea").value.trim() ? null : found;
   if (error.file) markCell(error, root);
   if (field?.matches(".field")) field.querySelector("input, select, textarea").setAttribute("aria-invalid", "true");
-  const around = field?.parentElement.closest("fieldset:not([data-path='questions']), .question");
+  const around = field?.parentElement.closest("fieldset:not([data-path='questions'])");
   const name = field && [around, field].filter(Boolean).map(nameOf).join(" › ");
   return h(
     "li",
@@ -49,6 +49,7 @@ function fault(error, root) {
 export function explain(problem, title = "That did not work", root = document) {
   if (!(problem instanceof Problem)) console.error(problem);
   const { errors = [], total = 0 } = problem;
+  const sentence = /^\w+[.:[]/.test(problem.message) ? problem.message : capital(problem.message); // A path keeps its case.
   const faults = errors.slice(0, MOST_SHOWN).map((error) => fault(error, root));
   return h(
     "div",
@@ -56,7 +57,7 @@ export function explain(problem, title = "That did not work", root = document) {
     h("h2", {}, title),
     errors.length
       ? h("ul", {}, faults)
-      : h("p", { class: "lines" }, withCode(capital(problem.message)), remedies(problem.fields, root)),
+      : h("p", { class: "lines" }, withCode(sentence), remedies(problem.fields, root)),
     total > MOST_SHOWN && h("p", {}, `There are ${count(total)} faults in all.`),
   );
 }

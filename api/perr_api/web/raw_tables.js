@@ -5,6 +5,7 @@ import { draft } from "./draft.js";
 import {
   extractJsonField,
   extractRequest,
+  isGiven,
   noTable,
   partOr,
   periodFields,
@@ -171,7 +172,7 @@ export function rawTableFields(redraw) {
   return [
     main,
     questions(
-      question("comparator", { isAnswered: optional("extract.comparator.table") }, note(ABOUT.comparator), comparator),
+      question("comparator", { isAnswered: isGiven("extract.comparator") }, note(ABOUT.comparator), comparator),
       stopsQuestion(),
       streamQuestion("signals", stream, redraw),
       streamQuestion("outcomes", stream, redraw),

@@ -34,7 +34,7 @@ export async function runAgain({ id, parameters, signal }) {
   if (cohort) Object.assign(draft, { cohort: { ...cohort, source: draft.source }, isAnalysed: true });
   if (extract) enterExtract(extract);
 
-  const field = parameters.get("field") ?? advice?.fields.find((path) => !isOfDesign(path));
+  const field = parameters.get("field") ?? (!cohort && advice?.fields.find((path) => !isOfDesign(path)));
   const step = draft.cohort && (!field || isOfDesign(field)) ? "design" : "columns";
   redirect(`#/${step}${field ? `?${query({ field })}` : ""}`);
 }

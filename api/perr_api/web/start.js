@@ -36,7 +36,7 @@ export async function startStep({ signal }) {
   goOn.hidden = Boolean(draft.source) || !areRead();
   async function tryReading() {
     goOn.hidden = true;
-    if (!draft.files.length) return ofFiles.run("", () => {});
+    if (!draft.files.length) return ofFiles.run("", () => {}); // This clears the last error.
     await ofFiles.run("Reading the files…", read, "The files could not be read");
     if (!areRead() && !formatHelp.firstChild)
       fill(formatHelp, formatFields(actions(button("Read the files again", tryReading))));
@@ -54,7 +54,7 @@ export async function startStep({ signal }) {
       "p",
       { class: "lede" },
       "perr compares treated and untreated patients before and after treatment, in your routine records. ",
-      "It gives a report with two estimates, and says how far each can be trusted.",
+      "It gives one answer, and says how far that can be trusted.",
     ),
     draft.design.get("isEarlier") &&
       !draft.source &&
@@ -65,7 +65,7 @@ export async function startStep({ signal }) {
         draft.cohort
           ? "The server keeps a cohort, but not its files. "
           : "That analysis’s patient data is not on the server. ",
-        `Give its files again: its ${draft.columns.wasEntered("kind") ? "design and its columns are" : "design is"} kept.`,
+        `Give its files again: its ${draft.columns.get("isEarlier") ? "design and its columns are" : "design is"} kept.`,
       ),
     h(
       "div",

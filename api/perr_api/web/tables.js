@@ -79,11 +79,17 @@ function newerCopies(path, among) {
   return among.filter((each) => isNewer(each) && isCopy(each, madeFor));
 }
 
+/** One of the two names may have a folder or a schema before it. */
+function isSameTable(...names) {
+  const [first, second] = names.map((name) => name.split(/[/.]/).map(letters).reverse());
+  return first.every((step, position) => (second[position] ?? step) === step);
+}
+
 /** Moves a part whose table is gone to the same table under another name. Says so if that is another file. */
 function followTable(path, among) {
   const name = draft.columns.get(`${path}.table`);
   if (!name || tableNamed(name)) return null;
-  const same = theOnly(among.filter((each) => letters(bareName(each.name)) === letters(bareName(name))));
+  const same = theOnly(among.filter((each) => isSameTable(each.name, name)));
   const next = same ?? theOnly(newerCopies(path, among));
   if (next) draft.columns.set(`${path}.table`, next.name);
   const old = draft.columns.get(`${path}.madeFor`)?.title;

@@ -70,6 +70,12 @@ def journey(user, key, api, example):
     keyboard.use(user.problem.get_by_role("button"))
     for value in ("Palliative care clinic", "Home palliative care", "emergency"):
         keyboard.use(page.get_by_role("checkbox", name=value), "Space")
+    keyboard.use(page.locator("summary", has_text="Are there more outcomes?"))
+    keyboard.press("Add an outcome")
+    keyboard.keys.insert_text("admissions")
+    keyboard.keys.press("Tab")
+    keyboard.keys.press("a")
+    expect(user.field("End", "Outcome 1")).to_have_value("discharge_date")
     yield "raw-tables"
     keyboard.press("Build the cohort")
     user.sees("Check what was read")

@@ -48,7 +48,7 @@ def test_with_everyone_treated_the_advice_leads_to_the_method_that_answers(user,
     expect(user.field("Preferred method")).to_be_focused()
     # This cohort has neither ends nor sets.
     assert user.page.get_by_label(re.compile("until an event has ended|own matched sets")).count() == 0
-    user.choose("Preferred method", "The within-patient method")
+    user.choose("Preferred method", "Within-patient")
     user.press("Run the analysis")
     assert result_at(api, user.analysis)["headline"]["hr"] > 0
 

@@ -68,11 +68,13 @@ def test_two_drugs_that_stop_with_more_outcomes_and_costs_give_the_apis_figures(
     user.keep_screenshots("questions-columns")
     user.build()
     assert newest_cohort(api)["extract"] == EXTRACT
+    expect(user.part("Other records")).to_contain_text(f"admissions{len(two_drugs.tables()['stays']):,}")
+    user.keep_screenshots("questions-cohort")
 
     user.design()
     user.field("The treatment").fill("torsemide")
     user.field("The events").fill("emergency visits")
-    user.field("The other treatment").fill("furosemide")
+    user.field("Name of the other treatment").fill("furosemide")
     user.field("Go on for this long afterwards (days)").fill("30")
     user.field("Called", "For the events, compare").fill("cost in euros")
     user.field("Its days, from start to end", "For admissions, compare").check()
@@ -116,6 +118,11 @@ def test_what_has_no_control_survives_running_again_on_new_files(user, api, tmp_
     user.give(*files)
     expect(user.page.locator(".kept").first).to_contain_text("events.merge_within")
     user.keep_screenshots("again-columns")
+    user.choose("Table", "prescriptions.csv", "The other treatment")
+    user.tick_value("The other treatment", "furosemide")
+    user.press("Build the cohort")
+    expect(user.problem).to_contain_text("The other treatment: is also given in the field for JSON")
+    user.choose("Table", "As in the field for JSON", "The other treatment")
     user.build()
     assert newest_cohort(api)["sha256"] == cohort["sha256"]
     user.design()
@@ -226,6 +233,7 @@ def test_a_source_is_read_by_its_names_and_its_faults_lead_back_to_them(user, ap
     expect(user.page.locator(".problem")).to_contain_text("Look-back (days): must be greater than or equal to 0")
     user.field("Look-back (days)").fill("")
     user.design()
+    assert user.page.locator(".problem").count() == 0
     user.unfold("More choices")
     for label in ("Placebo draws", "Bootstrap samples"):
         user.field(label).fill("0")

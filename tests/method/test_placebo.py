@@ -123,3 +123,18 @@ def test_without_a_start_model_it_says_why():
     result = result_of(PATIENTS, **DESIGN | {"edt": {"gap_width": 100}})
     assert (result.placebo.draws, result.placebo.hr, result.placebo.coverage) == (0, None, None)
     assert "washout" in result.placebo.reason
+
+
+def test_on_treatment_the_made_up_treatments_last_as_long_as_the_real_ones(strategies):
+    lengths = (7, 19)
+    patients = [
+        each | {"treatment_end": None if each["treatment_start"] is None else each["treatment_start"] + lengths[k % 2]}
+        for k, each in enumerate(PATIENTS)
+    ]
+    result_of(patients, **DESIGN, on_treatment={"grace": 2})
+    assert len(strategies) == 6
+    for timeline, sets, _ in strategies:
+        followed = (timeline.exit[sets.patient] - sets.index_time)[sets.treated]
+        assert followed.max() == pytest.approx(21, abs=1)
+        assert (followed < 10).any()
+        assert set(np.floor(sets.longest_post[~sets.treated])) == {9, 21}

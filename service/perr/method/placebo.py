@@ -16,6 +16,7 @@ from perr.method.matching.draw import match
 from perr.method.progress import StageProgress
 from perr.method.strategy import headline_alone
 from perr.method.threads import begin_in_parallel
+from perr.method.timeline import Timeline
 from perr.method.within_patient.rows import Rows, SetNumbers
 from perr.method.within_patient.start_model import FittedStarts
 from perr.result import Estimate, Placebo
@@ -45,6 +46,8 @@ def begin_placebo_test(cohort: Cohort, model: FittedStarts, design: Design) -> C
         treated = own_sets[draw] >= 0
         start = np.where(treated, model.sets.day[own_sets[draw]] * model.days.step, np.inf)
         made_up = replace(timeline, treated=treated, treatment_start=start)
+        if design.on_treatment:
+            made_up = _stopping(made_up, model.days.timeline, np.random.default_rng([seeds[draw], _PLACEBO_STREAM]))
         try:
             return headline_alone(made_up, match(cohort, made_up, drawn, seeds[draw]), design)
         except NotAnalysableError as error:
@@ -52,6 +55,13 @@ def begin_placebo_test(cohort: Cohort, model: FittedStarts, design: Design) -> C
 
     estimates = begin_in_parallel(estimate, range(draws))
     return lambda progress: _summary(estimates(progress), sampled=len(patients) < everyone)
+
+
+def _stopping(made_up: Timeline, real: Timeline, random: np.random.Generator) -> Timeline:
+    """Each lasts as long as a real one that is drawn at random, since short post periods have their own bias."""
+    lengths = real.exposure.stop[real.treated] - real.exposure.index[real.treated]
+    stop = made_up.treatment_start + random.choice(lengths, len(made_up))
+    return replace(made_up, exit=np.minimum(made_up.exit, stop), exposure=replace(made_up.exposure, stop=stop))
 
 
 def _sample_size(model: FittedStarts, draws: int) -> int:

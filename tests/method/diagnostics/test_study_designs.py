@@ -226,6 +226,8 @@ def test_no_check_objects_to_a_sound_comparator_study_time_after_time(share):
     concerns = [code for each in results for code, check in checks_of(each).items() if check.status in ("warn", "fail")]
     assert max(map(concerns.count, concerns), default=0) <= 2
     assert not any(each.warnings for each in results)
+    sound = [each for each in results if each.verdict.status == each.estimates.within_patient.verdict.status == "pass"]
+    assert {each.recommendation.use for each in sound} == {"within_patient"}
 
 
 def test_subgroups_and_the_grid_equal_comparator_studies_of_their_own():

@@ -19,9 +19,9 @@ def recommendation(
     *,
     has_placebo: bool = True,
 ) -> Recommendation:
-    """Without `has_placebo`, the paper's estimate has passed fewer checks, and so yields to the other."""
+    """Where there can be no placebo test, the paper's estimate has passed fewer checks, and so yields to the other."""
     use, why = _choice(paper_verdict, ours, design)
-    if not has_placebo and ours and ours.verdict.status == paper_verdict.status == "pass":
+    if (design.has_comparator or not has_placebo) and ours and ours.verdict.status == paper_verdict.status == "pass":
         use, why = "within_patient", f"Both estimates pass their checks and agree, so use {_NAMES['within_patient']}."
     if use == "neither":
         return Recommendation(use=use, summary=f"{why} {second_reading(ours, design)}".strip())

@@ -21,7 +21,7 @@ BENCHMARKS = {
     "chicago-force-triggered": "1.03 (0.94 to 1.13)",
     "mmr-convulsions": "1.80 (1.51 to 2.13)",
 }
-_ADVICE = {"paper": "The paper’s", "within_patient": "Within-patient", "neither": "Neither"}
+_ADVICE = {"paper": "Published method", "within_patient": "Within-patient", "neither": "Neither"}
 
 
 def analyse_case(folder):
@@ -55,6 +55,14 @@ if __name__ == "__main__":
     folder = parser.parse_args().folder
     if lacking := [name for name in BENCHMARKS if not (folder / name).is_dir()]:
         parser.error(f"{folder} has no folder for {', '.join(lacking)}")
-    headings = ["Case", "Benchmark", "Within-patient", "If the change lasts", "Verdict", "The paper’s", "Recommended"]
+    headings = [
+        "Case",
+        "Benchmark",
+        "Within-patient",
+        "If the change lasts",
+        "Verdict",
+        "Published method",
+        "Recommended",
+    ]
     rows = [_row(name, analyse_case(folder / name)) for name in BENCHMARKS]
     fill("validation.md", {"real": table(headings, rows, len(headings))})

@@ -86,7 +86,7 @@ def whole_jobs():
     return (
         f"With 3,000 patients and every default, it takes {trips[0]} from the POST to the result in hand for a "
         f"hospital-like cohort, and {trips[1]} for the paper's.\n\n"
-        + table(["Cohort", "Patients", "Every default", "The paper's alone"], rows)
+        + table(["Cohort", "Patients", "Every default", "The published method alone"], rows)
     )
 
 

@@ -7,7 +7,7 @@ from benchmarks.validation_tables import COVERAGE_TOLERANCE, ESTIMATORS, MEAN_TO
 from perr.simulation.hospital_scenarios import SOUND
 
 STYLES = {"original": ("#999999", "s"), "cox": ("#009E73", "^"), "ag": ("#D55E00", "o"), "corrected": ("#0072B2", "D")}
-APPROACHES = {"paper": ("The paper’s", "#D55E00", "o"), "within_patient": ("Within-patient", "#0072B2", "D")}
+APPROACHES = {"paper": ("Published method", "#D55E00", "o"), "within_patient": ("Within-patient", "#0072B2", "D")}
 
 
 def draw_hospital(rows, path):

@@ -56,7 +56,7 @@ def hospital(rows):
         return _signed(row[f"{approach}_bias"]), f"{row[f'{approach}_coverage']:.1f}"
 
     return table(
-        ["Scenario", "Paper’s: bias", "Coverage", "Within-patient: bias", "Coverage"],
+        ["Scenario", "Published method: bias", "Coverage", "Within-patient: bias", "Coverage"],
         [(f"`{row['scenario']}`", *cells(row, "paper"), *cells(row, "within_patient")) for row in rows],
     )
 
@@ -75,7 +75,7 @@ def verdicts(rows):
     figures = ("pass", "silent_miss", "wrong_pass")
     headings = ("Silent miss", "Wrong pass")
     return table(
-        ["Scenario", "Paper’s: pass", *headings, "Within-patient: pass", *headings, "Its commonest concern"],
+        ["Scenario", "Published method: pass", *headings, "Within-patient: pass", *headings, "Its commonest concern"],
         [
             (
                 f"`{row['scenario']}`",
@@ -92,7 +92,7 @@ def remedies(rows):
     figures, headings = ("coverage", "pass", "wrong_pass"), ("Coverage", "Pass", "Wrong pass")
     ours = ("Within-patient: bias", *headings, "HR if the change lasts", "Commonest concern")
     return table(
-        ["Scenario", "True HR", *ours, "Paper’s: bias", *headings],
+        ["Scenario", "True HR", *ours, "Published method: bias", *headings],
         [
             (
                 f"`{row['scenario']}`",
@@ -193,13 +193,13 @@ def hospital_summary(rows):
     }
     errors = [row["within_patient_rmse"] / row["paper_rmse"] for row in sound]
     return table(
-        [f"Mean (worst) of the {len(sound)} sound scenarios", "The paper’s", "Within-patient"],
+        [f"Mean (worst) of the {len(sound)} sound scenarios", "Published method", "Within-patient"],
         [
             *(
                 (f"{title}, %", over_sound(f"paper_{name}", worst), over_sound(f"within_patient_{name}", worst))
                 for title, (name, worst) in both.items()
             ),
-            ("RMSE over the paper’s", "1", f"{mean(errors):.2f} ({max(errors):.2f})"),
+            ("RMSE over the published method’s", "1", f"{mean(errors):.2f} ({max(errors):.2f})"),
             *((f"{title}, %", "", over_sound(column, min)) for title, column in ours_alone.items()),
         ],
     )

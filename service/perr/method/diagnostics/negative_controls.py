@@ -38,7 +38,7 @@ def _usable_controls(inputs: CheckInputs) -> int:
 NEGATIVE_CONTROLS = Check(
     code="negative_controls",
     title="Negative controls",
-    measure="Their mean within-patient HR, weighted by precision; the published method's, if the design skips it",
+    measure="Their mean within-patient HR, weighted by precision; the published method's, if that is the only one",
     kind="ratio",
     applies_to=BOTH,
     take=_negative_controls,

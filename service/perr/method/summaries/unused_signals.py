@@ -3,10 +3,12 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
-from perr.arrays import Flags
+from perr.arrays import Flags, Floats
 from perr.cohort.model import Cohort
 from perr.cohort.names import covariate_name
+from perr.cohort.stream import Stream
 from perr.design import Design
 from perr.method.fit.wald import binomial_tail, two_sided_p
 from perr.method.timeline import Timeline
@@ -44,18 +46,28 @@ def _comes_before_starts(cohort: Cohort, name: str, timeline: Timeline, design: 
     width, washout, index = design.edt.gap_width, design.edt.gaps * design.edt.gap_width, timeline.exposure.index
     starters = np.flatnonzero(np.isfinite(index) & (index - washout - width >= timeline.entry))
     stream = cohort.streams[name].of_patients(timeline.cohort_position[starters])
-    # A record at the time of an event, as an admission after a visit is, tells the start model nothing new.
     events = cohort.events.of_patients(timeline.cohort_position[starters])
-    stream = stream.where(~np.isin(stream.owners + 1j * stream.times, events.owners + 1j * events.times))
-    owner = stream.owners
-    before = (index + timeline.origin + timeline.tolerance)[starters][owner] - stream.times
-    late, early = (
-        np.isin(np.arange(len(starters)), owner[(before >= far) & (before < far + width)]) for far in (0, washout)
-    )
+    start = (index + timeline.origin + timeline.tolerance)[starters]
+
+    def has_record(far: float) -> Flags:
+        ours, theirs = (_in_gap(each, start, far, width) for each in (stream, events))
+        # A record at the time of an event, as an admission after a visit is, tells the start model nothing new.
+        owners = ours[~np.isin(ours, theirs)].real.astype(np.int64)
+        return np.bincount(owners, minlength=len(starters)) > 0
+
+    late, early = has_record(0), has_record(washout)
     if design.has_comparator:
         return _rises_unequally(late, early, timeline.treated[starters])
     only_late, only_early = int((late & ~early).sum()), int((early & ~late).sum())
     return only_late > _MORE_OFTEN * only_early and binomial_tail(only_late, only_late + only_early, 0.5) < _P
+
+
+def _in_gap(stream: Stream, start: Floats, far: float, width: float) -> NDArray[np.complex128]:
+    """The owner and the time of each record in the gap that ends `far` before its patient's start, as one number."""
+    owners = stream.owners
+    before = start[owners] - stream.times
+    inside = (before >= far) & (before < far + width)
+    return np.asarray(owners[inside] + 1j * stream.times[inside])
 
 
 def _rises_unequally(late: Flags, early: Flags, treated: Flags) -> bool:

@@ -21,10 +21,14 @@ function howToRepeat(body, access) {
     return note(
       "perr can repeat this by itself. Run it once, and then choose “Repeat on a schedule” above its report.",
     );
-  if (!draft.upload)
+  if (!draft.upload) {
+    const remedy = draft.cohort?.source
+      ? `To put it on a schedule, tick “Read ‘${draft.cohort.source}’ again”.`
+      : "For commands that read each night’s files, start a new analysis from the files.";
     return note(
-      "This cohort was stored earlier and never changes, so repeating it would give the same answer each night. For commands that read each night’s files, start a new analysis from the files.",
+      `This cohort was stored earlier and never changes, so each night would give the same answer. ${remedy}`,
     );
+  }
   const { script, lastDay } = nightlyCommands(draft.upload, body, access);
   const sentences = [
     "Run these in the folder of your files; they need `jq`.",

@@ -41,6 +41,12 @@ def check_screen(user, name):
 def test_a_report_is_scheduled_and_the_schedule_is_run_paused_and_deleted(user, api, warehouse, receiver):
     extract = changed(warehouse, period={"to": "2022-06-30"})
     job = open_report(user, api, {"source": "warehouse", "extract": extract, "design": QUICK, "label": "<b>visits"})
+    user.press("Run again with changes")
+    user.unfold("The same request")
+    for reads_again, advice in ((False, "To put it on a schedule, tick"), (True, "perr can repeat this by itself")):
+        user.field("Read “warehouse” again").set_checked(reads_again)
+        expect(user.page.get_by_text(advice)).to_be_visible()
+    user.page.evaluate("address => location.hash = address", f"#/analyses/{job['id']}")
     user.press("Repeat on a schedule")
     user.field("How often").select_option(label="Every week")
     user.field("Day of the week").select_option(label="Sunday")

@@ -11,13 +11,12 @@ import json
 import os
 import subprocess
 import sys
-import time
 
 import psutil
 
 from benchmarks.hospital_tables import kept, load, write_csv, write_fhir
 from benchmarks.pages import fill, hardware, table
-from tests.support.servers import Postgres
+from tests.support.servers import Postgres, wait_until
 
 FHIR_BYTES_PER_PATIENT = 2**30 / 1_000_000  # So that the full size has a gibibyte
 OF_SPELLS, OF_STREAMS, OF_FHIR = "Spells", "Spells, and three more streams", "Span of 1 GiB of FHIR Encounters"
@@ -93,10 +92,18 @@ DUCKDB = MEASURE.format(
 )
 
 
+def is_at_work(process):
+    try:
+        return any(word in " ".join(process.cmdline()) for word in ("127.0.0.1", "parallel worker"))
+    except psutil.NoSuchProcess:  # The server has yet to collect its time.
+        return True
+
+
 def server_seconds(postgres):
     """The CPU time of every connection that has ended."""
-    time.sleep(1)
-    times = psutil.Process(postgres.process.pid).cpu_times()
+    server = psutil.Process(postgres.process.pid)
+    wait_until(lambda: not any(map(is_at_work, server.children())), "Postgres has no client")
+    times = server.cpu_times()
     return times.children_user + times.children_system
 
 

@@ -11,7 +11,7 @@ from perr.arrays import Floats, Ints
 _MOST_TIME_BITS = 32
 
 
-def in_order(patient: Ints, columns: Mapping[str, Floats]) -> Ints:
+def in_order(patient: np.ndarray, columns: Mapping[str, Floats]) -> Ints:
     """Sorting whole numbers is several times as quick as sorting by columns, which is left for the records that tie.
 
     Each number holds a record's patient, its rough time and its position.
@@ -25,7 +25,7 @@ def in_order(patient: Ints, columns: Mapping[str, Floats]) -> Ints:
     keys <<= position_bits
     keys |= np.arange(len(keys))
     keys.sort()
-    records = keys & (2**position_bits - 1)
+    records: Ints = keys & (2**position_bits - 1)
     keys >>= position_bits
     as_next = keys[:-1] == keys[1:]
     del keys

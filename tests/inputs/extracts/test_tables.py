@@ -14,6 +14,7 @@ import pytest
 import perr
 from perr.inputs import table
 from perr.inputs.extracts import records
+from perr.inputs.extracts.tables import background
 from perr.inputs.parsing import id_index
 from perr.inputs.readers import delimited
 from perr.simulation.example import example_cohort
@@ -93,6 +94,18 @@ def test_small_batches_give_the_same_cohort_and_the_right_rows(tmp_path, monkeyp
     texts["encounters"] += "synthetic-0001,never,emergency\n"
     (place,) = problems(perr.extract, extract, in_folder(tmp_path, texts))
     assert place.endswith(f"row {last_row}, column encounter_date")
+
+
+@pytest.mark.parametrize("cores", [1, 2])
+def test_a_refusal_in_one_batch_comes_before_a_fault_in_the_next(extracted, monkeypatch, cores):
+    monkeypatch.setattr(background, "usable_cores", lambda: cores)
+    monkeypatch.setattr(delimited, "BLOCK_SIZE", 1)
+    monkeypatch.setattr(table, "BATCH_BYTES", 1)
+    monkeypatch.setattr(records, "_ROWS_PER_LOOKUP", 1)
+    rows = "PATIENT,START,STOP,ENCOUNTERCLASS\n" + "ann,2020-01-01,,emergency\n" * 201 + "\x00\n"
+    assert "null bytes" in str(problems(extracted, encounters=rows))
+    monkeypatch.setenv("PERR_MAX_EVENTS", "200")
+    assert "PERR_MAX_EVENTS" in str(problems(extracted, encounters=rows))
 
 
 def test_limits_count_the_rows_that_are_kept(extracted, monkeypatch):

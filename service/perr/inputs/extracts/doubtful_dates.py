@@ -78,7 +78,7 @@ def warn_of_placeholders(
     included, births = gathered.roster.included, values.bounds.birth
     # Dates that were shifted for privacy, as MIMIC's are, run on past 2199.
     first, last = YEAR_1901_TO_2199
-    real = (first, last + CENTURY * (np.median(observed.start) > last - CENTURY))
+    real = (first, last + CENTURY * bool(np.median(observed.start) > last - CENTURY))
 
     def look_for(records: Records, field: str, remedy: str, of_patients: Flags = included) -> None:
         if field in records.columns and outside(records.columns[field].distinct_values, real).any():

@@ -104,7 +104,7 @@ def suggested_columns(columns: Sequence[ColumnPreview]) -> Guesses:
 
 def suggested_by_names(columns: Sequence[NamedColumn]) -> Guesses:
     """For a table whose rows were not read."""
-    unread = {"filled": 0, "distinct": None, "common": [], "first_day": None, "last_day": None}
+    unread: dict[str, object] = {"filled": 0, "distinct": None, "common": [], "first_day": None, "last_day": None}
     found = suggested_columns([ColumnPreview(**dict(column) | unread) for column in columns])
     others = [column.header for column in columns if column.holds != "date" and column.header not in found.values()]
     return found | ({"category": category} if (category := _best(_CATEGORY, others)) else {})

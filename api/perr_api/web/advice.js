@@ -41,6 +41,8 @@ const ofFailure = ({ error }) =>
 export const linksOfFailure = (job) =>
   job.error.fields.length > 0 && h("p", {}, "Run again, and change: ", links(job, ofFailure(job)));
 
+const asMessage = ({ nodeName, textContent }) => (nodeName === "CODE" ? `\`${textContent}\`` : textContent);
+
 /** The report marks each piece of advice with the fields that it is about. */
 export function linkAdviceIn(report, job, cohort) {
   for (const item of report.querySelectorAll("[data-fields]")) {
@@ -49,7 +51,11 @@ export function linkAdviceIn(report, job, cohort) {
       .map((path) => (path.startsWith("extract.") ? path : `design.${path}`))
       .filter((path) => isOfDesign(path) || !cohort || cohort.extract);
     const text = item.querySelector("p") ?? item;
-    const advice = { title: "The report’s advice", detail: text.textContent.trim(), fields };
+    const advice = {
+      title: "The report’s advice",
+      detail: [...text.childNodes].map(asMessage).join("").trim(),
+      fields,
+    };
     if (fields.length) text.append(h("span", { class: "unprinted" }, " Run again, and change: ", links(job, advice)));
   }
 }

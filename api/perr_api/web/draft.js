@@ -8,6 +8,7 @@ const empty = () => ({
   source: null, // The name of a database, in place of files
   preview: null,
   columns: new Entries(), // What was entered, by each control's path
+  earlierExtract: null, // What the columns start from, on running again
   places: new Map(), // The controls' paths, where a request's differ from them
   upload: null, // The request that stored the cohort
   cohort: null, // With no `id`, it is yet to be read from the source
@@ -46,6 +47,9 @@ export function abandon() {
 export function forget() {
   Object.assign(draft, empty());
 }
+
+export const mayDiscard = (question) =>
+  !draft.hasUnsentWork || confirm(`You have an analysis that has not been run. ${question}`);
 
 /** Anything that is entered in this form is work that a reload or another draft would lose. */
 export function guarded(form) {

@@ -2,6 +2,7 @@
 
 import { spelled } from "./design_values.js";
 import { draft } from "./draft.js";
+import { Entries } from "./fields.js";
 import { enterFormat } from "./format.js";
 import { at, isObject, pruned, without } from "./objects.js";
 import { enterOmopPart } from "./omop.js";
@@ -16,7 +17,7 @@ const roleOf = (name) =>
   Object.keys(LIST_OF_ROLE).find((role) => draft.design.get(LIST_OF_ROLE[role])?.includes(spelled(name))) ?? "outcomes";
 
 /** The design comes first, since it says what each stream is for. */
-export function enterExtract(extract) {
+function enterExtract(extract) {
   const values = draft.columns;
   const [root, names, enterPart] = extract.omop
     ? ["extract.omop", OMOP_PARTS, enterOmopPart]
@@ -52,4 +53,10 @@ export function enterExtract(extract) {
   enterFormat(extract.format ?? {});
   values.enterJson("extract", pruned(without(others, "format")));
   draft.wishes = wishesOfExtract(extract, streams);
+}
+
+/** For other records than before, since a source's values are typed and a file's are ticked. */
+export function resetColumns() {
+  Object.assign(draft, { columns: new Entries(), preview: null });
+  if (draft.earlierExtract) enterExtract(draft.earlierExtract);
 }

@@ -2,8 +2,8 @@
 
 import { refusal, upload } from "./api.js";
 import { button, fill, h } from "./dom.js";
-import { draft, dropCohort } from "./draft.js";
-import { Entries } from "./fields.js";
+import { draft, dropCohort, mayDiscard } from "./draft.js";
+import { resetColumns } from "./extract_values.js";
 import { formatOptions } from "./format.js";
 
 const isZip = (file) => /\.zip$/i.test(file.name);
@@ -55,7 +55,11 @@ export function fileChooser(changed) {
   }
 
   function update(files) {
-    if (draft.source) Object.assign(draft, { source: null, preview: null, columns: new Entries() });
+    if (draft.source) {
+      if (!mayDiscard("Discard its columns, and use these files?")) return;
+      draft.source = null;
+      resetColumns();
+    }
     Object.assign(draft, { files, hasUnsentWork: draft.hasUnsentWork || files.length > 0 });
     // If this fails, the cohort is still listed under "Patient data", and no step shows it.
     dropCohort().catch(() => Object.assign(draft, { upload: null, cohort: null }));

@@ -4,12 +4,10 @@ import { adviceFor, isOfDesign } from "./advice.js";
 import { get, query } from "./api.js";
 import { defaultsFor } from "./design.js";
 import { valuesOfJob } from "./design_values.js";
-import { draft, startAgain } from "./draft.js";
-import { enterExtract } from "./extract_values.js";
+import { draft, mayDiscard, startAgain } from "./draft.js";
+import { resetColumns } from "./extract_values.js";
 import { analysisAddress, redirect } from "./navigation.js";
 import { storedCohort } from "./patient_data.js";
-
-const QUESTION = "You have an analysis that has not been run. Discard it, and open this one?";
 
 /** A result outlives its cohort, and has its extract too. */
 async function extractOf(job, cohort, signal) {
@@ -25,14 +23,14 @@ export async function runAgain({ id, parameters, signal }) {
   const cohort = await storedCohort(job.cohort_id, signal);
   const isLastSent = draft.jobId === job.id && !draft.hasUnsentWork;
   const isOfDraft = cohort ? draft.cohort?.id === cohort.id || isLastSent : isLastSent && draft.preview?.source;
-  const extract = !isOfDraft && (await extractOf(job, cohort, signal));
-  if (draft.hasUnsentWork && !confirm(QUESTION)) return redirect(analysisAddress(id));
+  const earlierExtract = await extractOf(job, cohort, signal);
+  if (!mayDiscard("Discard it, and open this one?")) return redirect(analysisAddress(id));
 
   if (!isOfDraft) await startAgain();
-  Object.assign(draft, { design: valuesOfJob(job, defaults), advice, hasUnsentWork: false });
+  Object.assign(draft, { design: valuesOfJob(job, defaults), earlierExtract, advice, hasUnsentWork: false });
   draft.source = job.source ?? draft.source;
   if (cohort) Object.assign(draft, { cohort: { ...cohort, source: draft.source }, isAnalysed: true });
-  if (extract) enterExtract(extract);
+  if (!isOfDraft) resetColumns();
 
   const field = parameters.get("field") ?? (!cohort && advice?.fields.find((path) => !isOfDesign(path)));
   const step = draft.cohort && (!field || isOfDesign(field)) ? "design" : "columns";

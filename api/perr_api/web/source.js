@@ -3,7 +3,7 @@
 import { get, query } from "./api.js";
 import { spelled } from "./design_values.js";
 import { draft, dropCohort } from "./draft.js";
-import { Entries } from "./fields.js";
+import { resetColumns } from "./extract_values.js";
 import { listed } from "./objects.js";
 import { columnNamed, tableNamed } from "./tables.js";
 
@@ -14,10 +14,11 @@ export async function readSource(source, signal) {
   const found = await get(`/v1/tables?${query({ source })}`, { signal });
   if (draft.source !== source) {
     await dropCohort();
-    if (draft.preview) draft.columns = new Entries();
+    draft.source = source;
+    resetColumns();
   }
   const tables = found.tables.map((each) => ({ ...each, file: each.name }));
-  Object.assign(draft, { source, files: [], preview: { ...found, source, tables, unread: [] } });
+  Object.assign(draft, { files: [], preview: { ...found, source, tables, unread: [] } });
 }
 
 const gives = (part, ...fields) => listed(part).some((entry) => fields.some((field) => entry[field] != null));

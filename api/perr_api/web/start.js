@@ -1,6 +1,6 @@
 import { get, post } from "./api.js";
 import { button, fill, h, note, section } from "./dom.js";
-import { draft } from "./draft.js";
+import { draft, mayDiscard } from "./draft.js";
 import { areRead, fileChooser, readFiles } from "./files.js";
 import { formatFields } from "./format.js";
 import { actions, analysisAddress, go, heading, steps } from "./navigation.js";
@@ -9,7 +9,11 @@ import { readSource } from "./source.js";
 
 function sourceSection(sources, signal) {
   const progress = outcome();
-  const read = (name) => readSource(name, signal).then(() => go("#/columns"));
+  async function read(name) {
+    if (draft.preview && draft.source !== name && !mayDiscard("Discard its columns, and use this database?")) return;
+    await readSource(name, signal);
+    go("#/columns");
+  }
   const open = ({ name }) =>
     button(`Read ${name}`, () =>
       progress.run("Listing its tables…", () => read(name), "The database could not be read"),

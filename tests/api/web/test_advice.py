@@ -68,6 +68,13 @@ def test_a_check_in_the_report_leads_to_its_control(visit, user, api, deployed_s
     assert reader.report().get_by_text("Run again").count() == 0
 
 
+def test_the_reason_for_no_estimate_leads_to_its_control(user, api):
+    shown(user, api, cohort(200)["patients"], {"edt": {"gap_width": 1000}})
+    expect(user.report().locator("p.small[data-fields]", has_text="time_unit").first).to_contain_text(
+        "Width of each gap"
+    )
+
+
 def test_every_field_that_the_method_advises_has_a_control(user, api):
     """Or else a question that says what the cohort lacks for it."""
     sources = [*(ROOT / "service/perr/method").rglob("*.py"), ROOT / "service/perr/analysis.py"]

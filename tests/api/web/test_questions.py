@@ -220,7 +220,7 @@ def test_omop_takes_a_comparator_and_streams_by_their_ids_and_keeps_them(user, a
     assert newest_cohort(api)["extract"] == stored["extract"]
 
 
-def test_a_source_is_read_by_its_names_and_its_faults_lead_back_to_them(user, api, warehouse):
+def test_a_source_is_read_by_its_names_and_its_faults_lead_back_to_them(user, api, warehouse, example):
     user.keep_screenshots("start-with-a-source")
     user.press("Read warehouse")
     user.choose("The value", "Contains one of these", "The treatment")
@@ -258,4 +258,11 @@ def test_a_source_is_read_by_its_names_and_its_faults_lead_back_to_them(user, ap
     user.follow("Columns")
     expect(user.field("One on each line", "The treatment")).to_have_value("palliative")
     user.design()
-    assert user.request_to_send()["extract"] == api.get(f"/v1/cohorts/{first['cohort_id']}").json()["extract"]
+    read = api.get(f"/v1/cohorts/{first['cohort_id']}").json()
+    assert user.request_to_send()["extract"] == read["extract"]
+
+    user.follow("Files")
+    user.page.once("dialog", lambda dialog: dialog.accept())
+    user.give(*(example / "tables").iterdir())
+    expect(user.part("The treatment")).to_contain_text("Chosen: 2 values")
+    expect(user.part("The event")).to_contain_text("Chosen: 1 value")

@@ -26,7 +26,7 @@ def fields_of_failure(code: str, detail: str) -> list[str]:
     """A job's error is stored as text, which for `invalid_input` has a line for each place and its fault."""
     if code != "invalid_input":
         return advised_fields(detail) + ["cohort"] * bool(_MENDED_IN_THE_RECORDS.fullmatch(code))
-    fields = []
+    fields: list[str] = []
     for line in detail.splitlines():
         place = _PLACE.match(line)
         fields += [place[1]] if place else advised_fields(line, "extract")

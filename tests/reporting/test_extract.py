@@ -34,7 +34,7 @@ def test_every_part_and_test_has_its_words():
 def test_lists_links_and_the_parts_before_entry_have_their_words():
     rows = {"table": "t", "id": "id", "time": "day"}
     codes = {"codes": ["I50*"]}
-    linked = {"table": "dx", "on": ["stay", "stay_id"], "any_of": [{"a": {"in": [1]}}, {"b": {"min": 2}}]}
+    linked = {"table": "dx", "on": ["stay", "stay_id"], "id": "p", "any_of": [{"a": {"in": [1]}}, {"b": {"min": 2}}]}
     words = in_words(
         {
             "patients": {"table": "p", "id": "id", "birth_year": "yob"},
@@ -63,7 +63,8 @@ def test_lists_links_and_the_parts_before_entry_have_their_words():
         "at “day” and until “day”. It ends at the first gap longer than 14 days between its rows, unless a row has no "
         "end.",
         "Comparator treatment": "Starts with a patient’s earliest row of “t”, at “day”.",
-        "Events": "One for each row of “t” where “stay” is in a row (of “dx” where either “a” is 1, or else “b” is at "
+        "Events": "One for each row of “t” where “stay” is in a row of the same patient (of “dx” where "
+        "either “a” is 1, or else “b” is at "
         "least 2), at “day”, with the amount in “cost”. A row that begins up to 1 day after another ends continues it.",
         "Stream “hf”": "One for each row of “t” where any of “dx1” or “dx2” has the code “I50*”, at “day”, or as many "
         "as given in “n”.",

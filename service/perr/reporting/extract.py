@@ -194,7 +194,8 @@ def _any_of(alternatives: list[Entry]) -> str:
 def _rows(entry: Entry) -> str:
     conditions = [_tests(entry.get("where") or {}), _any_of(entry["any_of"]) if entry.get("any_of") else ""]
     links = [
-        f"{_quoted(on if isinstance(on := other['on'], str) else on[0])} is in a row ({_rows(other)})"
+        f"{_quoted(on if isinstance(on := other['on'], str) else on[0])} is in a row "
+        f"{'of the same patient ' * bool(other.get('id'))}({_rows(other)})"
         for other in _entries(entry.get("linked"))
     ]
     where = ", and ".join(filter(None, [*conditions, " or ".join(links)]))

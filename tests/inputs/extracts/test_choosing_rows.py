@@ -22,6 +22,9 @@ c,15,5,389,I5,2
 """,
     "notes": "stay_id,icd\n11.0,I5022\n11.0,N179\n13.0,J189\n,I5022\n",
     "titles": "icd,title\nI5022,Heart failure\nJ189,Pneumonia\n",
+    "visits": "id,visit,day,dx\na,1,1,I50;E11\na,2,2,E11\nb,1,3,J18|E11.9\nb,2,4,I5022\nc,1,5,I50.23\n",
+    "findings": "ID,visit,icd\na,1,I50\nb,2,I50\nc,1,J18\n",
+    "numbered": "id,stay\n1,11\n2,11\n3,13\n",
 }
 STAYS = {"table": "stays", "id": "id", "time": "day"}
 EXTRACT = {
@@ -159,6 +162,62 @@ def test_a_link_that_nearly_matches_brings_a_warning_whose_remedy_works(written,
     assert (mended.events.times.tolist(), mended.warnings) == ([1, 2], [])
 
 
+VISITS = {"table": "visits"}
+FINDINGS = {"table": "findings", "on": "visit", "where": {"icd": HEART}}
+
+
+@pytest.mark.parametrize(("code", "crossed", "own"), [("I50", [1, 2, 3, 4, 5], [1, 4]), ("J18", [1, 3, 5], [5])])
+def test_a_visit_number_that_restarts_brings_a_warning_whose_remedy_works(place, code, crossed, own):
+    linked = FINDINGS | {"where": {"icd": {"in": code}}}
+    cohort = chosen(place, **VISITS, linked=linked)
+    assert cohort.events.times.tolist() == crossed
+    assert "set `extract.events.linked.id` to `id`." in warnings(cohort)["link_crosses_patients"].message
+    mended = chosen(place, **VISITS, linked=linked | {"id": "id"})
+    assert (mended.events.times.tolist(), mended.warnings) == (own, [])
+
+
+def test_a_link_within_a_link_compares_patients_if_both_have_an_id(place):
+    outer = VISITS | {"on": "day", "linked": FINDINGS}
+    (notice,) = chosen(place, linked=outer).warnings
+    assert "`extract.events.linked.linked.id` to `id`, and give each link around it" in notice.message
+    inner = {"linked": FINDINGS | {"id": "id"}}
+    assert_problems(problems(chosen, place, linked=outer | inner), {"extract.events.linked": "needs its own `id`"})
+    mended = chosen(place, linked=outer | inner | {"id": "id"})
+    assert (mended.events.times.tolist(), mended.warnings) == ([1, 4], [])
+
+
+@pytest.mark.parametrize(
+    ("linked", "days"),
+    [
+        ({"table": "numbered", "on": "stay"}, [1, 3]),
+        (FINDINGS | {"on": "id"}, [1, 2, 3, 4]),
+        ({"table": "stays", "on": "stay", "where": {"dx1": HEART}}, [1, 3]),
+    ],
+)
+def test_a_row_number_a_link_on_the_patient_and_a_true_key_bring_no_warning(place, linked, days):
+    cohort = chosen(place, linked=linked)
+    assert (cohort.events.times.tolist(), cohort.warnings) == (days, [])
+
+
+def test_a_links_patients_are_compared_as_ids_and_withheld(tmp_path):
+    tables = {"people": "id\n7\n8\n", "stays": "id,day,visit\n7,1,1\n8,2,1\n8,3,2\n"}
+    linked = {"table": "found", "on": "visit", "id": "who", "where": {"who": {"not_in": ["4711"], "max": 4712}}}
+    cohort = chosen(in_folder(tmp_path, tables | {"found": "who,visit\n7.0,1\n8.0,2\n"}), linked=linked)
+    assert (cohort.events.times.tolist(), "471" in str((cohort.extract, cohort.warnings))) == ([1, 3], False)
+    in_folder(tmp_path, {"found": "who,visit\n7,1\n008,2\n,1\n"})
+    extract = EXTRACT | {"events": STAYS | {"linked": linked | {"where": None}}}
+    assert warnings(perr.extract(extract, tmp_path)).keys() == {"ids_nearly_match", "unknown_patients_ignored"}
+    assert perr.extract(extract, tmp_path, leading_zeros="ignore").events.times.tolist() == [1, 3]
+
+
+@pytest.mark.parametrize(
+    ("test", "count"),
+    [({"codes": "E11*"}, 2), ({"in": ["E11"]}, 1), ({"starts_with": "E11"}, 2), ({"starts_with": "I50.2"}, 1)],
+)
+def test_a_code_among_others_or_without_its_dot_is_counted_in_a_database_too(place, test, count):
+    assert warnings(chosen(place, **VISITS, where={"dx": test}))["extract_code_spellings"].count == count
+
+
 def test_a_row_that_two_entries_choose_brings_a_warning(place):
     def listed(*wheres):
         return warnings(perr.extract(EXTRACT | {"events": [STAYS | {"where": where} for where in wheres]}, place))
@@ -275,7 +334,7 @@ def test_the_manuals_extract_for_mimic_against_pandas():
     )
     failures = stays[stays.hadm_id.isin(codes.hadm_id[codes.icd_code.str.match("428|I50")])]
     assert events(cohort) == sorted(zip(failures.subject_id, failures.admittime.str[:10], strict=True))
-    assert (cohort.event_count, "placeholder_dates" in warnings(cohort)) == (61, False)
+    assert (cohort.event_count, warnings(cohort).keys() & {"placeholder_dates", "link_crosses_patients"}) == (61, set())
     doses = pd.concat([orders, given.rename(columns={"medication": "drug", "charttime": "starttime"})])
     doses = doses[doses.drug.str.contains("furosemide", case=False, na=False)].dropna(subset="starttime")
     first = doses.groupby("subject_id").starttime.min().str[:10]

@@ -28,6 +28,7 @@ WORDS = [
     *("a/b\\[c]", "NA", "\u200bcafe", "\uff43afe"),
 ]
 CODES = ["7", "7.0", "+7", "0.7e1", "07", "-7", "70", "1", "0", "-0", "true", "I21", "i21.4", "22.7", "NULL"]
+CODES += ["J18;I21", "j18|22.7", "E11, I214"]
 IDS = ["a17", "A17", "\u00e117", "b2", "c3", "d4", "e5", "f6"]
 FIRST_DAY = date(2020, 1, 1)
 
@@ -96,6 +97,7 @@ def generated_extract(rng):
         chosen["any_of"] = [generated_where(rng), generated_where(rng)]
     if rng.random() < 0.15:
         chosen["linked"] = {"table": "records", "on": rng.choice(["day", "code"]), "where": generated_where(rng)}
+        chosen["linked"] |= rng.choice([{}, {"id": "id"}])
     return {
         "patients": {"table": "people", "id": "id"},
         "observation": chosen | {"entry": "day", "span": True},

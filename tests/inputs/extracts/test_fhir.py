@@ -110,7 +110,8 @@ def test_the_manuals_extract(export):
 
 def test_references_link_tables_in_either_direction(export):
     by_reason = {"linked": TO_CONDITIONS["linked"] | {"on": ["reasonReference.reference", "id"]}}
-    for link in (TO_CONDITIONS, by_reason):
+    by_patient = {"linked": by_reason["linked"] | {"id": "subject.reference"}}
+    for link in (TO_CONDITIONS, by_reason, by_patient):
         assert events(perr.extract(changed(EXTRACT, events=link), export)) == [("2", "2020-09-29")]
     cohort = perr.extract(changed(EXTRACT, treatment=TO_MEDICATIONS | {"where": None}), export)
     assert [start for *_, start in follow_up(cohort).values()] == ["NaT", "2020-01-01"]

@@ -1,9 +1,8 @@
 """Reading the tables that an extract names, and refusing a part that finds nothing in them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
-from perr.arrays import Flags
 from perr.errors import InvalidInputError, refusal
 from perr.inputs.extracts.names import raise_together
 from perr.inputs.extracts.patients import PatientRows, Roster, roster_of
@@ -14,7 +13,7 @@ from perr.inputs.extracts.tables.interface import Collector, Tables
 from perr.inputs.extracts.where.links import LinkedRows
 from perr.inputs.extracts.where.unmatched import RowReview
 from perr.inputs.options import FileFormat
-from perr.inputs.problems import Column, ProblemCollector, check_count, file_place
+from perr.inputs.problems import ProblemCollector, check_count, file_place
 from perr.limits import Limits
 
 
@@ -33,7 +32,7 @@ def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, colle
     """Linked tables, the patients and the population come first, since they decide which other rows are held."""
     _check_names(plan, tables)
     review = RowReview(tables, format, limits, plan.concept_names)
-    link_tests: dict[Selection, Callable[[Column], Flags]] = {}
+    link_tests: dict[Selection, LinkedRows] = {}
     read: list[Collector] = []
 
     def read_all(collectors: Sequence[Collector]) -> None:
@@ -44,12 +43,11 @@ def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, colle
     while ready := [each for each in waiting if each not in link_tests and link_tests.keys() >= set(each.linked)]:
         links = [LinkedRows(selection, format, limits, collector, link_tests) for selection in ready]
         read_all(links)
-        link_tests |= {rows.selection: rows.holds for rows in links}
-    linked = {rows.selection: rows for rows in read}
+        link_tests |= {rows.selection: rows for rows in links}
 
     def refuse_empty(parts: Sequence[Sequence[Collector]]) -> None:
         empty = [part for part in parts if not any(rows.filter.passed for rows in part)]
-        raise_together([error for part in empty for rows in part for error in review.why_empty(rows, linked)])
+        raise_together([error for part in empty for rows in part for error in review.why_empty(rows, link_tests)])
 
     patient_rows = [PatientRows(selection, format, limits, collector, link_tests) for selection in plan.patients]
     read_all(patient_rows)
@@ -85,7 +83,7 @@ def gather(plan: Plan, tables: Tables, format: FileFormat, limits: Limits, colle
         if rows.selection in records:
             _warn_of_unknown_patients(records[rows.selection], collector)
         elif isinstance(rows, LinkedRows):
-            rows.warn_of_near_misses()
+            rows.warn()
     return Gathered(roster, patients, records, identifying)
 
 

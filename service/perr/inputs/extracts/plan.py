@@ -1,15 +1,16 @@
 """An extract as selections from tables, whether the user named the tables or OMOP did."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from perr.cohort.names import EVENTS, covariate_name
 from perr.errors import printable
 from perr.inputs.extracts.lists import entries
+from perr.inputs.extracts.names import find_name
 from perr.inputs.extracts.selection import Link, Selection, Settings
 from perr.inputs.extracts.spec import Extract
-from perr.inputs.extracts.where.spec import ChosenRows, as_list
+from perr.inputs.extracts.where.spec import ChosenRows, Linked, as_list
 
 # A part is the pooled rows of its selections. Its settings, but for `within`, are the same in all.
 Part = list[Selection]
@@ -90,6 +91,7 @@ def _part(name: str, given: Any) -> Part:
             path,
             entry,
             entry.id,
+            [entry.id],
             times=columns(entry, _TIME_FIELDS),
             numbers=columns(entry, NUMBER_FIELDS),
             covariates=getattr(entry, "covariates", ()),
@@ -100,9 +102,17 @@ def _part(name: str, given: Any) -> Part:
     ]
 
 
-def _selection(path: str, rows: ChosenRows, id: str, **more: Any) -> Selection:
-    links = [
-        Link(as_list(other.on)[0], _selection(own_path, other, as_list(other.on)[-1], is_linked=True))
-        for own_path, other in entries(f"{path}.linked", rows.linked)
-    ]
+def _selection(path: str, rows: ChosenRows, id: str, id_names: Sequence[str], **more: Any) -> Selection:
+    """`id_names` are the names that patients' ids have in this table and in those that lead to it."""
+    links = [_link(own_path, other, id_names) for own_path, other in entries(f"{path}.linked", rows.linked)]
     return Selection(path, rows.table, id, where=rows.where or {}, any_of=rows.any_of or (), links=links, **more)
+
+
+def _link(path: str, other: Linked, id_names: Sequence[str]) -> Link:
+    column, on = as_list(other.on)[0], as_list(other.on)[-1]
+    if other.id:
+        return Link(column, _selection(path, other, on, [other.id, *id_names], is_linked=True, patient=other.id))
+    if find_name(column, id_names[:1]):  # It links on the patient.
+        return Link(column, _selection(path, other, on, [on, *id_names], is_linked=True, maybe_patient=[on]))
+    names = [name for name in id_names if not find_name(name, [on])]
+    return Link(column, _selection(path, other, on, names, is_linked=True, maybe_patient=names))

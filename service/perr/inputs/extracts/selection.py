@@ -1,7 +1,7 @@
 """What an extract asks of one table, and the batches of rows that it gets."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple, Self
 
@@ -53,11 +53,28 @@ class Selection:
     any_of: Sequence[Mapping[str, ColumnTest]] = ()
     links: Sequence[Link] = ()  # A row needs any one of them.
     is_linked: bool = False  # Then `id` holds no patient's id, but the value that links.
+    patient: str | None = None  # A linked table's column of patients' ids, if a row must be the same patient's
+    maybe_patient: Sequence[str] = ()  # Else the names that such a column may have. It is read if it is there.
     settings: Settings = field(default_factory=Settings)
 
     def path(self, *steps: str) -> str:
         """Where a message should point."""
         return ".".join(["extract", self.part, *(map(printable, steps) if self.concepts is None else ())])
+
+    @property
+    def whose(self) -> str:
+        """The column of patients' ids, or the one that stands for it."""
+        return self.patient or self.id
+
+    @property
+    def ids_and_times(self) -> list[str]:
+        return [self.id, self.whose, *self.times.values()]
+
+    def patient_among(self, columns: Collection[str]) -> str | None:
+        """The column that holds patients' ids, or seems to."""
+        if self.patient or not self.is_linked:
+            return self.whose
+        return next((name for name in self.maybe_patient if name in columns), None)
 
     @property
     def tested(self) -> list[str]:
@@ -80,7 +97,7 @@ class Selection:
         fields = {link.column: "linked.on" for link in self.links} | dict.fromkeys(self.tested, "any_of")
         fields |= dict.fromkeys(self.where, "where") | dict.fromkeys(self.covariates, "covariates")
         fields |= {column: name for name, column in (*self.numbers.items(), *self.times.items())}
-        return fields | {self.id: "on" if self.is_linked else "id"}
+        return fields | {self.whose: "id"} | {self.id: "on" if self.is_linked else "id"}
 
     def find_columns(self, headers: Sequence[str], table: str) -> dict[str, int]:
         """The position of each column that the table has."""
@@ -95,6 +112,9 @@ class Selection:
                 except InvalidInputError as error:
                     errors.append(error)
         raise_together(errors)
+        for name in self.maybe_patient:
+            if len(found := find_name(name, headers)) == 1:
+                positions[name] = found[0]
         return positions
 
 

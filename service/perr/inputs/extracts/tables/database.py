@@ -89,9 +89,9 @@ class DatabaseTables:
 
     def check(self, selection: Selection) -> None:
         first, *others = self._parts(selection)
-        names = self._columns_of(selection, first).keys()
+        names = self._columns_of(selection, first).keys() & selection.columns
         for table in others:
-            if self._columns_of(selection, table).keys() != names:
+            if self._columns_of(selection, table).keys() & selection.columns != names:
                 raise refusal(selection.path("table"), f"{_label(table)} has other columns than {_label(first)}")
 
     def read(self, collectors: Sequence[Collector]) -> None:
@@ -198,7 +198,7 @@ class DatabaseTables:
 
     def patients_per_value(self, selection: Selection, column: str) -> Ints:
         for table in self._parts(selection):
-            query = self._queries([selection], table).patients_per_value(column, selection.id)
+            query = self._queries([selection], table).patients_per_value(column, selection.whose)
             if counts := [np.asarray(each.cast(pa.int64())) for (each,) in self._reader.batches(query)]:
                 return np.concatenate(counts)
         return np.empty(0, np.int64)

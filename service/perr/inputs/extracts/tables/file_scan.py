@@ -97,7 +97,7 @@ class FileScan:
             tuple(required),
             "events",
             mappable=False,
-            named=tuple(dict.fromkeys(name for each in selections for name in each.columns)),
+            named=tuple(dict.fromkeys(name for each in selections for name in (*each.columns, *each.maybe_patient))),
             takes_lists=True,
             selections=selections,
             has_parts=len(files) > 1,
@@ -158,7 +158,7 @@ class FileScan:
             positions = _positions(table.reading, selection)
             headers = {name: printable(table.reading.columns[k].header) for name, k in positions.items()}
             values = {name: table.fields[str(k)].values for name, k in positions.items()}
-            if positions.keys() != _positions(self._first, selection).keys():
+            if (positions.keys() ^ _positions(self._first, selection).keys()) & selection.columns.keys():
                 raise file_place(table.reading.file).refusal(f"has other columns than {self._first.file}")
             batch = Batch(table.reading, headers, values, rows, self._starts)
             if is_first:
@@ -170,7 +170,7 @@ class FileScan:
 
     def _as_text(self, batch: Batch, selection: Selection) -> Batch:
         """A column's type may differ from part to part, as when one of them has gaps or no values."""
-        found = {selection.id: read_labels(batch.column(selection.id), self._collector)}
+        found = {name: read_labels(batch.column(name), self._collector) for name in (selection.id, selection.whose)}
         for name, values in batch.cells.items():
             if name not in found and not cells.is_text(values):
                 distinct, position = cells.distinct(values)
@@ -180,9 +180,11 @@ class FileScan:
     def _with_plain_ids(self, batch: Batch, selection: Selection) -> Batch:
         """With references as the ids that they refer to. Only a tested or linking cell may hold several values."""
         types = {link.column: self._record_types.get(link.other) for link in selection.links}
-        types[selection.id] = None if selection.is_linked else "Patient"
+        types[selection.id] = None
+        if patient := selection.patient_among(batch.cells):
+            types[patient] = "Patient" if patient != selection.id or not selection.is_linked else None
         single = [*selection.times.values(), *selection.numbers.values(), *selection.covariates]
-        for name in [*single, *[selection.id] * (not selection.is_linked)]:
+        for name in [*single, *[selection.whose] * bool(selection.patient or not selection.is_linked)]:
             if name in batch.cells and (several := has_several(batch.cells[name])).any():
                 detail = "holds several values; choose one by its place in the list, as in `address[0].state`"
                 raise batch.place(name)(int(np.argmax(several))).refusal(detail)
@@ -198,6 +200,8 @@ def _described(reading: FileReading, selection: Selection) -> FileReading:
     """Only the columns that the extract names."""
     columns, roles = [], selection.columns
     for name, k in sorted(_positions(reading, selection).items(), key=lambda item: item[1]):
+        if name not in roles:
+            continue
         column = ColumnReading(header=printable(reading.columns[k].header), role=roles[name])
         if name in selection.covariates:
             stored = covariate_name(name) if selection.concepts is None else COVARIATE_NAMES.get(name, "age")

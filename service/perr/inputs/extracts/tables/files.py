@@ -77,7 +77,7 @@ class FileTables:
             sample = self._samples[selection, column]
             if (room := SAMPLED_ROWS - sum(map(len, sample))) > 0:
                 rows = np.flatnonzero(cells.present(batch.cells[column]))[:room]
-                sample.append(_pairs(batch.cells[column].take(rows), batch.cells[selection.id].take(rows)))
+                sample.append(_pairs(batch.cells[column].take(rows), batch.cells[selection.whose].take(rows)))
         collector.add(batch)
 
     def patients_per_value(self, selection: Selection, column: str) -> Ints:

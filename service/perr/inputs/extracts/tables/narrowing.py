@@ -26,6 +26,7 @@ Kind = Literal["text", "integer", "float", "decimal", "date", "bits", "bytes", "
 WITHOUT_COLLATION = ("integer", "float", "decimal", "date", "bytes")
 
 _PLAIN, _DIGITS = " -~", "0-9"
+_IN_ONE_CODE = " -+.-:<-{}~-"  # The plain characters, but for the `,`, `;` and `|` that may stand between codes
 _VALUES_PER_LIST = 1_000  # Oracle's limit
 _MOST_SPELLED_OUT = 20  # A short list lets the database plan by its values.
 _MOST_PATTERNS = 200  # SQLite nests no more than 1,000 conditions.
@@ -66,7 +67,7 @@ class ColumnNarrower:
     exact: ExactText | None
 
     def by_text(self, test: ColumnTest) -> list[Condition | None]:
-        """Codes in another spelling are let through too, so that the filter can warn of them."""
+        """Codes in another spelling, or among others in a cell, are sent too, so that the filter can warn of them."""
         conditions = [self._may_pass_not_in(test.not_in or [])]
         if test.in_ is not None and None not in test.in_:
             loose = LooseCodes(folded([spelled(value) for value in test.in_ if self.kind in ("text", "any")]))
@@ -98,7 +99,7 @@ class ColumnNarrower:
         for character in ".- 0":
             bare = sa.func.replace(bare, sa.literal_column(f"'{character}'"), sa.literal_column("''"), type_=sa.Text)
         among = self._among(bare, [code for code in whole if code.isascii()], sa.String())
-        return sa.or_(among, self._starts_with(bare, prefixes), self.exact.has_other(self.cell, _PLAIN))
+        return sa.or_(among, self._starts_with(bare, prefixes), self.exact.has_other(self.cell, _IN_ONE_CODE))
 
     def by_range(self, test: ColumnTest) -> list[Condition | None]:
         return [self._may_be_within(test.min, -1), self._may_be_within(test.max, 1)]

@@ -18,7 +18,7 @@ def tells_patients_apart(selection: Selection, column: str, tables: Tables) -> b
         return False
     of_patients = selection.needs == "all rows"
     meaning = header_meaning(column, of_patients=of_patients)
-    if meaning in ("personal", "birth") or find_name(column, [selection.id, *selection.times.values()]):
+    if meaning in ("personal", "birth") or find_name(column, [*selection.ids_and_times, *selection.maybe_patient]):
         return True
     patients: Ints = tables.patients_per_value(selection, column)
     unshared = int(np.count_nonzero(patients == 1))

@@ -1,8 +1,8 @@
 """Which rows of a table count for a part: those that pass its `where`, its `any_of` and its `linked`."""
 
 from collections import defaultdict
-from collections.abc import Callable, Mapping
-from typing import NamedTuple
+from collections.abc import Mapping
+from typing import NamedTuple, Protocol
 
 import numpy as np
 import pyarrow as pa
@@ -12,10 +12,18 @@ from perr.inputs.extracts.selection import Batch, Selection
 from perr.inputs.extracts.where.row_filter import RowFilter
 from perr.inputs.extracts.where.spec import Value
 from perr.inputs.options import FileFormat
-from perr.inputs.problems import Column, ProblemCollector
+from perr.inputs.problems import ProblemCollector
 
-# By linked table: which cells of a column hold the value of one of its chosen rows
-LinkTests = Mapping[Selection, Callable[[Column], Flags]]
+
+class LinkTest(Protocol):
+    def holds(self, batch: Batch, column: str, patient: str | None) -> Flags:
+        """The rows that the linked table has a chosen row for."""
+
+    def note_patients(self, chosen: Batch, column: str, patient: str) -> None:
+        """Note whether any of these rows is linked only to other patients' rows."""
+
+
+LinkTests = Mapping[Selection, LinkTest]  # By linked table
 
 
 class UnmetValues(NamedTuple):
@@ -46,6 +54,9 @@ class PartFilter:
         self.partly_unwanted += self._where.count_partly_unwanted(batch, chosen)
         for alternative, passing in zip(self._alternatives, by_alternative, strict=True):
             alternative.meet_chosen(batch, chosen & passing)
+        if (patient := self._selection.patient_among(batch.cells)) is not None:
+            for column, other in self._selection.links:
+                self._link_tests[other].note_patients(batch.only(column, patient).where(chosen), column, patient)
         if self._selection.concepts is None:
             self._note_other_spellings(batch, chosen)
         return count
@@ -84,7 +95,9 @@ class PartFilter:
             return rows
         found = np.zeros(len(batch), dtype=bool)
         for column, other in self._selection.links:
-            found[rows] |= self._link_tests[other](batch.only(column).where(rows).column(column))
+            patient = self._selection.whose if other.patient else None
+            asked = batch.only(column, patient or column).where(rows)
+            found[rows] |= self._link_tests[other].holds(asked, column, patient)
         return found
 
     def _note_other_spellings(self, batch: Batch, chosen: Flags) -> None:

@@ -70,7 +70,7 @@ class LooseCodes:
         self._whole, self._prefixes = _without_zeros(_like_codes(whole)), _like_codes(prefixes)
         self._restored = pa.concat_arrays([self._whole, _without_zeros(_like_codes(self._words))])
         self.whole: list[str] = self._whole.to_pylist()
-        self.prefixes: list[str] = prefixes.to_pylist()
+        self.prefixes: list[str] = self._prefixes.to_pylist()
 
     def holds(self, texts: pa.Array, empty: Flags) -> Flags:
         if not (len(self._words) or self.prefixes):

@@ -166,6 +166,15 @@ class Linked(ChosenRows):
     on: Annotated[Any, PlainValidator(_column_or_pair, json_schema_input_type=str | list[str])] = Field(
         description="The column that both tables have, or its name in the first table and in the linked one"
     )
+    id: Name | None = Field(
+        default=None, description="Its column of patients' ids. A row then links only to rows of the same patient"
+    )
+
+    @model_validator(mode="after")
+    def _knows_its_patients(self) -> Self:
+        if self.id is None and any(inner.id for inner in as_list(self.linked or [])):
+            raise ValueError("needs its own `id`, since a table linked to it has one and is compared by patient")
+        return self
 
 
 LinkedTables = Annotated[Linked | list[Linked], one_or_more(lambda: Linked)]

@@ -34,10 +34,11 @@ class RowReview:
         if not rows.filter.passed_but_for_links:
             return [self._nothing_matches(selection)]
         others = [linked[link.other] for link in selection.links]
+        by_patient = ", and that `id` names the column of patients' ids" * any(e.selection.patient for e in others)
         detail = (
-            f"links no chosen row of {quoted([selection.table])}. Check that both columns hold the same kind of value; "
-            "they are compared as text, so leading zeros and letter case count, unless the format option "
-            "`leading_zeros` or `id_case` is `ignore`"
+            f"links no chosen row of {quoted([selection.table])}. Check that both columns hold the same kind of value"
+            f"{by_patient}; they are compared as text, so leading zeros and letter case count, unless the format "
+            "option `leading_zeros` or `id_case` is `ignore`"
         )
         return [
             error
@@ -106,7 +107,7 @@ class RowReview:
             if selection.concepts is not None:
                 absent = set(unmet)
                 values = [str(concept) for concept, family in selection.concepts.items() if absent.issuperset(family)]
-            if not values or any(find_name(name, [selection.id, *selection.times.values()]) for name in columns):
+            if not values or any(find_name(name, selection.ids_and_times) for name in columns):
                 continue
             path = selection.path(field, columns[0], test) if field == "where" else selection.path(field)
             of_in = test != "not_in"

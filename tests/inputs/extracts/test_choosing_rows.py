@@ -24,6 +24,8 @@ c,15,5,389,I5,2
     "titles": "icd,title\nI5022,Heart failure\nJ189,Pneumonia\n",
     "visits": "id,visit,day,dx\na,1,1,I50;E11\na,2,2,E11\nb,1,3,J18|E11.9\nb,2,4,I5022\nc,1,5,I50.23\n",
     "findings": "ID,visit,icd\na,1,I50\nb,2,I50\nc,1,J18\n",
+    "claims": "id,day,revenue,dotted,icd\n"
+    "a,1,0450,038.9,0413\na,2,456,38.11,412\nb,3,4500,389.9,04111\nb,4,0451,,4111\n",
     "numbered": "id,stay\n1,11\n2,11\n3,13\n",
 }
 STAYS = {"table": "stays", "id": "id", "time": "day"}
@@ -216,6 +218,28 @@ def test_a_links_patients_are_compared_as_ids_and_withheld(tmp_path):
 )
 def test_a_code_among_others_or_without_its_dot_is_counted_in_a_database_too(place, test, count):
     assert warnings(chosen(place, **VISITS, where={"dx": test}))["extract_code_spellings"].count == count
+
+
+@pytest.mark.parametrize(
+    ("where", "remedy", "days"),
+    [
+        ({"revenue": {"codes": "045*"}}, {"revenue": {"codes": ["045*", "456"]}}, [1, 2, 4]),
+        ({"revenue": {"starts_with": "045"}}, {"revenue": {"codes": ["045*", "456"]}}, [1, 2, 4]),
+        ({"dotted": {"codes": "038*"}}, {"dotted": {"codes": ["038*", "38.11"]}}, [1, 2]),
+    ],
+)
+def test_a_prefix_that_misses_a_code_without_its_zeros_brings_a_warning_whose_remedy_works(place, where, remedy, days):
+    (notice,) = chosen(place, table="claims", where=where).warnings
+    assert (notice.code, "lost its leading zeros" in notice.message) == ("extract_code_spellings", True)
+    mended = chosen(place, table="claims", where=remedy)
+    assert (mended.events.times.tolist(), mended.warnings) == (days, [])
+
+
+@pytest.mark.parametrize(
+    "where", [{"icd": {"codes": "041*"}}, {"revenue": {"codes": "045*"}, "icd": {"not_in": ["412"]}}]
+)
+def test_codes_of_several_widths_and_rows_that_fail_anyway_bring_none(place, where):
+    assert chosen(place, table="claims", where=where).warnings == []
 
 
 def test_a_row_that_two_entries_choose_brings_a_warning(place):

@@ -9,6 +9,7 @@ import pyarrow as pa
 
 from perr.arrays import Flags
 from perr.inputs.extracts.selection import Batch, Selection
+from perr.inputs.extracts.where.lost_zeros import LostZeros
 from perr.inputs.extracts.where.row_filter import RowFilter
 from perr.inputs.extracts.where.spec import Value
 from perr.inputs.options import FileFormat
@@ -42,6 +43,7 @@ class PartFilter:
         self.passed = self.passed_but_for_links = 0
         # Rows that are left out, or kept, only because they spell a code otherwise
         self.nearly_chosen = self.nearly_left_out = 0
+        self.lost_zeros = LostZeros(selection)
         self.partly_unwanted = 0  # Chosen rows in which a list holds a value of `not_in` beside others
 
     def steps_passed(self, batch: Batch, collector: ProblemCollector) -> np.ndarray:
@@ -59,6 +61,7 @@ class PartFilter:
                 self._link_tests[other].note_patients(batch.only(column, patient).where(chosen), column, patient)
         if self._selection.concepts is None:
             self._note_other_spellings(batch, chosen)
+            self.lost_zeros.note(batch, chosen, self._would_choose)
         return count
 
     def passing(self, batch: Batch, collector: ProblemCollector) -> Flags:
@@ -100,9 +103,12 @@ class PartFilter:
             found[rows] |= self._link_tests[other].holds(asked, column, patient)
         return found
 
+    def _would_choose(self, batch: Batch, *, loosely: bool = False) -> Flags:
+        return np.asarray(self._steps_passed(batch, ProblemCollector(), loosely=loosely)[0] == self.steps)
+
     def _note_other_spellings(self, batch: Batch, chosen: Flags) -> None:
         if any(each.nearly_matched for each in (self._where, *self._alternatives)):
-            loosely = self._steps_passed(batch, ProblemCollector(), loosely=True)[0] == self.steps
+            loosely = self._would_choose(batch, loosely=True)
             self.nearly_chosen += int((loosely & ~chosen).sum())
             self.nearly_left_out += int((chosen & ~loosely).sum())
 

@@ -28,7 +28,7 @@ _MAY_BE_RESTORED = r"[^ -~]|  |[;|,]|\.(\d*0)?$|^\d{5}-"  # One quick test, whic
 _BETWEEN_CODES = r"[;|]|, |,(\pL)"
 
 
-def _bare(texts: pa.Array) -> pa.Array:
+def bare_codes(texts: pa.Array) -> pa.Array:
     """Without dots, hyphens and spaces."""
     return pc.replace_substring_regex(texts, r"[.\p{Pd}\s\p{Z}]", "")
 
@@ -48,7 +48,7 @@ def _by_length(prefixes: pa.Array, texts: pa.Array) -> Iterator[tuple[Flags, pa.
         yield lengths == length, pc.utf8_slice_codeunits(texts, 0, length)
 
 
-def _start_with(texts: pa.Array, prefixes: pa.Array) -> Flags:
+def start_with(texts: pa.Array, prefixes: pa.Array) -> Flags:
     found = np.zeros(len(texts), dtype=bool)
     for alike, starts in _by_length(prefixes, texts):
         found |= cells.flags(pc.is_in(starts, value_set=prefixes.filter(alike)))
@@ -83,13 +83,13 @@ class LooseCodes:
         return found & ~empty
 
     def _is_code(self, texts: pa.Array) -> Flags:
-        bare = _bare(texts)
-        return cells.flags(pc.is_in(_without_zeros(bare), value_set=self._restored)) | _start_with(bare, self._prefixes)
+        bare = bare_codes(texts)
+        return cells.flags(pc.is_in(_without_zeros(bare), value_set=self._restored)) | start_with(bare, self._prefixes)
 
 
 def _like_codes(texts: pa.Array) -> pa.Array:
     """Those that look like codes, bare."""
-    bare = _bare(texts.filter(cells.matching(texts, r"^[^-]*\d|^\pL.*\d")))
+    bare = bare_codes(texts.filter(cells.matching(texts, r"^[^-]*\d|^\pL.*\d")))
     return bare.filter(pc.greater_equal(pc.utf8_length(bare), _SHORTEST_CODE))
 
 
@@ -101,18 +101,18 @@ class CodeList:
     def __init__(self, values: Sequence[str], texts: pa.Array) -> None:
         self.values, self.met = values, np.zeros(len(values), dtype=bool)
         self._is_prefix = cells.flags(pc.ends_with(texts, "*"))
-        bare = _bare(pc.utf8_rtrim(texts, "*"))
+        bare = bare_codes(pc.utf8_rtrim(texts, "*"))
         self._whole, self._prefixes = bare.filter(~self._is_prefix), bare.filter(self._is_prefix)
         self.whole: list[str] = self._whole.to_pylist()
         self.prefixes: list[str] = self._prefixes.to_pylist()
         self.loose = LooseCodes(texts.filter(~self._is_prefix), self._prefixes)
 
     def holds(self, texts: pa.Array, empty: Flags) -> Flags:
-        bare = _bare(texts)
-        return (cells.flags(pc.is_in(bare, value_set=self._whole)) | _start_with(bare, self._prefixes)) & ~empty
+        bare = bare_codes(texts)
+        return (cells.flags(pc.is_in(bare, value_set=self._whole)) | start_with(bare, self._prefixes)) & ~empty
 
     def meet(self, texts: pa.Array) -> None:
-        bare = _bare(texts)
+        bare = bare_codes(texts)
         self.met[~self._is_prefix] |= cells.flags(pc.is_in(self._whole, value_set=bare))
         self.met[self._is_prefix] |= _start_any(self._prefixes, bare)
 
@@ -123,7 +123,7 @@ class Prefixes:
         self._prefixes, self.loose = texts, LooseCodes(prefixes=texts)
 
     def holds(self, texts: pa.Array, empty: Flags) -> Flags:
-        return _start_with(texts, self._prefixes) & ~empty
+        return start_with(texts, self._prefixes) & ~empty
 
     def meet(self, texts: pa.Array) -> None:
         self.met |= _start_any(self._prefixes, texts)

@@ -154,3 +154,10 @@ def _warn_of_other_spellings(rows: Collector, collector: ProblemCollector) -> No
                 "are the same. A cell that holds several codes needs the test `contains`.",
                 None if selection.needs == "first and last" else count,
             )
+    if columns := filter.lost_zeros.columns:
+        collector.warn(
+            "extract_code_spellings",
+            f"In `{selection.path()}`, some rows were left out whose code in {quoted(columns)} would start with a "
+            "listed one if it had not lost its leading zeros. If they are the same codes, restore the zeros, or add "
+            "each short code in full to `codes`, as `450` beside `045*`. A short prefix would take longer codes too.",
+        )

@@ -55,7 +55,7 @@ def test_the_demo_runs_from_the_wheel(python, wheel, tmp_path):
     assert python("-c", "import perr_migrations; print(perr_migrations.__file__)").startswith(str(wheel))
     printed = python("-m", "perr_cli", "demo", "--report", "report.html")
     assert "synthetic" in printed
-    assert "hazard ratio" in printed
+    assert "hazard ratio" in " ".join(printed.split())
     assert "<svg" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert [path.name for path in tmp_path.iterdir() if path.suffix != ".py"] == ["report.html"]
     assert "S11/d30/t4" in python("-m", "perr_cli", "study", "--list")

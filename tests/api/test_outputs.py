@@ -114,6 +114,7 @@ def test_latest_follows_the_newest_success_of_a_label(client):
 
     answer = latest().json()
     assert answer.pop("newer_job")["status"] == "failed"
+    assert (answer.pop("previous")["id"], answer.pop("changed")) == (first["id"], ["design"])
     assert answer == second | {"result": client.get(f"/v1/analyses/{second['id']}/result").json()}
     assert latest().headers["ETag"] != before[0]
     assert client.get("/v1/estimates").headers["ETag"] != before[1]

@@ -44,7 +44,8 @@ def test_a_bad_setting_is_named_but_not_quoted(monkeypatch):
 
 
 def test_every_setting_is_documented():
-    documented = set(re.findall(r"`PERR_(\w+)`", (ROOT / "docs" / "operations.md").read_text()))
+    pages = "".join((ROOT / "docs" / name).read_text() for name in ("operations.md", "sign-in.md"))
+    documented = set(re.findall(r"`PERR_(\w+)`", pages))
     assert documented == {name.upper() for name in Settings.model_fields}
 
 

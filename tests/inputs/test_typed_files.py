@@ -79,7 +79,7 @@ def test_four_byte_floats_are_read_as_they_were_typed(write):
 
 def test_a_sheet_has_its_own_row_numbers():
     content = workbook(Data=[["A title"], [], [None, "id", "exit"], [None, "a", 9], [], [None, "b", "#REF!"]])
-    assert_problems(problems(from_files, content), {"patients.csv, row 6, column exit": "neither"})
+    assert_problems(problems(from_files, content), {"patients.csv, sheet Data, row 6, column exit": "neither"})
 
 
 def test_one_workbook_can_hold_both_tables():
@@ -104,7 +104,7 @@ def test_two_sheets_that_fit_need_a_choice():
 
 def test_a_formula_that_was_never_calculated_is_not_taken_for_an_empty_cell():
     content = workbook(Data=[["id", "exit", "treatment_start"], [1, 9, 4], [2, 9, "=B3-5"]])
-    assert_problems(problems(from_files, content), {"patients.csv, row 3, column treatment_start": "formula"})
+    assert_problems(problems(from_files, content), {"patients.csv, sheet Data, row 3, column treatment_start": "formula"})
 
 
 def test_parquet_types():

@@ -88,7 +88,7 @@ def test_a_strict_workbook_is_read():
 
 def test_formulas_whose_zeros_are_placeholders_are_refused():
     content = (FIXTURES / "formula.xlsx").read_bytes()
-    assert_problems(problems(from_files, content), {"patients.csv, row 2, column age": "open the workbook"})
+    assert_problems(problems(from_files, content), {"patients.csv, sheet Sheet1, row 2, column age": "open the workbook"})
     assert from_files(content, covariates={"age": "ignore"}).patient_count == 6
     calculated = changed(content, "xl/workbook.xml", b' fullCalcOnLoad="1"', b"")
     assert from_files(calculated).covariates["age"].to_pylist() == [0] * 6
@@ -103,7 +103,7 @@ def test_an_end_that_was_never_calculated_is_only_unreadable():
 
 def test_an_error_is_not_taken_for_never_treated():
     content = workbook([], [None, "id", "exit", "treatment_start"], [None, 1, 9, "#N/A"], [None, 2, 9, "#DIV/0!"])
-    assert_problems(problems(from_files, content), {"patients.csv, row 4, column treatment_start": "neither"})
+    assert_problems(problems(from_files, content), {"patients.csv, sheet Sheet, row 4, column treatment_start": "neither"})
 
 
 def test_long_ids_keep_their_digits():
@@ -124,7 +124,7 @@ def test_a_stray_cell_in_the_far_corner_is_only_a_warning():
 
 def test_cells_need_no_address():
     content = changed(workbook(["id", "exit"], [1, "#REF!"]), SHEET, b' r="B2"', b"")
-    assert_problems(problems(from_files, content), {"patients.csv, row 2, column exit": "neither"})
+    assert_problems(problems(from_files, content), {"patients.csv, sheet Sheet, row 2, column exit": "neither"})
 
 
 def test_a_binary_workbook_is_read_with_its_errors():
@@ -132,6 +132,6 @@ def test_a_binary_workbook_is_read_with_its_errors():
     loaded = from_files(xlsb(header | {3: {1: "a", 2: 9.5, 3: 4}, 5: {1: 7, 2: 3, 3: b"\x2a"}}))
     assert loaded.sha256 == from_files("id,exit,treatment_start\na,9.5,4\n7,3,\n").sha256
     found = problems(from_files, xlsb(header | {3: {1: "a", 2: 9, 3: b"\x17"}}))
-    assert_problems(found, {"patients.csv, row 4, column treatment_start": "neither"})
+    assert_problems(found, {"patients.csv, sheet Data, row 4, column treatment_start": "neither"})
     with pytest.raises(TooLargeError, match="far from its table"):
         from_files(xlsb(header | {5000: {16_000: 1}}))

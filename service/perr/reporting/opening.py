@@ -50,7 +50,8 @@ def opening(view: View) -> list[Paragraph]:
         for each in view.answers
         if not each.is_recommended
     ]
-    compared = Paragraph("What was compared", [f"{asked.who} {asked.against} {asked.time}"])
+    parts = [f"Who: {asked.who}", f"Against whom: {asked.against}", f"Over what time: {asked.time}"]
+    compared = Paragraph("What was compared", parts)
     return [first, compared, *others, Paragraph("What else could explain this?", rows)]
 
 

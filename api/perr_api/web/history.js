@@ -7,18 +7,22 @@ import { APPROACHES, byApproach, trend } from "./trend.js";
 import { whatChanged } from "./what_changed.js";
 import { capital, counted, day, moment, ratio } from "./wording.js";
 
-const VERDICTS = { pass: "No concern raised", warn: "Read with caution", fail: "Do not rely on it" };
+const VERDICTS = { pass: "Passed its checks", warn: "Read with caution", fail: "Do not rely on it" };
 const NO_LABEL = "With no label";
 
-function estimate(row) {
+const hasAnswer = (job) => job.estimates.some((row) => row.recommended);
+
+function estimate(row, job) {
   if (!row) return "Not made";
   if (row.hr === null) return "Not estimable";
   const interval = row.ci_low === null ? "no interval" : `${ratio(row.ci_low)} to ${ratio(row.ci_high)}`;
   const level = row.confidence_level === 0.95 ? "" : `, ${+(100 * row.confidence_level).toPrecision(8)}%`;
+  // As in the report, a warning that hangs over both estimates leaves neither to rely on.
+  const verdict = hasAnswer(job) ? row.verdict : "fail";
   return [
     h(row.recommended ? "strong" : "span", {}, ratio(row.hr)),
     ` (${interval}${level}) `,
-    h("span", { class: `badge ${row.verdict}` }, VERDICTS[row.verdict]),
+    h("span", { class: `badge ${verdict}` }, VERDICTS[verdict]),
   ];
 }
 
@@ -30,7 +34,7 @@ function estimates(job) {
       "div",
       { class: row?.recommended ? "recommended" : "other" },
       h("span", { class: "hint" }, APPROACHES[approach], row?.recommended && ", recommended"),
-      estimate(row),
+      estimate(row, job),
     );
   return rows.map(part);
 }
@@ -57,7 +61,7 @@ function run(job, access, before) {
           job.status === "failed" && h("span", { class: "hint" }, withCode(job.error.detail)),
         ),
     hasSucceeded &&
-      !job.estimates.some((row) => row.recommended) &&
+      !hasAnswer(job) &&
       h("p", { class: "changed" }, "Neither estimate is recommended. The report says why."),
     whatChanged(job, before),
     access.kind === "full" && h("a", { href: `${address}/again` }, "Run again with changes"),

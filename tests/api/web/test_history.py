@@ -56,6 +56,8 @@ def test_it_says_what_changed_and_puts_the_recommended_estimate_first(user, api,
         expect(rows[position].locator("> div").nth(1)).to_contain_text(
             f"{METHODS[advice['use']]}, recommended{figures}"
         )
+    assert result_at(api, locations[2])["recommendation"]["use"] == "neither"
+    assert rows[2].locator(".badge").all_inner_texts() == ["Do not rely on it"] * 2  # As its report says
     user.keep_screenshots("history-changes")
 
 

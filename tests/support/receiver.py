@@ -38,7 +38,9 @@ def _is_signed(headers, body):
 
 class _Handler(BaseHTTPRequestHandler):
     def do_POST(self):
-        receiver, body = self.server, self.rfile.read(int(self.headers["Content-Length"]))
+        receiver, length = self.server, int(self.headers["Content-Length"])
+        if len(body := self.rfile.read(length)) < length:
+            return  # Its sender was killed on the way, so nothing has arrived.
         status = 307 if self.path == "/moved" else receiver.status()
         receiver.arrivals.append(
             Arrival(self.path, self.headers["webhook-id"], body, _is_signed(self.headers, body), status)

@@ -198,6 +198,16 @@ def test_an_effect_that_wanes_is_mentioned_and_called_biased_where_many_comparat
         assert (check.status, "wanes" in check.message, "biased" in check.message) == ("warn", True, is_biased)
 
 
+def test_an_effect_that_wanes_lets_neither_estimate_pass_and_the_advice_is_caution():
+    cohort, design = hospital("plain")
+    since = cohort.events.times - cohort.treatment_start[cohort.events.owners]
+    spared = (since > 0) & (since <= 40) & (np.arange(cohort.event_count) % 4 > 0)
+    result = analysed(keeping_events(cohort, ~spared), design)
+    assert all("changing_effect" in each for each in concerns(result))
+    assert (result.recommendation.use, result.recommendation.verdict.status) == ("within_patient", "warn")
+    assert "wanes" in result.recommendation.summary
+
+
 def test_a_step_longer_than_a_gap_warns():
     assert "unsuited_step" in concerns(analysed(*hospital("plain"), within_patient={"step": 14}))[1]
 

@@ -1,4 +1,4 @@
-"""Checks of the within-patient estimate alone."""
+"""Checks of the within-patient estimate's own fit."""
 
 import math
 from collections.abc import Callable
@@ -10,6 +10,7 @@ from perr.arrays import Floats
 from perr.method.diagnostics.check import (
     ADD_OTHERS,
     ADD_PATIENTS,
+    BOTH,
     EARLIER_RECORDS,
     LONGER_WINDOWS,
     WITHIN_PATIENT,
@@ -257,7 +258,7 @@ CHANGING_EFFECT = Check(
     title="A changing effect",
     measure="The HR over all the post days, over that soon after the start",
     kind="ratio",
-    applies_to=WITHIN_PATIENT,
+    applies_to=BOTH,  # The published method's one HR averages over the same time.
     take=_needing_a_model(_changing_effect),
     warn=(fold(1.1, errors=2.326),),
     if_passed="There is no clear sign that the effect of $treatment changes with time.",

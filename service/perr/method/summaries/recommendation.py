@@ -39,7 +39,8 @@ def _choice(
 ) -> tuple[Literal["paper", "within_patient", "neither"], str]:
     ours = within_patient.verdict.status if within_patient else None
     checks = within_patient.diagnostics if within_patient else []
-    if shared := [each.title.lower() for each in checks if each.code in paper.concerns]:
+    doubts = set(paper.concerns) - {"changing_effect"}  # The average of an effect that changes is still of use.
+    if shared := [each.title.lower() for each in checks if each.code in doubts]:
         return "neither", f"Use neither estimate as it stands, since a doubt hangs over both: {listed(shared)}."
     match paper.status, ours:
         case "pass", "pass":

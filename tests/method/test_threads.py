@@ -1,7 +1,9 @@
 """Sharing the work among threads changes nothing but its speed."""
 
 import threading
+import weakref
 
+import numpy as np
 import pytest
 
 from perr.analysis import analyse
@@ -56,6 +58,19 @@ def test_an_error_on_another_thread_reaches_the_caller():
         assert began.wait(30)
         with pytest.raises(ValueError):  # noqa: PT011
             finish(lambda _: None)
+
+
+def test_finished_work_is_let_go_while_the_other_threads_are_busy():
+    release, data = threading.Event(), np.arange(3)
+    held = weakref.ref(data)
+    with using_threads(2):
+        busy = begin_in_parallel(lambda _: release.wait(30), [0])
+        assert in_parallel(data.item, range(3)) == [0, 1, 2]
+        del data
+        is_let_go = held() is None
+        release.set()
+        busy(lambda _: None)
+    assert is_let_go
 
 
 def test_stopping_an_analysis_leaves_no_thread_behind():

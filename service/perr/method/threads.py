@@ -72,10 +72,12 @@ def begin_in_parallel(
             failed.set()
             raise
 
+    # A cancelled call stays in the pool's queue while its threads are busy, and must not keep the work's arrays alive.
+    offered = [work]
     futures: list[Future[None]] = []
     if helpers:
         wanted = min(helpers.size, len(items), (at_once or len(items) + 1) - 1)
-        futures = [helpers.pool.submit(copy_context().run, work, silent) for _ in range(wanted)]
+        futures = [helpers.pool.submit(copy_context().run, lambda: offered[0](silent)) for _ in range(wanted)]
 
     def finish(progress: StageProgress) -> list[Found]:
         try:
@@ -84,6 +86,7 @@ def begin_in_parallel(
             # One that has not started may be queued behind this very call, so it is never waited for.
             started = [future for future in futures if not future.cancel()]
             wait(started)
+            offered.clear()
         for future in started:
             future.result()
         return [found[turn] for turn in range(len(items))]

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from string import Template
 from typing import Literal
 
@@ -78,7 +78,8 @@ class CheckInputs:
     @cached_property
     def made_from_events(self) -> Callable[[str], bool]:
         """Whether a covariate seems to count the outcome's events. Each is tested once, and only if asked about."""
-        return cache(lambda name: is_made_from_events(self.cohort, self.timeline, self.design, name))
+        # It holds no `self`: that circle would keep the analysis's arrays until the next full garbage collection.
+        return cache(partial(is_made_from_events, self.cohort, self.timeline, self.design))
 
 
 @dataclass(frozen=True)

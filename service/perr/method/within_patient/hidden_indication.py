@@ -52,7 +52,8 @@ def _start_slope(model: FittedStarts) -> tuple[float, float] | None:
     could_start, is_starter = _days_that_could_start(model), model.sets.is_starter
     starts = np.bincount(model.days.stratum, is_starter)
     used = (could_start > 0) & (starts[model.days.stratum] > 0)
-    count, stratum = could_start[used].astype(np.float64), np.cumsum(starts > 0)[model.days.stratum[used]] - 1
+    count, own = np.unique(could_start[used].astype(np.float64), return_inverse=True)  # Many share a count of days.
+    stratum = np.cumsum(starts > 0)[model.days.stratum[used]] - 1
     offset = (model.terms.of_covariates(model.coefficients) + np.log(model.stands_for))[used]
     starts = starts[starts > 0]
     observed, usual_span = float((could_start[is_starter] - 1).sum()), float(np.median(could_start[is_starter]))
@@ -60,8 +61,8 @@ def _start_slope(model: FittedStarts) -> tuple[float, float] | None:
     slope, low, high = 0.0, -math.inf, math.inf
     for _ in range(_MAX_ITERATIONS):
         whole, one = _tilted_uniform(slope * count), _tilted_uniform(np.array([slope]))
-        log_total = offset + np.log(count) + whole[0]
-        mean, variance = count * whole[1] - one[1], count**2 * whole[2] - one[2]
+        log_total = offset + (np.log(count) + whole[0])[own]
+        mean, variance = (count * whole[1] - one[1])[own], (count**2 * whole[2] - one[2])[own]
         largest = np.full(len(starts), -np.inf)
         np.maximum.at(largest, stratum, log_total)
         share = np.exp(log_total - largest[stratum])

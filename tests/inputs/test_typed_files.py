@@ -104,7 +104,9 @@ def test_two_sheets_that_fit_need_a_choice():
 
 def test_a_formula_that_was_never_calculated_is_not_taken_for_an_empty_cell():
     content = workbook(Data=[["id", "exit", "treatment_start"], [1, 9, 4], [2, 9, "=B3-5"]])
-    assert_problems(problems(from_files, content), {"patients.csv, sheet Data, row 3, column treatment_start": "formula"})
+    assert_problems(
+        problems(from_files, content), {"patients.csv, sheet Data, row 3, column treatment_start": "formula"}
+    )
 
 
 def test_parquet_types():

@@ -88,7 +88,9 @@ def test_a_strict_workbook_is_read():
 
 def test_formulas_whose_zeros_are_placeholders_are_refused():
     content = (FIXTURES / "formula.xlsx").read_bytes()
-    assert_problems(problems(from_files, content), {"patients.csv, sheet Sheet1, row 2, column age": "open the workbook"})
+    assert_problems(
+        problems(from_files, content), {"patients.csv, sheet Sheet1, row 2, column age": "open the workbook"}
+    )
     assert from_files(content, covariates={"age": "ignore"}).patient_count == 6
     calculated = changed(content, "xl/workbook.xml", b' fullCalcOnLoad="1"', b"")
     assert from_files(calculated).covariates["age"].to_pylist() == [0] * 6
@@ -103,7 +105,9 @@ def test_an_end_that_was_never_calculated_is_only_unreadable():
 
 def test_an_error_is_not_taken_for_never_treated():
     content = workbook([], [None, "id", "exit", "treatment_start"], [None, 1, 9, "#N/A"], [None, 2, 9, "#DIV/0!"])
-    assert_problems(problems(from_files, content), {"patients.csv, sheet Sheet, row 4, column treatment_start": "neither"})
+    assert_problems(
+        problems(from_files, content), {"patients.csv, sheet Sheet, row 4, column treatment_start": "neither"}
+    )
 
 
 def test_long_ids_keep_their_digits():

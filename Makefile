@@ -1,5 +1,6 @@
 PYTHON ?= python3
-TESTS ?= --numprocesses 3 --dist loadfile
+# More processes than cores, since the tests of servers mostly wait.
+TESTS ?= --numprocesses 4 --dist loadfile
 BIN := .venv/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 NODE_BIN := node_modules/.bin
@@ -14,9 +15,12 @@ install: .venv/installed
 demo: .venv/installed
 	$(BIN)/perr demo
 
-# The quick loop: the linters, and every test that is in no slower tier. Idle BLAS threads would spin.
+# Idle BLAS threads would spin.
+check test: export OPENBLAS_NUM_THREADS = 1
+
+# The quick loop: the linters, and every test that is in no slower tier.
 check: lint
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m 'not (servers or browser or slow)'
+	$(BIN)/pytest --quiet --numprocesses 2 --dist loadfile -m 'not (servers or browser or slow)'
 
 test: .venv/installed-dev
 	$(BIN)/pytest $(TESTS)

@@ -1,6 +1,5 @@
 PYTHON ?= python3
-# More processes than cores, since the tests of servers mostly wait.
-TESTS ?= --numprocesses 4 --dist loadfile
+TESTS ?= --numprocesses 3 --dist loadfile
 BIN := .venv/bin
 LOCK := uv pip compile --quiet --universal --python-version 3.11 --no-header --no-annotate pyproject.toml
 NODE_BIN := node_modules/.bin

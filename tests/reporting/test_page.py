@@ -14,6 +14,7 @@ from tests.reporting.results import AWKWARD_LEVELS, AWKWARD_NAME, STATES, result
 
 
 @pytest.mark.parametrize("state", STATES)
+@pytest.mark.slow
 def test_every_state_gives_a_whole_page_that_needs_nothing_else(state):
     nodes = list(page(state).walk())
     ids = [node.attributes["id"] for node in nodes if "id" in node.attributes]

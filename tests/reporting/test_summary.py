@@ -52,6 +52,7 @@ def test_the_recommended_estimate_is_the_first_and_the_main_one_everywhere(state
 
 
 @pytest.mark.parametrize("state", STATES)
+@pytest.mark.slow
 def test_every_summary_says_who_was_compared_with_whom_and_for_how_long(state):
     who, against, time = (each.text for each in page(state).find("question").all("dd"))
     assert "who started" in who

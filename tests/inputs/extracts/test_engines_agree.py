@@ -207,6 +207,7 @@ def outcome(extract, place):
 
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.slow
 def test_every_engine_gives_the_cohort_that_memory_does(engine, seed, request):
     rng = random.Random(seed)
     tables = generated_tables(rng)

@@ -68,14 +68,15 @@ def test_since_entry_equals_a_cohort_that_all_enter_at_zero():
         for each in patients
     ]
 
-    def without_the_calendars_check(result):  # When records begin is a matter of dates, on either scale.
+    def without_calendar_figures(result):  # When records begin is a matter of dates, on either scale.
         estimates = result.estimates.model_dump()
         checks = estimates["within_patient"]["diagnostics"]
-        checks.remove(next(each for each in checks if each["code"] == "treatment_records_start_late"))
+        check = next(each for each in checks if each["code"] == "treatment_records_start_late")
+        del check["value"], check["p"]
         return estimates
 
     since_entry = result_of(patients, time_scale="since_entry")
-    assert without_the_calendars_check(since_entry) == without_the_calendars_check(result_of(at_zero))
+    assert without_calendar_figures(since_entry) == without_calendar_figures(result_of(at_zero))
     assert result_of(patients).estimates != result_of(at_zero).estimates
 
 

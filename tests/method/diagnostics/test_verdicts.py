@@ -185,24 +185,22 @@ def test_a_covariate_that_all_but_decides_treatment_gives_extreme_weights():
     assert adjusted["extreme_weights"].value < plain["extreme_weights"].value / 2
 
 
-def test_an_effect_that_wanes_is_mentioned_and_called_biased_where_many_comparators_are_soon_treated():
-    def waning(start_rate):
-        cohort, design = hospital("plain", hospital={"start_rate": start_rate})
-        since = cohort.events.times - cohort.treatment_start[cohort.events.owners]
-        spared = (since > 0) & (since <= 40) & (np.arange(cohort.event_count) % 4 > 0)
-        checks = analysed(keeping_events(cohort, ~spared), design).estimates.within_patient.diagnostics
-        return codes(checks)["changing_effect"]
+def with_a_waning_effect(**changes):
+    cohort, design = hospital("plain", **changes)
+    since = cohort.events.times - cohort.treatment_start[cohort.events.owners]
+    spared = (since > 0) & (since <= 40) & (np.arange(cohort.event_count) % 4 > 0)
+    return analysed(keeping_events(cohort, ~spared), design)
 
+
+def test_an_effect_that_wanes_is_mentioned_and_called_biased_where_many_comparators_are_soon_treated():
     for start_rate, is_biased in ((0.002, True), (0.0005, False)):
-        check = waning(start_rate)
+        result = with_a_waning_effect(hospital={"start_rate": start_rate})
+        check = codes(result.estimates.within_patient.diagnostics)["changing_effect"]
         assert (check.status, "wanes" in check.message, "biased" in check.message) == ("warn", True, is_biased)
 
 
 def test_an_effect_that_wanes_lets_neither_estimate_pass_and_the_advice_is_caution():
-    cohort, design = hospital("plain")
-    since = cohort.events.times - cohort.treatment_start[cohort.events.owners]
-    spared = (since > 0) & (since <= 40) & (np.arange(cohort.event_count) % 4 > 0)
-    result = analysed(keeping_events(cohort, ~spared), design)
+    result = with_a_waning_effect()
     assert all("changing_effect" in each for each in concerns(result))
     assert (result.recommendation.use, result.recommendation.verdict.status) == ("within_patient", "warn")
     assert "wanes" in result.recommendation.summary
